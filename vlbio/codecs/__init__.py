@@ -1,0 +1,60 @@
+"""Bits to samples and back, on C kernels where they were built and on NumPy where not."""
+
+import os
+from importlib import import_module
+
+import numpy as np
+
+from . import reference
+from .levels import Levels
+from .packing import Packing
+
+__all__ = ["Levels", "Packing", "kernels"]
+
+
+def _available() -> tuple[str, ...]:
+    """The implementations that run here, fastest first."""
+    try:
+        has_avx2 = import_module("._kernels", __name__).has_avx2()
+    except ImportError:
+        return ("numpy",)
+    return ("avx2", "c", "numpy") if has_avx2 else ("c", "numpy")
+
+
+_AVAILABLE = _available()
+
+
+def kernels() -> str:
+    """Tell which code decodes and encodes samples.
+
+    The fastest that is available is used, unless the environment variable ``VLBIO_KERNELS``
+    names another.  All give the same values.
+
+    Returns
+    -------
+    str
+        ``"avx2"`` (C with vector instructions), ``"c"`` (portable C), or ``"numpy"`` (when the
+        package was installed without a C compiler).
+    """
+    name = os.environ.get("VLBIO_KERNELS") or _AVAILABLE[0]
+    if name not in _AVAILABLE:
+        raise ValueError(f"VLBIO_KERNELS={name!r}, but this installation has {list(_AVAILABLE)}")
+    return name
+
+
+def unpacker(packing: Packing, levels: Levels, nlane: int, values: np.ndarray) -> reference.Unpacker:
+    """Return a decoder on the active kernels."""
+    if kernels() == "numpy":
+        return reference.Unpacker(packing, levels, nlane, values)
+    from .compiled import Unpacker
+
+    return Unpacker(packing, levels, nlane, values, kernels() == "avx2")
+
+
+def packer(packing: Packing, levels: Levels) -> reference.Packer:
+    """Return an encoder on the active kernels."""
+    if kernels() == "numpy":
+        return reference.Packer(packing, levels)
+    from .compiled import Packer
+
+    return Packer(packing, levels, kernels() == "avx2")

@@ -1,0 +1,70 @@
+/* The kernels: packed codes to floats and back.  compiled.py prepares their arguments. */
+#ifndef VLBIO_KERNELS_H
+#define VLBIO_KERNELS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#include <immintrin.h>
+#define HAVE_AVX2 1
+#define AVX2 __attribute__((target("avx2")))
+#else
+#define HAVE_AVX2 0
+#endif
+
+#ifdef __GNUC__
+#define INLINE static inline __attribute__((always_inline))
+#else
+#define INLINE static inline
+#endif
+
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+
+/* How a code becomes a value.  SPLIT is TABLE for two bits that are stored apart. */
+enum { TABLE, SPLIT, LINEAR, FLOAT };
+
+typedef struct {
+    int mode, bits;
+    uint32_t flip; /* LINEAR: ((code ^ flip) - 2^(bits-1) + bias) / divisor */
+    float bias, divisor;
+    const float *table;
+} Levels;
+
+/* Successive 32-bit words of one strand, and where they go in a row. */
+typedef struct {
+    int32_t strand, byte, nword, position;
+} Piece;
+
+/* One block: the words it needs are gathered in a row, and each value is cut from one of them. */
+typedef struct {
+    const Piece *pieces;
+    ptrdiff_t npiece, row_nword, block_nbytes, nsample, ncolumn;
+    int big_endian;
+    const int32_t *cuts;    /* for each code: word * 32 + shift */
+    const int32_t *windows; /* for each 8 codes: the first of the 8 words they lie in; or NULL */
+    const uint8_t *picks;   /* for each code: shift * 8 + word within the window */
+} Plan;
+
+typedef struct {
+    const uint8_t *bytes;
+    const int64_t *offsets; /* [slot, strand] */
+    ptrdiff_t nstrand, samples_per_slot, skip, nsample;
+} Request;
+
+typedef struct {
+    ptrdiff_t clipped, nan;
+} Tally;
+
+/* Returns 0, or -1 if memory ran out. */
+int unpack(const Plan *, const Levels *, const Request *, float *out, int vector);
+
+Tally quantise_linear(const float *values, ptrdiff_t n, const Levels *, uint8_t *codes, int vector);
+Tally quantise_steps(const float *values, ptrdiff_t n, const float steps[3],
+                     const uint8_t by_rank[4], uint8_t *codes, int vector);
+void pack(const uint8_t *codes, ptrdiff_t nblock, ptrdiff_t block_ncode, int bits,
+          const int32_t *sources, const int64_t *targets, ptrdiff_t nbyte, ptrdiff_t block_nbytes,
+          uint8_t *out, int vector);
+
+#endif

@@ -1,0 +1,194 @@
+/* Decoding.  Lanes are interleaved while they are still words, so floats are written in order. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "_kernels.h"
+
+#define BATCH_NWORD 6144 /* rows gathered at a time: they stay in the first-level cache */
+
+INLINE uint32_t load(const uint8_t *from, int swap)
+{
+    uint32_t w;
+    memcpy(&w, from, 4);
+    return swap ? (w << 24) | ((w & 0xff00) << 8) | ((w >> 8) & 0xff00) | (w >> 24) : w;
+}
+
+INLINE void gather_rows(const Plan *plan, const uint8_t *bytes, const int64_t *offsets,
+                        ptrdiff_t nblock, uint32_t *rows, int swap)
+{
+    const ptrdiff_t width = plan->row_nword, stride = plan->block_nbytes;
+    for (const Piece *p = plan->pieces; p < plan->pieces + plan->npiece; p++) {
+        const uint8_t *from = bytes + offsets[p->strand] + p->byte;
+        uint32_t *to = rows + p->position;
+        if (p->nword >= 8 && !swap) {
+            for (ptrdiff_t b = 0; b < nblock; b++)
+                memcpy(to + b * width, from + b * stride, 4 * (size_t)p->nword);
+            continue;
+        }
+        for (ptrdiff_t w = 0; w < p->nword; w++)
+#pragma GCC unroll 4
+            for (ptrdiff_t b = 0; b < nblock; b++)
+                to[b * width + w] = load(from + b * stride + 4 * w, swap);
+    }
+}
+
+INLINE void expand_plain(const Plan *plan, const Levels *levels, const uint32_t *row,
+                         ptrdiff_t nblock, float *restrict out, int mode)
+{
+    const ptrdiff_t n = plan->nsample * plan->ncolumn;
+    const uint32_t mask = 0xffffffffu >> (32 - levels->bits), half = mask / 2 + 1;
+    const int32_t *cuts = plan->cuts;
+    const Levels l = *levels;
+    for (; nblock > 0; nblock--, row += plan->row_nword, out += n)
+        for (ptrdiff_t i = 0; i < n; i++) {
+            uint32_t code = row[cuts[i] >> 5] >> (cuts[i] & 31);
+            if (mode == TABLE)
+                out[i] = l.table[code & mask];
+            else if (mode == SPLIT)
+                out[i] = l.table[(code & 1) | (row[cuts[n + i] >> 5] >> (cuts[n + i] & 31) & 1) << 1];
+            else if (mode == LINEAR)
+                out[i] = ((float)(int32_t)(((code & mask) ^ l.flip) - half) + l.bias) / l.divisor;
+            else
+                memcpy(out + i, &code, 4);
+        }
+}
+
+static void expand_portable(const Plan *plan, const Levels *levels, const uint32_t *rows,
+                            ptrdiff_t nblock, float *out)
+{
+    switch (levels->mode) {
+    case TABLE: expand_plain(plan, levels, rows, nblock, out, TABLE); break;
+    case SPLIT: expand_plain(plan, levels, rows, nblock, out, SPLIT); break;
+    case LINEAR: expand_plain(plan, levels, rows, nblock, out, LINEAR); break;
+    default: expand_plain(plan, levels, rows, nblock, out, FLOAT);
+    }
+}
+
+#if HAVE_AVX2
+enum { TABLE8 = FLOAT + 1, TABLE16, INTEGER };
+
+AVX2 INLINE __m256i cut8(const uint32_t *row, const int32_t *windows, const uint8_t *picks,
+                         ptrdiff_t v)
+{
+    __m256i pick = _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)(picks + 8 * v)));
+    __m256i words = _mm256_loadu_si256((const __m256i *)(row + windows[v]));
+    return _mm256_srlv_epi32(_mm256_permutevar8x32_epi32(words, pick), _mm256_srli_epi32(pick, 3));
+}
+
+/* Writes whole vectors, so up to 7 floats past each block; the next block overwrites them. */
+AVX2 INLINE void expand_vectors(const Plan *plan, const Levels *levels, const uint32_t *row,
+                                ptrdiff_t nblock, float *out, int mode)
+{
+    const ptrdiff_t n = plan->nsample * plan->ncolumn, nvector = (n + 7) / 8;
+    const ptrdiff_t width = plan->row_nword;
+    const int32_t *windows = plan->windows;
+    const uint8_t *picks = plan->picks;
+    const uint32_t all = 0xffffffffu >> (32 - levels->bits);
+    const __m256i mask = _mm256_set1_epi32((int)all), half = _mm256_set1_epi32((int)(all / 2 + 1));
+    const __m256i flip = _mm256_set1_epi32((int)levels->flip), one = _mm256_set1_epi32(1);
+    const __m256 bias = _mm256_set1_ps(levels->bias), divisor = _mm256_set1_ps(levels->divisor);
+    float table[16] = {0};
+    if (mode == TABLE8 || mode == TABLE16 || mode == SPLIT)
+        for (uint32_t i = 0; i < 16; i++)
+            table[i] = levels->table[i & all];
+    const __m256 low = _mm256_loadu_ps(table), high = _mm256_loadu_ps(table + 8);
+
+    for (; nblock > 0; nblock--, row += width, out += n)
+#pragma GCC unroll 2
+        for (ptrdiff_t v = 0; v < nvector; v++) {
+            __m256i code = cut8(row, windows, picks, v);
+            __m256 value;
+            if (mode == TABLE8) {
+                value = _mm256_permutevar8x32_ps(low, code);
+            } else if (mode == TABLE16) {
+                value = _mm256_blendv_ps(_mm256_permutevar8x32_ps(low, code),
+                                         _mm256_permutevar8x32_ps(high, code),
+                                         _mm256_castsi256_ps(_mm256_slli_epi32(code, 28)));
+            } else if (mode == SPLIT) {
+                __m256i upper = _mm256_slli_epi32(cut8(row, windows, picks, nvector + v), 1);
+                code = _mm256_or_si256(_mm256_and_si256(code, one), upper);
+                value = _mm256_permutevar_ps(low, code);
+            } else if (mode == TABLE) {
+                value = _mm256_i32gather_ps(levels->table, _mm256_and_si256(code, mask), 4);
+            } else if (mode == FLOAT) {
+                value = _mm256_castsi256_ps(code);
+            } else {
+                code = _mm256_xor_si256(_mm256_and_si256(code, mask), flip);
+                value = _mm256_cvtepi32_ps(_mm256_sub_epi32(code, half));
+                if (mode == LINEAR)
+                    value = _mm256_div_ps(_mm256_add_ps(value, bias), divisor);
+            }
+            _mm256_storeu_ps(out + 8 * v, value);
+        }
+}
+
+AVX2 static void expand_avx2(const Plan *plan, const Levels *l, const uint32_t *rows,
+                             ptrdiff_t nblock, float *out)
+{
+    if (l->mode == TABLE && l->bits <= 3)
+        expand_vectors(plan, l, rows, nblock, out, TABLE8);
+    else if (l->mode == TABLE && l->bits == 4)
+        expand_vectors(plan, l, rows, nblock, out, TABLE16);
+    else if (l->mode == TABLE)
+        expand_vectors(plan, l, rows, nblock, out, TABLE);
+    else if (l->mode == SPLIT)
+        expand_vectors(plan, l, rows, nblock, out, SPLIT);
+    else if (l->mode == FLOAT)
+        expand_vectors(plan, l, rows, nblock, out, FLOAT);
+    else if (l->bias == 0 && l->divisor == 1)
+        expand_vectors(plan, l, rows, nblock, out, INTEGER);
+    else
+        expand_vectors(plan, l, rows, nblock, out, LINEAR);
+}
+#endif
+
+int unpack(const Plan *plan, const Levels *levels, const Request *request, float *out, int vector)
+{
+    const uint16_t probe = 1;
+    const int swap = plan->big_endian == *(const uint8_t *)&probe;
+    const ptrdiff_t span = plan->nsample, ncolumn = plan->ncolumn, n = span * ncolumn;
+    const ptrdiff_t batch = MAX(1, BATCH_NWORD / plan->row_nword);
+    const float *end = out + request->nsample * ncolumn;
+    uint32_t *rows = calloc((size_t)(batch * plan->row_nword + 8), 4);
+    float *spare = malloc((size_t)(n + 8) * 4);
+    void (*expand)(const Plan *, const Levels *, const uint32_t *, ptrdiff_t, float *);
+    expand = expand_portable;
+#if HAVE_AVX2
+    if (vector && plan->windows)
+        expand = expand_avx2;
+#endif
+    (void)vector;
+
+    const int64_t *offsets = request->offsets;
+    for (ptrdiff_t at = request->skip; rows && spare && out < end;
+         at = 0, offsets += request->nstrand) {
+        const ptrdiff_t stop = MIN(request->samples_per_slot, at + (end - out) / ncolumn);
+        while (at < stop) {
+            const uint8_t *bytes = request->bytes + at / span * plan->block_nbytes;
+            const ptrdiff_t inside = at % span;
+            ptrdiff_t whole = inside ? 0 : MIN(batch, (stop - at) / span);
+            if (whole && whole * n + (n % 8 ? 7 : 0) > end - out)
+                whole--;
+            if (whole && whole * n + (n % 8 ? 7 : 0) > end - out)
+                whole = 0;
+            if (swap)
+                gather_rows(plan, bytes, offsets, MAX(whole, 1), rows, 1);
+            else
+                gather_rows(plan, bytes, offsets, MAX(whole, 1), rows, 0);
+            ptrdiff_t done = whole * span;
+            if (whole) {
+                expand(plan, levels, rows, whole, out);
+            } else {
+                done = MIN(span - inside, stop - at);
+                expand(plan, levels, rows, 1, spare);
+                memcpy(out, spare + inside * ncolumn, (size_t)(done * ncolumn) * 4);
+            }
+            at += done;
+            out += done * ncolumn;
+        }
+    }
+    int status = rows && spare ? 0 : -1;
+    free(rows);
+    free(spare);
+    return status;
+}

@@ -1,0 +1,172 @@
+"""The codecs on the C kernels: plans and bounds are worked out here, the bits are moved there."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import _kernels, reference
+from .levels import Levels
+from .packing import Packing
+
+_TABLE, _SPLIT, _LINEAR, _FLOAT = range(4)
+_VECTOR = 8  # floats in a vector, and words in the window it is cut from
+_MIN_BLOCK = 128  # values; shorter blocks are repeated to keep the kernel's inner loop long
+
+
+class Unpacker(reference.Unpacker):
+    """As the reference; ``vector`` allows the processor's vector instructions."""
+
+    def __init__(
+        self, packing: Packing, levels: Levels, nlane: int, values: np.ndarray, vector: bool
+    ) -> None:
+        super().__init__(packing, levels, nlane, values)
+        self._vector = vector
+        self._nstrand, self._ncolumn = nlane * len(self.strand_offsets), nlane * len(values)
+        tabled = levels.values is not None or levels.bits <= 4
+        mode = _FLOAT if levels.floating else _TABLE if tabled else _LINEAR
+        self._levels = (
+            mode if packing.upper_positions is None else _SPLIT,
+            levels.bits,
+            levels._flip,
+            levels.bias,
+            levels.divisor,
+            levels.table if tabled else b"",
+        )
+        self._plans: dict[bool, tuple[Any, ...]] = {}
+
+    def __call__(
+        self, buffer: np.ndarray, offsets: np.ndarray, slot_nsample: int, skip: int, out: np.ndarray
+    ) -> None:
+        if not out.size:
+            return
+        reach = self.packing.nbytes(min(slot_nsample, skip + len(out))) + reference.SLACK
+        offsets = np.ascontiguousarray(offsets, np.int64)
+        if (
+            not 0 <= skip < slot_nsample
+            or offsets.shape[1] != self._nstrand
+            or out.shape[1] != self._ncolumn
+            or out.dtype != np.float32
+            or skip + len(out) > len(offsets) * slot_nsample
+            or int(offsets.view(np.uint64).max()) + reach > len(buffer)
+        ):
+            raise IndexError("the samples asked for lie outside the buffer")
+        repeat = slot_nsample >= _MIN_BLOCK
+        if repeat not in self._plans:
+            self._plans[repeat] = self._plan(repeat)
+        _kernels.unpack(
+            buffer, offsets, out, self._nstrand, slot_nsample, skip,
+            self._plans[repeat], self._levels, self._vector,
+        )  # fmt: skip
+
+    def _plan(self, may_repeat: bool) -> tuple[Any, ...]:
+        """List the words that one block needs, in order of use, and how to cut them up."""
+        packing = self.packing
+        size, repeat = packing.block_nbytes, 1
+        while may_repeat and 2 * repeat * size <= reference.SLACK // 2:
+            whole_words = repeat * size % 4 == 0 or size == 3
+            if whole_words and repeat * packing.block_nsample * self._ncolumn >= _MIN_BLOCK:
+                break
+            repeat *= 2
+        planes = packing._planes[:, None, :, self.values]
+        planes = planes + (8 * size * np.arange(repeat))[:, None, None]
+        byte, shift = packing._locate(planes.reshape(len(planes), -1, 1, len(self.values)))
+        strand = np.arange(self.nlane)[:, None] * len(self.strand_offsets) + self._strand_of_value
+        keys = (strand << 32 | byte).reshape(len(planes), -1)
+        shift = np.broadcast_to(shift, (*shift.shape[:2], *strand.shape)).reshape(keys.shape)
+
+        words, first, which = np.unique(keys.T, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        word = np.argsort(order)[which.reshape(keys.T.shape).T]
+        words = words[order]
+        windows, picks, wrapped = _windows(word, shift, len(words))
+        words = np.concatenate([words, words[:wrapped]])
+        starts = np.flatnonzero(np.diff(words, prepend=-8) != 4)
+        pieces = np.column_stack(
+            [words[starts] >> 32, words[starts] & 0xFFFFFFFF, np.diff(starts, append=len(words)), starts]
+        )
+        return (
+            np.ascontiguousarray(pieces, np.int32),
+            np.ascontiguousarray(word * 32 + shift, np.int32),
+            windows,
+            picks,
+            len(words),
+            repeat * size,
+            repeat * packing.block_nsample,
+            self._ncolumn,
+            packing.big_endian,
+        )
+
+
+def _windows(word: np.ndarray, shift: np.ndarray, nword: int) -> tuple[Any, Any, int]:
+    """Find, for each vector of codes, eight successive words that hold them all.
+
+    A vector that runs from the last lane round to the first needs the first words repeated at
+    the end of the row; their number is returned too.  Some orders of lanes have no windows.
+    """
+    padding = ((0, 0), (0, -word.shape[1] % _VECTOR))
+    word, shift = (np.pad(a, padding, mode="edge").reshape(-1, _VECTOR) for a in (word, shift))
+    wide = (np.ptp(word, axis=1) >= _VECTOR)[:, None]
+    word = np.where(wide & (word < _VECTOR - 1), word + nword, word)
+    windows = word.min(axis=1)
+    inside = word - windows[:, None]
+    if inside.max() >= _VECTOR:
+        return b"", b"", 0
+    picks = np.ascontiguousarray(shift * 8 + inside, np.uint8)
+    return windows.astype(np.int32), picks, int(word.max()) + 1 - nword
+
+
+class Packer(reference.Packer):
+    """As the reference, to which it leaves the rarer widths and tables."""
+
+    def __init__(self, packing: Packing, levels: Levels, vector: bool) -> None:
+        super().__init__(packing, levels)
+        self._vector = vector
+        self._plans: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]] = {}
+
+    def _quantise(self, values: np.ndarray) -> tuple[np.ndarray, int, int]:
+        levels = self.levels
+        if levels.bits > (8 if levels.values is None else 2):
+            return super()._quantise(values)
+        values, codes = np.ascontiguousarray(values, np.float32), np.empty(values.shape, np.uint8)
+        if levels.values is None:
+            scale = levels.bits, levels._flip, levels.bias, levels.divisor
+            return codes, *_kernels.quantise_linear(values, codes, *scale, self._vector)
+        return codes, *_kernels.quantise_steps(values, codes, *self._steps, self._vector)
+
+    @cached_property
+    def _steps(self) -> tuple[np.ndarray, np.ndarray]:
+        steps, by_rank = self.levels._steps
+        if len(steps) == 1:
+            steps, by_rank = steps.repeat(3), by_rank.repeat(2)
+        return steps.astype(np.float32), by_rank.astype(np.uint8)
+
+    def _pack(self, codes: np.ndarray, frames: np.ndarray, offset: int) -> None:
+        packing, (nslot, nlane, frame_nbytes) = self.packing, frames.shape
+        if not packing._bytewise:
+            return super()._pack(codes, frames, offset)
+        key = nlane, frame_nbytes, offset
+        if key not in self._plans:
+            self._plans = {key: self._plan(*key)}
+        sources, targets = self._plans[key]
+        block_ncode = packing.positions.size * nlane
+        nblock, rest = divmod(codes.size, nslot * block_ncode)
+        if rest or targets.max() + (nblock - 1) * packing.block_nbytes >= nlane * frame_nbytes:
+            raise IndexError("the samples do not fit the frames")
+        _kernels.pack(
+            codes, sources, targets, frames, nslot, block_ncode, packing.block_nbytes,
+            packing.bits, self._vector,
+        )  # fmt: skip
+
+    def _plan(self, nlane: int, frame_nbytes: int, offset: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each byte of one block of all lanes: the codes in it, and where it goes."""
+        packing, per_byte = self.packing, 8 // self.packing.bits
+        starts = offset + np.arange(nlane)[:, None] * frame_nbytes
+        if packing.strands is not None:
+            starts = starts + packing.strands * packing.strand_nbytes
+        positions = (packing.positions[:, None] + 8 * starts).ravel()
+        sources = np.argsort(positions, kind="stable").reshape(-1, per_byte)
+        targets = positions[sources[:, 0]] // 8
+        if packing.big_endian:
+            sources = sources[:, ::-1]
+        return np.ascontiguousarray(sources, np.int32), targets.astype(np.int64)

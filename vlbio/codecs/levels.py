@@ -1,0 +1,107 @@
+"""What each code is worth."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+HIGH = 3.316505
+"""The outer level of 2-bit samples, in every VLBI format."""
+_HIGH_THRESHOLD = 2.174564
+_MAX_TABLE_BITS = 16
+_SPELLINGS = {
+    "offsetbinary": "offset_binary",
+    "offset": "offset_binary",
+    "twoscomplement": "twos_complement",
+    "signed": "twos_complement",
+}
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The values of the codes: a table, an even scale, or IEEE floats.
+
+    Parameters
+    ----------
+    bits : int
+        Width of a code.
+    values : tuple of float, optional
+        The value of each code.  Without it, the value is ``(n + bias) / divisor``, where ``n``
+        is the code as a signed integer.
+    signed : bool
+        Whether codes are two's complement rather than offset binary.
+    bias, divisor : float
+        See ``values``.
+    floating : bool
+        Whether the codes are 32-bit floats.
+    """
+
+    bits: int
+    values: tuple[float, ...] | None = None
+    signed: bool = False
+    bias: float = 0.0
+    divisor: float = 1.0
+    floating: bool = False
+
+    @property
+    def _flip(self) -> int:
+        return self.signed << (self.bits - 1)
+
+    def _scale(self, codes: np.ndarray) -> np.ndarray:
+        centred = (codes ^ np.uint32(self._flip)) - np.uint32(1 << (self.bits - 1))
+        values = centred.view(np.int32).astype(np.float32)
+        return (values + np.float32(self.bias)) / np.float32(self.divisor)
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """The value of each code, for up to 16 bits."""
+        if self.values is not None:
+            return np.array(self.values, np.float32)
+        return self._scale(np.arange(1 << self.bits, dtype=np.uint32))
+
+    @cached_property
+    def _steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The thresholds between a table's values, and the codes from low to high."""
+        by_rank = np.argsort(self.table, kind="stable")
+        ranked = self.table[by_rank]
+        steps = (ranked[1:] + ranked[:-1]) / 2
+        if np.array_equal(ranked, np.array([-HIGH, -1, 1, HIGH], np.float32)):
+            steps = np.array([-_HIGH_THRESHOLD, 0, _HIGH_THRESHOLD], np.float32)
+        return steps, by_rank
+
+    def decode(self, codes: np.ndarray) -> np.ndarray:
+        """Return the float32 values of uint32 codes."""
+        if self.floating:
+            return codes.view(np.float32)
+        return self._scale(codes) if self.values is None else self.table.take(codes)
+
+    def replaced(self, levels: ArrayLike | None) -> "Levels":
+        """Return the levels that a ``levels=`` option asks for; these, if it is `None`."""
+        if levels is None:
+            return self
+        if self.bits > _MAX_TABLE_BITS:
+            raise ValueError(f"levels= takes up to {_MAX_TABLE_BITS} bits, not {self.bits}")
+        table = np.asarray(levels, float)
+        if table.shape != (1 << self.bits,) or not np.isfinite(table).all():
+            raise ValueError(
+                f"levels= needs {1 << self.bits} finite numbers, one for each {self.bits}-bit "
+                f"code; got an array of shape {table.shape}"
+            )
+        return Levels(self.bits, tuple(table.tolist()))
+
+
+OFFSET_BINARY = {1: Levels(1, (-1.0, 1.0)), 2: Levels(2, (-HIGH, -1.0, 1.0, HIGH))}
+SIGN_MAGNITUDE = {1: Levels(1, (1.0, -1.0)), 2: Levels(2, (-HIGH, 1.0, -1.0, HIGH))}
+"""As in Mark 4 and Mark 5B: the lower of two bits is the sign."""
+FLOATS = Levels(32, floating=True)
+
+
+def encoding_name(encoding: str, known: tuple[str, ...]) -> str:
+    """Return the one of ``known`` that an ``encoding=`` option spells."""
+    plain = re.sub(r"[^a-z0-9]", "", str(encoding).lower())
+    for name in known:
+        if name.lower() == _SPELLINGS.get(plain, plain):
+            return name
+    raise ValueError(f"encoding={encoding!r} does not apply here; use one of {list(known)}")

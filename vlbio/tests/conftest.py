@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from vlbio import codecs
+
+settings.register_profile(
+    "vlbio",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("VLBIO_EXAMPLES", 60)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("vlbio")
+
+
+@pytest.fixture(params=codecs._AVAILABLE)
+def each_kernel(request, monkeypatch):
+    monkeypatch.setenv("VLBIO_KERNELS", request.param)
+
+
+@pytest.fixture
+def recordings():
+    if not os.environ.get("VLBIO_RECORDINGS"):
+        pytest.skip("VLBIO_RECORDINGS does not name the folder of reference recordings")
+    return Path(os.environ["VLBIO_RECORDINGS"])
