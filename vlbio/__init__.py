@@ -1,1 +1,76 @@
+"""Read and write the raw recordings of radio telescopes.
+
+`open` finds the format from the content and gives a stream of samples::
+
+    with vlbio.open("scan.vdif") as fh:
+        fh.seek(2 * u.ms)
+        data = fh.read(20000)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0.dev0"
+__all__ = [
+    "DataWarning",
+    "FileInfo",
+    "FormatError",
+    "Report",
+    "check",
+    "convert",
+    "file_info",
+    "formats",
+    "kernels",
+    "open",
+    "segments",
+]
+
+if TYPE_CHECKING:
+    from ._api import check, file_info, open, segments
+    from ._conversion import convert
+    from ._registry import formats
+    from .codecs import kernels
+    from .core.errors import DataWarning, FormatError
+    from .core.info import FileInfo
+    from .core.report import Report
+
+# Everything is imported on first use, which keeps ``import vlbio`` quick.
+_HOMES = {
+    "DataWarning": ".core.errors",
+    "FileInfo": ".core.info",
+    "FormatError": ".core.errors",
+    "Report": ".core.report",
+    "check": "._api",
+    "convert": "._conversion",
+    "file_info": "._api",
+    "formats": "._registry",
+    "kernels": ".codecs",
+    "open": "._api",
+    "segments": "._api",
+}
+_SUBPACKAGES = (
+    "codecs",
+    "core",
+    "dada",
+    "data",
+    "guppi",
+    "lba",
+    "lwa",
+    "mark4",
+    "mark5b",
+    "srt",
+    "vdif",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f".{name}", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module 'vlbio' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(_HOMES[name], __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES, "__version__"])

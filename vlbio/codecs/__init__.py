@@ -42,7 +42,9 @@ def kernels() -> str:
     return name
 
 
-def unpacker(packing: Packing, levels: Levels, nlane: int, values: np.ndarray) -> reference.Unpacker:
+def unpacker(
+    packing: Packing, levels: Levels, nlane: int, values: np.ndarray
+) -> reference.Unpacker:
     """Return a decoder on the active kernels."""
     if kernels() == "numpy":
         return reference.Unpacker(packing, levels, nlane, values)

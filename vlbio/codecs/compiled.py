@@ -83,7 +83,12 @@ class Unpacker(reference.Unpacker):
         words = np.concatenate([words, words[:wrapped]])
         starts = np.flatnonzero(np.diff(words, prepend=-8) != 4)
         pieces = np.column_stack(
-            [words[starts] >> 32, words[starts] & 0xFFFFFFFF, np.diff(starts, append=len(words)), starts]
+            [
+                words[starts] >> 32,
+                words[starts] & 0xFFFFFFFF,
+                np.diff(starts, append=len(words)),
+                starts,
+            ]
         )
         return (
             np.ascontiguousarray(pieces, np.int32),

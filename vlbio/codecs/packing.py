@@ -27,6 +27,8 @@ class Packing:
         the run that holds each value.
     strand_nbytes : int
         The distance between those runs.
+    extend_to : int, optional
+        On writing, the sign of each code is extended to this many bits.
     """
 
     bits: int
@@ -36,6 +38,7 @@ class Packing:
     upper_positions: np.ndarray | None = None
     strands: np.ndarray | None = None
     strand_nbytes: int = 0
+    extend_to: int | None = None
 
     @classmethod
     def in_order(cls, bits: int, nvalue: int, *, big_endian: bool = False) -> "Packing":

@@ -153,13 +153,29 @@ class Packer:
         nslot, nlane = frames.shape[:2]
         codes = codes.reshape(nslot, -1, packing.block_nsample, nlane, packing.nvalue)
         nblock, size = codes.shape[1], packing.block_nbytes
+        width = packing.extend_to or packing.bits // len(packing._planes)
+        if packing.extend_to:
+            half = np.uint32(1 << packing.bits - 1)
+            codes = (codes ^ half) - half
+        if (
+            width in (16, 32)
+            and packing.strands is None
+            and not packing.big_endian
+            and packing.positions.size * width == 8 * size
+        ):
+            words = frames[:, :, offset : offset + nblock * size].view(f"<u{width // 8}")
+            codes = codes.transpose(0, 3, 1, 2, 4).reshape(nslot, nlane, nblock, -1)
+            order = packing.positions.ravel() // width
+            words.reshape(codes.shape)[
+                ..., slice(None) if (np.diff(order) == 1).all() else order
+            ] = codes
+            return
         codes = codes.transpose(2, 4, 0, 3, 1).reshape(-1, nslot, nlane, nblock)
         strands = np.zeros(packing.nvalue, int) if packing.strands is None else packing.strands
         strands, nstrand = np.tile(strands, packing.block_nsample), int(strands.max()) + 1
         packed = np.zeros((nstrand * size, nslot, nlane, nblock), np.uint8)
-        width = packing.bits // len(packing._planes)
         for plane, positions in enumerate(packing._planes.reshape(len(packing._planes), -1)):
-            part = codes if width == packing.bits else codes >> plane & 1
+            part = codes if packing.upper_positions is None else codes >> plane & 1
             # Codes at the same bit of a byte never share one, so they can go together.
             for bit in np.unique(positions % 8).tolist():
                 chosen = np.flatnonzero(positions % 8 == bit)

@@ -1,0 +1,87 @@
+"""The formats, and which of them a file has."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterable, Iterator
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from .core.errors import FormatError
+from .core.format import Format
+from .core.source import Remembering, Source
+
+_BUILT_IN = {
+    "vdif": "vdif",
+    **{
+    },
+}
+_CERTAIN = 0.999
+_LIKELY = 0.25
+
+
+@cache
+def _plug_ins() -> dict[str, Any]:
+    from importlib.metadata import entry_points
+
+    found = entry_points(group="vlbio.formats")
+    return {entry.name: entry for entry in found if entry.name not in _BUILT_IN}
+
+
+def formats() -> list[str]:
+    """List the formats, those from other packages included.
+
+    Returns
+    -------
+    list of str
+        The names that ``format=`` takes.
+    """
+    return [*_BUILT_IN, *_plug_ins()]
+
+
+def get_format(name: str) -> Format:
+    """Return the format of a name."""
+    key = name.lower() if isinstance(name, str) else name
+    if key in _BUILT_IN:
+        found = import_module(f".{_BUILT_IN[key]}", __package__).FORMAT
+    elif name in _plug_ins():
+        found = _plug_ins()[name].load()
+    else:
+        raise ValueError(f"there is no format {name!r}; choose from {formats()}")
+    if not isinstance(found, Format):
+        raise TypeError(f"the entry point of the format {name!r} is not a vlbio.core.Format")
+    return found
+
+
+def _candidates(names: Iterable[str] | None) -> Iterator[Format]:
+    yield from map(get_format, _BUILT_IN if names is None else names)
+    for name in _plug_ins() if names is None else ():
+        try:
+            yield get_format(name)
+        except Exception as error:  # another package's fault must not stop ours
+            warnings.warn(
+                f"the format {name!r} failed to load: {error!r}", RuntimeWarning, stacklevel=2
+            )
+
+
+def detect(source: Source, options: dict[str, Any], names: Iterable[str] | None = None) -> Format:
+    """Return the format that fits the content best, among ``names`` or all."""
+    if not source.size:
+        raise FormatError("the file is empty", source.name)
+    remembering, best, best_score = Remembering(source), None, 0.0
+    for wide in False, True:
+        for candidate in _candidates(names):
+            known = {field.name for field in dataclasses.fields(candidate.parser)}
+            parser = candidate.parser(**{key: options[key] for key in known & set(options)})
+            score = parser.detect(remembering, wide)
+            if score >= _CERTAIN:
+                return candidate
+            if score > best_score:
+                best, best_score = candidate, score
+        if best is not None and (wide or best_score >= _LIKELY):
+            return best
+    raise FormatError(
+        f"expected a recording in one of the formats {', '.join(names or formats())}; found none "
+        f"in a file that begins with {source.read(0, 16).hex(' ')}",
+        source.name,
+    )

@@ -1,0 +1,279 @@
+"""Formats that are long blocks of samples, each under a text header: often a file a block."""
+
+import dataclasses
+import itertools
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .credibility import credible
+from .errors import FormatError, Note, plural
+from .layout import MISSING, Layout, Span, Stream, nothing
+from .parser import Audit, Catalogue, Parser
+from .source import Source
+from .survey import Effort
+from .table import Frames, Runs
+from .times import NANOSECOND, split
+
+_LONGEST_FRAME = 1 << 22
+"""The most that ``samples_per_frame`` says: other packages take it as a size to read."""
+_MAX_NSAMPLE = 1 << 62
+
+
+@dataclass(eq=False)
+class Block:
+    """A header at ``begin``, and ``nsample`` samples from ``offset`` to ``end``."""
+
+    header: Any
+    begin: int
+    offset: int
+    end: int
+    start: Fraction
+    rate: Fraction
+    nsample: int
+    setup: Hashable
+    """Blocks that differ in this belong to different segments."""
+    overlap: int = 0
+    """Samples that it is meant to share with the next."""
+
+
+Junk = list[tuple[int, int, str]]
+
+
+@dataclass(kw_only=True, eq=False)
+class BlockParser(Parser):
+    """The meaning of such a format's bytes."""
+
+    in_time_order: ClassVar[bool] = False
+    """Whether a block that is far from its neighbours in time is suspect."""
+
+    def blocks(self, source: Source, junk: Junk, notes: list[Note]) -> list[Block]:
+        """Return all blocks.  By default each file is parsed on its own by `blocks_in`."""
+        blocks: list[Block] = []
+        errors: list[FormatError] = []
+        ends = itertools.accumulate(part.size for part in source.parts)
+        for part, end in zip(source.parts, ends, strict=True):
+            begin = end - part.size
+            try:
+                found = (
+                    [block for block in self.blocks_in(part) if block.nsample] if part.size else []
+                )
+            except (FormatError, EOFError) as error:
+                errors.append(
+                    (error if isinstance(error, FormatError) else FormatError(str(error)))._at(
+                        part.name, 0
+                    )
+                )
+                notes.append(Note(f"skipped a file: {errors[-1]}", damage=True))
+                junk.append((begin, end, "unreadable file"))
+                continue
+            finally:
+                part.close()
+            if not found:
+                notes.append(
+                    Note(
+                        f"skipped {part.name}, which is empty{' after its header' * bool(part.size)}"
+                    )
+                )
+            elif found[-1].end < part.size:
+                junk.append((begin + found[-1].end, end, "no whole sample"))
+            for block in found:
+                block.begin, block.offset, block.end = (
+                    block.begin + begin,
+                    block.offset + begin,
+                    block.end + begin,
+                )
+            blocks += found
+        if errors and not blocks:
+            raise errors[0]
+        return blocks
+
+    def blocks_in(self, file: Source) -> Iterator[Block]:
+        """Yield the blocks of one file."""
+        raise NotImplementedError
+
+    def describe(self, block: Block) -> Layout:
+        """Return the layout of the segment that begins with a block."""
+        raise NotImplementedError
+
+    def catalogue(self, source: Source, effort: Effort) -> Catalogue:
+        """Find the segments."""
+        return _BlockCatalogue(self, source)
+
+
+class BlockLocator:
+    """Finds samples among blocks.  Where blocks overlap, the earlier one counts."""
+
+    def __init__(self, blocks: list[Block], firsts: list[int], repairs: dict[int, str]) -> None:
+        rows, reached = [], 0
+        for block, first in zip(blocks, firsts, strict=True):
+            if first + block.nsample > reached:
+                rows.append(
+                    (max(first, reached), first + block.nsample, first, block.offset, block.end)
+                )
+                reached = first + block.nsample
+        self.begins, self.ends, self._firsts, self._offsets, self._byte_ends = np.array(rows).T
+        self._repairs = repairs
+
+    def spans(self, start: int, stop: int, lanes: np.ndarray) -> Iterator[Span]:
+        """Cover a range of samples."""
+        while start < stop:
+            i = int(self.ends.searchsorted(start, "right"))
+            if start < self.begins[i]:
+                end = min(stop, int(self.begins[i]))
+                yield nothing(end - start, 1, MISSING)
+            else:
+                end, first = min(stop, int(self.ends[i])), int(self._firsts[i])
+                repairs = (
+                    (self._repairs[first],)
+                    if first in self._repairs and start == self.begins[i]
+                    else ()
+                )
+                yield Span(
+                    end - start,
+                    self._offsets[i : i + 1, None],
+                    int(self.ends[i]) - first,
+                    start - first,
+                    None,
+                    repairs,
+                )
+            start = end
+
+    def place(self, sample: int) -> int | None:
+        """Return where the block before a gap ends."""
+        return int(self._byte_ends[max(self.ends.searchsorted(sample, "right") - 1, 0)]) - 1
+
+
+class _BlockCatalogue(Catalogue):
+    def __init__(self, parser: BlockParser, source: Source) -> None:
+        self._parser, self._source, self.notes = parser, source, []
+        self._junk: Junk = []
+        blocks = parser.blocks(source, self._junk, self.notes)
+        if not blocks:
+            raise FormatError(
+                f"expected {parser.name} data, but no header has its samples after it", source.name
+            )
+        if len(self.notes) > 4:
+            rest = self.notes[3:]
+            self.notes[3:] = [
+                Note(f"skipped {len(rest)} more files", any(note.damage for note in rest))
+            ]
+        self._segments = self._organise(self._believed(blocks) if parser.in_time_order else blocks)
+        self.extents = [(min(b.begin for b in s), max(b.end for b in s)) for s in self._segments]
+
+    def _believed(self, blocks: list[Block]) -> list[Block]:
+        """The blocks, less any lone one with a wild time or set-up."""
+        by_setup: dict[Hashable, list[Block]] = {}
+        for block in blocks:
+            by_setup.setdefault(block.setup, []).append(block)
+        kept, largest = [], max(map(len, by_setup.values()))
+        for group in by_setup.values():
+            period = (group[0].nsample - group[0].overlap) / group[0].rate
+            middle = sorted(block.start for block in group)[len(group) // 2]
+            slots = np.array(
+                [max(min(round((b.start - middle) / period), 1 << 60), -1 << 60) for b in group]
+            )
+            begins, ends = np.array([(b.begin, b.end) for b in group]).T
+            zeros = np.zeros(len(group), np.int64)
+            runs = Runs.of(
+                Frames(begins, ends, zeros, slots, zeros, zeros + 1, zeros, zeros, zeros)
+            )
+            runs = runs[
+                credible(runs, runs.first, runs.last, float(1 / period), int(ends[0] - begins[0]))
+            ]
+            good = ((slots[:, None] >= runs.first) & (slots[:, None] <= runs.last)).any(axis=1)
+            on_grid = [(block.start - middle) % period == 0 for block in group]
+            if on_grid.count(False) == 1 and len(group) > 3:
+                good &= on_grid
+            kept += [
+                block
+                for block, keep in zip(group, good, strict=True)
+                if keep and (len(group) > 1 or largest < 4)
+            ]
+        if wild := sorted(set(blocks) - set(kept), key=lambda block: block.begin):
+            self._junk += [(block.begin, block.end, "header does not fit") for block in wild]
+            text = f"set aside {plural(len(wild), 'block')} with a time or set-up that does not fit the rest"
+            self.notes.append(
+                Note(
+                    f"{text}, the first at byte {self._source.place(wild[0].begin)[1]}", damage=True
+                )
+            )
+        return kept
+
+    @staticmethod
+    def _organise(blocks: list[Block]) -> list[list[Block]]:
+        segments: list[list[Block]] = []
+        open_ones: dict[Hashable, list[Block]] = {}
+        previous = None
+        for block in sorted(blocks, key=lambda block: (block.start, block.begin)):
+            segment = open_ones.get(block.setup)
+            if segment is not None and previous is not None:
+                samples = (block.start - segment[0].start) * block.rate
+                off_grid = abs(samples - round(samples)) > min(
+                    NANOSECOND * block.rate, Fraction(1, 10)
+                )
+                ended = segment[-1].start + (segment[-1].nsample - segment[-1].overlap) / block.rate
+                if off_grid or (
+                    previous is not segment[-1] and ended <= previous.start < block.start
+                ):
+                    segment = None
+            if segment is None:
+                segments.append(segment := [])
+            segment.append(block)
+            open_ones[block.setup], previous = segment, block
+        return segments
+
+    def _firsts(self, segment: int) -> list[int]:
+        blocks = self._segments[segment]
+        firsts = [round((block.start - blocks[0].start) * block.rate) for block in blocks]
+        if firsts[-1] > _MAX_NSAMPLE:
+            raise FormatError(f"the headers' times imply {firsts[-1]} samples", self._source.name)
+        return firsts
+
+    def stream(self, segment: int) -> Stream:
+        blocks, firsts = self._segments[segment], self._firsts(segment)
+        try:
+            layout = self._parser.describe(blocks[0])
+            split(blocks[0].start), split(blocks[-1].start + blocks[-1].nsample / blocks[-1].rate)
+        except FormatError as error:
+            raise error._at(*self._source.place(blocks[0].begin)) from None
+        nsample = min(max(blocks[0].nsample - blocks[0].overlap, 1), _LONGEST_FRAME)
+        layout.coding = dataclasses.replace(layout.coding, nsample=nsample)
+        ends, repairs = {end for _, end, _ in self._junk}, {}
+        for i, (block, first) in enumerate(zip(blocks, firsts, strict=True)):
+            if i and first < firsts[i - 1] + blocks[i - 1].nsample - blocks[i - 1].overlap:
+                repairs[first] = "dropped repeated samples"
+            elif i and block.begin in ends:
+                repairs[first] = "skipped bytes that are no part of this stream"
+        locator = BlockLocator(blocks, firsts, repairs)
+        return Stream(self._source, layout, locator, blocks[0].start, int(locator.ends[-1]))
+
+    def audit(self, segment: int, stream: Stream) -> Audit:
+        blocks, locator = self._segments[segment], stream.locator
+        if not isinstance(locator, BlockLocator):
+            raise TypeError("the stream is not from this catalogue")
+        lost = np.flatnonzero(locator.begins[1:] > locator.ends[:-1])
+        gaps = np.column_stack([0 * lost, locator.ends[lost], locator.begins[lost + 1], 0 * lost])
+        usual, overlap = max(block.nsample - block.overlap for block in blocks), blocks[0].overlap
+        present, in_file = (
+            len(locator.begins),
+            [b.start for b in sorted(blocks, key=lambda b: b.begin)],
+        )
+        reached = itertools.accumulate(in_file, max)
+        late = {start for start, most in zip(in_file, reached, strict=True) if start < most}
+        counts = {
+            "expected": present + int((-(-(gaps[:, 2] - gaps[:, 1] + overlap) // usual)).sum()),
+            "present": present,
+            "flagged": 0,
+            "repeated": sum(text.startswith("dropped") for text in locator._repairs.values()),
+            "late": sum(in_file.count(start) == 1 for start in late)
+            if self._parser.in_time_order
+            else 0,
+        }
+        return Audit({key: np.array([count]) for key, count in counts.items()}, gaps)
+
+    def junk(self) -> Junk:
+        return sorted(self._junk)

@@ -1,0 +1,119 @@
+"""Header layouts as tables, which read and write one header or many at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Field:
+    """One integer in a binary header.
+
+    Parameters
+    ----------
+    byte : int
+        Offset of the word that holds it.
+    dtype : str
+        NumPy type of that word, such as ``"<u4"``.
+    bit : int
+        Its lowest bit in the word.
+    width : int, optional
+        Its number of bits; by default the whole word.
+    default : int
+        Its value in a new header.
+    count : int, optional
+        Makes it a tuple of this many successive words.
+    """
+
+    byte: int
+    dtype: str
+    bit: int = 0
+    width: int | None = None
+    default: int = 0
+    count: int | None = None
+
+    @property
+    def _width(self) -> int:
+        return self.width or 8 * np.dtype(self.dtype).itemsize
+
+    def _words(self, headers: np.ndarray) -> np.ndarray:
+        stop = self.byte + int(self.dtype[-1]) * (self.count or 1)
+        words = headers[..., self.byte : stop].view(self.dtype)
+        return words if self.count else words[..., 0]
+
+    def _get(self, headers: np.ndarray) -> np.ndarray:
+        values = self._words(headers).astype(np.int64)
+        if self.bit:
+            values >>= self.bit
+        if self.width:
+            values &= (1 << self.width) - 1
+        return values
+
+    def _put(self, headers: np.ndarray, values: Any, name: str) -> None:
+        values, words = np.asarray(values), self._words(headers)
+        low = -(1 << self._width - 1) if words.dtype.kind == "i" else 0
+        high = low + (1 << self._width) - 1
+        if values.dtype.kind not in "biu" or int(values.min()) < low or int(values.max()) > high:
+            raise ValueError(f"{name} must be a whole number from {low} to {high}; got {values}")
+        if self.width is None:
+            words[...] = values
+        else:
+            word = words.dtype.type
+            words[...] = words & ~word(high << self.bit) | values.astype(word) << word(self.bit)
+
+
+class Columns:
+    """The fields of many headers: ``columns[name]`` is an int64 array, and can be assigned to.
+
+    Parameters
+    ----------
+    fields : mapping of str to `Field`
+    headers : array of uint8
+        The bytes of each header along the last axis.
+    """
+
+    def __init__(self, fields: Mapping[str, Field], headers: np.ndarray) -> None:
+        self.fields, self.headers = fields, headers
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.fields[name]._get(self.headers)
+
+    def __setitem__(self, name: str, values: Any) -> None:
+        self.fields[name]._put(self.headers, values, name)
+
+    def _mask(self, names: tuple[str, ...]) -> bytes:
+        """The bits of one header that belong to the named fields."""
+        mask = np.zeros(self.headers.shape[-1], np.uint8)
+        for name in names:
+            field = self.fields[name]
+            field._put(mask, np.uint64((1 << field._width) - 1), name)
+        return mask.tobytes()
+
+
+def from_bcd(values: Any, ndigit: int) -> Any:
+    """Return the numbers that binary-coded decimals stand for; -1 where a digit exceeds 9."""
+    digits = np.asarray(values)[..., None] >> 4 * np.arange(ndigit) & 15
+    return np.where((digits > 9).any(-1), -1, digits @ 10 ** np.arange(ndigit))
+
+
+def to_bcd(values: Any, ndigit: int) -> Any:
+    """Undo `from_bcd`."""
+    return np.asarray(values)[..., None] // 10 ** np.arange(ndigit) % 10 @ 16 ** np.arange(ndigit)
+
+
+class CRC:
+    """A cyclic redundancy check (no reflection, no inversion) of many short messages at once."""
+
+    def __init__(self, polynomial: int, width: int, nbit: int) -> None:
+        # The check is linear: it is the exclusive or of those of the single bits that are set.
+        remainder, checks = polynomial, []
+        for _ in range(nbit):
+            checks.append(remainder)
+            remainder = (remainder << 1) ^ (polynomial | 1 << width) * (remainder >> width - 1)
+        self._checks = np.array(checks[::-1], np.uint16)
+
+    def __call__(self, bits: np.ndarray) -> np.ndarray:
+        """Return the check of the bits along the last axis, first bit first."""
+        return np.bitwise_xor.reduce(bits * self._checks, axis=-1).astype(np.int64)

@@ -1,0 +1,99 @@
+"""Writing formats that have a header on every frame."""
+
+from typing import Any
+
+import numpy as np
+
+from .writer import StreamWriter
+
+
+class FramedWriter(StreamWriter):
+    """Base of the writers of formats with a header on every frame.
+
+    A subclass sets ``frame_class``, and defines ``describe`` and `headers`; and `flag`, if the
+    format can mark frames as bad.  The parameters are those of every stream writer.
+    """
+
+    _buffer = np.empty((0, 0, 0), np.uint8)
+    _in_file = 0
+
+    def headers(self, slots: np.ndarray) -> np.ndarray:
+        """Return the bytes of the headers for some slots, by (slot, lane, byte)."""
+        raise NotImplementedError
+
+    def flag(self, frames: np.ndarray, invalid: np.ndarray) -> None:
+        """Mark frames, by (slot, lane, byte), as bad where ``invalid``, by (slot, lane, group)."""
+        raise NotImplementedError
+
+    @property
+    def _can_flag(self) -> bool:
+        return type(self).flag is not FramedWriter.flag
+
+    @property
+    def _fate_of_invalid(self) -> str:  # type: ignore[override]
+        fate = "flagged" if self._can_flag else "left out"
+        return f"that are good share frames with invalid ones, and were {fate} with them"
+
+    @property
+    def _fate_of_padding(self) -> str:  # type: ignore[override]
+        return (
+            "padded and flagged"
+            if self._can_flag
+            else "padded with zeros, which this format cannot flag"
+        )
+
+    def _padding_badness(self, nsample: int) -> int:
+        return nsample * self._group_nvalue * self._can_flag
+
+    def _prepare(self) -> None:
+        self.headers(np.zeros(1, np.int64))
+        self._frame_nbytes = int(self.header0.frame_nbytes)
+        self._file_nframe: int | None = None
+        if self._file_size is not None:
+            count = self._file_size // self._frame_nbytes
+            if count < 1:
+                raise ValueError(
+                    f"file_size={self._file_size} is less than a frame, {self._frame_nbytes} bytes"
+                )
+            self._file_nframe = count // self._nlane * self._nlane or count
+
+    def _emit(self, start: int, values: np.ndarray, bad: np.ndarray | None) -> None:
+        nslot, first = len(values) // self._unit, start // self._unit
+        if len(self._buffer) < nslot:
+            self._buffer = np.zeros((nslot, self._nlane, self._frame_nbytes), np.uint8)
+        frames, whole = self._buffer[:nslot], self._unit * self._group_nvalue
+        nan = self._pack(values, frames, self._layout.payload_offset)
+        headers = self.headers(np.arange(first, first + nslot))
+        frames[..., : headers.shape[-1]] = headers
+        invalid = None
+        if bad is not None:
+            invalid = bad > 0
+            self._tally["spoiled"] += int((whole - bad[invalid]).sum())
+        if nan:
+            # Nothing but NaN is what a lost frame reads as with fill_value=nan.
+            samples = values.view(self.dtype).reshape(nslot, self._unit, self._ngroup, -1)
+            lost = np.isnan(samples).all(axis=(1, 3))
+            invalid = lost if invalid is None else invalid | lost
+        keep = np.broadcast_to(self._layout.lanes.ravel() >= 0, frames.shape[:2])
+        if invalid is not None and self._can_flag:
+            self.flag(frames, invalid.reshape(nslot, self._nlane, -1))
+        elif invalid is not None:
+            keep = keep & ~invalid
+        self._store(first, frames, keep)
+
+    def _store(self, first: int, frames: np.ndarray, keep: np.ndarray) -> None:
+        """Write those frames of the slots from ``first`` on that are to be kept."""
+        rows = frames.reshape(-1, frames.shape[-1]) if keep.all() else frames[keep]
+        slots, done = first + keep.nonzero()[0], 0
+        while done < len(rows):
+            if self._in_file == self._file_nframe:
+                self._sink.open_next(self._name_fields(int(slots[done]) * self._unit))
+                self._in_file = 0
+            room = len(rows) if self._file_nframe is None else self._file_nframe - self._in_file
+            part = slice(done, min(done + room, len(rows)))
+            self._sink.write(self._serialised(rows[part], slots[part]))
+            self._in_file, done = self._in_file + part.stop - done, part.stop
+
+    def _serialised(self, frames: np.ndarray, slots: np.ndarray) -> Any:
+        """The bytes to write for some frames."""
+        return frames

@@ -1,0 +1,128 @@
+"""Files opened frame by frame: the modes ``"rb"`` and ``"wb"``."""
+
+from typing import Any, Self
+
+from .errors import warn
+from .frame import Frame
+from .parser import Parser
+from .series import open_source
+from .sink import Sink
+from .source import Cursor
+
+
+class FrameReader(Cursor):
+    """A binary file that also reads headers and frames, in the order in which they are stored.
+
+    Bytes that are no whole frame are stepped over, with a warning.  Iterate over it for all frames.
+
+    Parameters
+    ----------
+    name : path, file object, list, glob or URL
+    parser : parser
+        The format and its options.
+    storage_options : dict, optional
+    """
+
+    def __init__(
+        self, name: Any, parser: Parser, storage_options: dict[str, Any] | None = None
+    ) -> None:
+        super().__init__(open_source(name, storage_options))
+        self._parser, self._find = parser, parser.frame_finder(self.source)
+
+    def _to_next_frame(self) -> dict[str, Any]:
+        if self.closed:
+            raise ValueError("I/O operation on a closed file")
+        position = self.tell()
+        offset, skipped, options = self._find(position)
+        if offset >= self.source.size:
+            raise EOFError(f"{self.name} has no whole frame from byte {position} on")
+        if skipped:
+            warn(f"{self.name}: skipped bytes {position} to {offset}, which are no whole frame")
+        self.seek(offset)
+        return options
+
+    def _read(self, what: Any, **options: Any) -> Any:
+        position = self.tell()
+        try:
+            return what.fromfile(self, **self._to_next_frame(), **options)
+        except BaseException:
+            self.seek(position)
+            raise
+
+    def read_header(self) -> Any:
+        """Return the next header, and move to its payload."""
+        return self._read(self._parser.header_class)
+
+    def read_frame(self) -> Any:
+        """Return the next frame; raises `EOFError` if there is no whole one."""
+        frame_class = self._parser.frame_class
+        return self._read(frame_class, **self._parser._given(frame_class._coding_options))
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Any:
+        try:
+            return self.read_frame()
+        except EOFError:
+            raise StopIteration from None
+
+    def close(self) -> None:
+        """Close the files that this opened itself."""
+        if hasattr(self, "source"):
+            self.source.close()
+        super().close()
+
+
+class FrameWriter:
+    """A binary file that writes frames.
+
+    Parameters
+    ----------
+    name : path or file object
+    frame_class : type
+    """
+
+    def __init__(self, name: Any, frame_class: type[Frame]) -> None:
+        self._frame_class, self._sink = frame_class, Sink(name, {})
+        self._sink.open_next({})
+        self.name, self.closed, self._position = self._sink.name, False, 0
+
+    def write(self, data: bytes) -> int:
+        """Write bytes as they are, and return their number."""
+        if self.closed:
+            raise ValueError("I/O operation on a closed file")
+        self._sink.write(data)
+        self._position += len(data)
+        return len(data)
+
+    def tell(self) -> int:
+        """Return the number of bytes written."""
+        return self._position
+
+    def write_frame(self, data: Any, header: Any = None, **values: Any) -> None:
+        """Write a frame.
+
+        Parameters
+        ----------
+        data : frame or array
+            An array is encoded as the frame class's ``fromdata`` does.
+        header : header, optional
+        **values
+            Header fields and properties.
+        """
+        frame: Any = (
+            data if isinstance(data, Frame) else self._frame_class.fromdata(data, header, **values)
+        )
+        frame.tofile(self)
+
+    def close(self) -> None:
+        """Close the file, if this opened it."""
+        self.closed = True
+        self._sink.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

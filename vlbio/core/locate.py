@@ -1,0 +1,407 @@
+"""Finding the frames for a range of samples, wherever they are in the file.
+
+The slots are divided into fixed bands and the file into fixed pages.  The chart of a band depends
+only on the file, so a range reads the same however it is reached.
+"""
+
+import bisect
+import threading
+from collections import OrderedDict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..codecs.reference import rows
+from . import survey as limits
+from .clock import COUNTED_SECOND, NEAR, Clock
+from .layout import FLAGGED, MISSING, UNRECORDED, Layout, Slots, Span, nothing
+from .scan import Identity
+from .segments import Segment
+from .source import Scratch
+from .survey import Survey
+from .table import GOOD, MARKED, Frames, Table
+from .view import LARGE_FRAME
+
+REACH = 64 << 20
+"""In a large file, how far beyond the last sign of a frame's time it is still looked for."""
+SPAN_NBYTES = 4 << 20
+_MAX_STEP_NBYTES = 16 << 20
+_BAND_NFRAME = 1 << 17
+_CACHED_NFRAME = 1 << 19
+_NEVER = np.iinfo(np.int64).max
+_JUNK = "skipped bytes that are no frames of this stream"
+_REPEATS = "dropped repeated frames"
+
+
+@dataclass(eq=False)
+class _Placed(Table):
+    """The frames of the segment, in file order."""
+
+    slot: np.ndarray
+    lane: np.ndarray
+    offset: np.ndarray
+    flagged: np.ndarray
+    after_junk: np.ndarray
+
+
+@dataclass(eq=False)
+class _Chart:
+    offsets: np.ndarray
+    """By (slot, lane), with a last column for lanes that were never recorded."""
+    missing: int
+    repairs: dict[str, np.ndarray]
+    """The slots at which each kind of repair was made."""
+
+
+class _Held(Scratch):
+    """What each thread read last."""
+
+    request: tuple[int, int, Any] = (0, 0, None)
+    found: tuple[np.ndarray, np.ndarray]
+
+
+class FrameLocator:
+    """Finds the frames of one segment."""
+
+    def __init__(self, survey: Survey, segment: Segment, clock: Clock, layout: Layout) -> None:
+        self._scanner, self._segment, self._clock = survey.scanner, segment, clock
+        self._kind, self._nlane = segment.kind, len(segment.lanes)
+        self.slots = Slots(layout.coding.nsample, layout.burst, segment.first % COUNTED_SECOND)
+        self._ignore_flags, self._alone = layout.ignore_flags, len(survey.segments) == 1
+        self.nslot = int(clock.slots(segment.last)[0]) + 1
+        self._step_nbytes = self._nlane * self._kind.stride
+        self._page_nbytes = survey.page_nbytes
+        self._first_page = segment._begin // self._page_nbytes
+        self._npage = (segment._end - 1) // self._page_nbytes + 1 - self._first_page
+        self._indexed = survey.page_times is not None
+        band_nframe = _BAND_NFRAME if self._indexed else 2 * self._page_nbytes // self._kind.stride
+        self._band_nslot = max(min(band_nframe, _BAND_NFRAME) // self._nlane, 1)
+        self._index: np.ndarray | None = None
+        if survey.page_times is not None and not segment._errors:
+            times = survey.page_times[self._first_page :][: self._npage]
+            if clock.per_second:
+                times = times - np.maximum(times % COUNTED_SECOND - (clock.per_second - 1), 0)
+            self._index = np.where(times[:, 1:] < 0, [_NEVER, -1], clock.slots(times)[0])
+        self._origin: int | None = None
+        self._order: np.ndarray | None = None
+        self._reset()
+        if survey.whole:
+            self._whole: _Placed | None = self._place(survey.frames)
+            if self._index is None:
+                pages = self._whole.offset // self._page_nbytes - self._first_page
+                inside = (pages >= 0) & (pages < self._npage)
+                self._index = np.tile([_NEVER, -1], (self._npage, 1))
+                np.minimum.at(self._index[:, 0], pages[inside], self._whole.slot[inside])
+                np.maximum.at(self._index[:, 1], pages[inside], self._whole.slot[inside])
+        elif not self._indexed and self._scanner.evenly_spaced:
+            self._find_arithmetic(self._place(survey.frames))
+
+    def _reset(self) -> None:
+        self._lock, self._held, self._whole = threading.RLock(), _Held(), None
+        self._pages: OrderedDict[int, _Placed] = OrderedDict()
+        self._pages_nframe = 0
+        self._charts: OrderedDict[int, _Chart] = OrderedDict()
+        self._known = np.full(self._npage, self._index is not None)
+        self._ranges = (
+            np.zeros((self._npage, 2), np.int64) if self._index is None else self._index.copy()
+        )
+        self._leads = np.zeros(
+            self._npage, np.int64
+        )  # 0: not yet seen; 1: no frames; else slot + 2
+
+    def __getstate__(self) -> dict[str, Any]:
+        caches = "lock held whole pages charts known ranges leads".split()  # noqa: SIM905
+        return {key: value for key, value in vars(self).items() if key[1:] not in caches}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._reset()
+
+    def spans(self, start: int, stop: int, lanes: np.ndarray) -> Iterator[Span]:
+        """Cover a range of samples for some lanes; lane -1 was never recorded."""
+        size = self.slots.nsample
+        while start < stop:
+            slot, skip, left = self.slots.find(start)
+            count = min(stop - start, abs(left))
+            if left < 0:
+                yield nothing(count, len(lanes), UNRECORDED)
+                start += count
+                continue
+            wanted = slot - (-(skip + count) // size)
+            found, buffer, repairs = None, None, ()
+            if self._origin is not None:
+                found = self._by_arithmetic(slot, wanted, lanes)
+            if found:
+                offsets, buffer = found
+            else:
+                band, first = divmod(slot, self._band_nslot)
+                chart = self._chart(band)
+                offsets = chart.offsets[first : first + wanted - slot].take(lanes, axis=1)
+                end = slot + len(offsets)
+                repairs = tuple(
+                    text
+                    for text, slots in chart.repairs.items()
+                    if slots.searchsorted(slot) < slots.searchsorted(end)
+                )
+            count = min(count, len(offsets) * size - skip)
+            yield Span(count, offsets, size, skip, buffer, repairs)
+            start += count
+
+    def place(self, sample: int) -> int | None:
+        """Return where the frames just before or after a sample's slot are."""
+        band, first = divmod(self.slots.find(sample)[0], self._band_nslot)
+        offsets = self._chart(band).offsets
+        before, after = offsets[max(first - 64, 0) : first + 1].max(), offsets[first : first + 64]
+        if before >= 0:
+            return int(before) + self._kind.nbytes
+        return int(after[after >= 0].min()) if after.max() >= 0 else None
+
+    def _claim(self, who: Identity | Frames) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The slot and lane of frames, and whether they belong to the segment."""
+        segment = self._segment
+        if self._nlane == 1:
+            lane = np.zeros(len(who.time), np.int64)
+        else:
+            lane = np.minimum(segment.lanes.searchsorted(who.lane), self._nlane - 1)
+        slot, own = self._clock.slots(segment._corrected(who.time, lane))
+        own &= segment.lanes[lane] == who.lane
+        own &= who.setup == segment._setup
+        if isinstance(who.state, np.ndarray):
+            state = segment.states[lane]
+            if not (same := who.state == state).all():
+                own &= same | (who.state == 0) | (state == 0)
+        return slot, lane, own
+
+    def _is_flagged(self, flag: np.ndarray) -> np.ndarray:
+        return flag > MARKED if self._ignore_flags else flag != GOOD
+
+    def _place(self, frames: Frames) -> _Placed:
+        slot, lane, own = self._claim(frames)
+        own &= (frames.kind == self._segment._kind_number) & (slot >= 0) & (slot < self.nslot)
+        own &= (frames.step == self._segment.step) | (frames.step == 0)
+        if len(self._segment._rejected):
+            own &= ~np.isin(frames.begin, self._segment._rejected)
+        after_junk = np.zeros(len(frames), bool)
+        after_junk[1:] = frames.begin[1:] > frames.end[:-1]
+        if self._alone:
+            after_junk[1:] |= ~own[:-1] & (frames.flag[:-1] != MARKED)
+        return _Placed(slot, lane, frames.begin, self._is_flagged(frames.flag), after_junk)[own]
+
+    # A file whose every sampled frame is where arithmetic puts it needs no chart, as long as the
+    # headers met on the way agree.
+
+    def _find_arithmetic(self, placed: _Placed) -> None:
+        if (
+            not len(placed)
+            or self._kind.stride >= LARGE_FRAME
+            or self._step_nbytes > _MAX_STEP_NBYTES
+        ):
+            return
+        ahead = placed.offset - placed.slot * self._step_nbytes
+        within = ahead - ahead.min()
+        if within.max() < self._step_nbytes and not (within % self._kind.stride).any():
+            self._origin, order = int(ahead.min()), np.zeros(self._nlane, np.int64)
+            order[placed.lane] = within
+            self._order = order if (order[placed.lane] == within).all() else None
+
+    def _by_arithmetic(
+        self, first: int, stop: int, lanes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """Offsets and bytes of some slots from ``first`` on, if all are where they should be."""
+        held, kind, source = self._held, self._kind, self._scanner.source
+        if held.request[0] <= first < held.request[1] and held.request[2] is lanes:
+            return held.found[0][first - held.request[0] : stop - held.request[0]], held.found[1]
+        held.request = (0, 0, None)
+        sparse = self._order is not None and 4 * len(lanes) <= self._nlane and lanes.min() >= 0
+        width = len(lanes) if sparse else self._nlane
+        nslot = min(stop - first, max(SPAN_NBYTES // (width * kind.stride), 1))
+        begin = (self._origin or 0) + first * self._step_nbytes
+        end = begin + nslot * self._step_nbytes
+        at_end = end - kind.prefix == source.size
+        # The header after a frame shows that the frame is whole.
+        extra = -kind.prefix if at_end else kind.pattern.nbytes
+        seams = bisect.bisect(source.seams, end) - bisect.bisect(source.seams, begin)
+        if begin < 0 or end + extra > source.size or seams:
+            return None
+        if sparse and at_end and nslot > 1:
+            return self._by_arithmetic(first, first + nslot - 1, lanes)
+        if sparse and not at_end and self._order is not None:
+            expected = np.arange(begin, end, self._step_nbytes)[:, None] + self._order[lanes]
+            buffer, offsets = source.fetch(expected.ravel(), kind.stride + extra, held)
+            starts = np.append(offsets, offsets + kind.stride)
+        else:
+            sparse, width, buffer = False, self._nlane, held.take(end + extra - begin)
+            if nslot * self._step_nbytes > max(2 * SPAN_NBYTES, self._step_nbytes):
+                return None
+            source.read_into(begin, buffer.data[: end + extra - begin])
+            starts = np.arange(0, end - begin + (not at_end), kind.stride)
+            offsets = starts[: nslot * width]
+        if not kind.pattern.matches(rows(buffer, starts, kind.pattern.nbytes)).all():
+            return None
+        who, flag = self._scanner.inspect(partial(rows, buffer), offsets, kind)
+        slot, lane, own = self._claim(who)
+        own &= who.sane
+        own &= ~self._is_flagged(flag)
+        if isinstance(who.step, np.ndarray):
+            own &= who.step == self._segment.step
+        steps = np.arange(nslot)[:, None]
+        if not (own.all() and (slot.reshape(nslot, width) - steps == first).all()):
+            return None
+        offsets, lane = offsets.reshape(nslot, width), lane.reshape(nslot, width)
+        if sparse:
+            if not (lane == lanes).all():
+                return None
+        else:
+            chart = np.full((nslot, width + 1), UNRECORDED)
+            chart[steps, lane] = offsets
+            if np.count_nonzero(chart == UNRECORDED) > nslot:
+                return None
+            offsets = chart.take(lanes, axis=1)
+        held.request, held.found = (first, first + nslot, lanes), (offsets, buffer)
+        return held.found
+
+    def _chart(self, band: int) -> _Chart:
+        with self._lock:
+            if band not in self._charts:
+                first = band * self._band_nslot
+                self._charts[band] = self._search(first, min(first + self._band_nslot, self.nslot))
+                if len(self._charts) > 4:
+                    self._charts.popitem(last=False)
+            self._charts.move_to_end(band)
+            return self._charts[band]
+
+    def _search(self, first: int, stop: int) -> _Chart:
+        """Chart some slots from the pages where they belong, widening while frames are missing."""
+        if self._whole is not None:
+            return self._draw(self._whole, first, stop)
+        home = (
+            (0, self._npage) if self._indexed else (self._bisect(first)[0], self._bisect(stop)[1])
+        )
+        reach, drawn = 0, None
+        while True:
+            low, high = max(min(home) - reach, 0), min(max(home) + reach, self._npage)
+            for page in np.flatnonzero(~self._known[low:high]).tolist():
+                self._page(low + page)
+            earliest, latest = self._ranges[low:high].T
+            pages = (
+                low + np.flatnonzero((earliest < stop + NEAR) & (latest >= first - NEAR))
+            ).tolist()
+            if pages != drawn:
+                chart, drawn = (
+                    self._draw(_Placed.join([self._page(page) for page in pages]), first, stop),
+                    pages,
+                )
+            if not chart.missing or high - low == self._npage:
+                return chart
+            if self._npage * self._page_nbytes > limits.AFFORDABLE:
+                patience = max(REACH, 2 * self._lag(low, high)) // self._page_nbytes
+                early = low + np.flatnonzero(latest >= first).min(initial=min(home) - low)
+                late = low + np.flatnonzero(earliest < stop).max(initial=max(home) - 1 - low)
+                if low <= max(early - patience, 0) and high > min(late + patience, self._npage - 1):
+                    return chart
+            reach = max(1, 2 * reach if reach > 4 else 4 * reach)
+
+    def _lag(self, low: int, high: int) -> int:
+        """How far, in bytes, the times in some pages fall behind those in pages before them."""
+        earliest, latest = self._ranges[low:high].T
+        behind = np.maximum.accumulate(latest)[:-1] - earliest[1:]
+        return int(behind[latest[1:] >= 0].max(initial=0)) * self._step_nbytes
+
+    def _page(self, page: int) -> _Placed:
+        if page not in self._pages:
+            begin = (self._first_page + page) * self._page_nbytes
+            placed = self._place(self._scanner.scan(begin, begin + self._page_nbytes))
+            self._known[page] = True
+            self._ranges[page] = placed.slot.min(initial=_NEVER), placed.slot.max(initial=-1)
+            self._leads[page] = _lead(placed.slot[placed.offset < begin + self._probe_nbytes])
+            self._pages[page] = placed
+            self._pages_nframe += len(placed) + 64
+            while self._pages_nframe > _CACHED_NFRAME and len(self._pages) > 1:
+                self._pages_nframe -= len(self._pages.popitem(last=False)[1]) + 64
+        self._pages.move_to_end(page)
+        return self._pages[page]
+
+    @property
+    def _probe_nbytes(self) -> int:
+        return min(max(limits.WINDOW, 3 * self._kind.stride), self._page_nbytes)
+
+    def _probe(self, page: int) -> int:
+        """The typical slot at the start of a page; -1 if there are no frames."""
+        if not self._leads[page]:
+            begin = (self._first_page + page) * self._page_nbytes
+            self._leads[page] = _lead(
+                self._place(self._scanner.scan(begin, begin + self._probe_nbytes)).slot
+            )
+        return int(self._leads[page]) - 2
+
+    def _bisect(self, slot: int) -> tuple[int, int]:
+        """The pages between which a slot begins, were the file in order."""
+        low, high = 0, self._npage
+        while high - low > 1:
+            middle = (low + high) // 2
+            page, away = middle, 1
+            while (lead := self._probe(page)) < 0:
+                # Junk: try further and further to either side.
+                if abs(away) > 2 * (high - low):
+                    return low, high
+                page, away = (
+                    min(max(middle + away, low + 1), high - 1),
+                    -away if away > 0 else -2 * away,
+                )
+            low, high = (page, high) if lead < slot else (low, page)
+        return low, high
+
+    def _draw(self, placed: _Placed, first: int, stop: int) -> _Chart:
+        chosen = np.flatnonzero((placed.slot >= first) & (placed.slot < stop))
+        width = self._nlane + 1
+        if not self._indexed and len(chosen) < (stop - first) * self._nlane:
+            chosen = chosen[~_stranded(placed.slot, chosen)]
+        cells = (placed.slot[chosen] - first) * width + placed.lane[chosen]
+        offsets = np.full((stop - first, width), MISSING)
+        offsets[:, -1] = UNRECORDED
+        flat = offsets.ravel()
+        flat[cells] = np.where(placed.flagged[chosen], FLAGGED, placed.offset[chosen])
+        missing = int(np.count_nonzero(offsets == MISSING))
+        repairs = {_JUNK: np.sort(placed.slot[chosen[placed.after_junk[chosen] != 0]])}
+        if len(chosen) > (stop - first) * self._nlane - missing:
+            rival = np.bincount(cells)[cells] > 1
+            chosen, cells = chosen[rival], cells[rival]
+            # Of frames that claim one place: a good one, one that is where it belongs, the first.
+            away = np.maximum(_displacement(placed.slot, chosen), 1)
+            if self._origin is not None:
+                within = (
+                    placed.offset[chosen] - placed.slot[chosen] * self._step_nbytes - self._origin
+                )
+                away[(within >= 0) & (within < self._step_nbytes)] = 0
+            order = np.lexsort([placed.offset[chosen], away, placed.flagged[chosen], cells])
+            best = chosen[order[np.unique(cells[order], return_index=True)[1]]]
+            flat[np.unique(cells)] = np.where(placed.flagged[best], FLAGGED, placed.offset[best])
+            repairs[_REPEATS] = placed.slot[best]
+        return _Chart(offsets, missing, {text: at for text, at in repairs.items() if len(at)})
+
+
+def _lead(slots: np.ndarray) -> int:
+    return int(np.sort(slots)[len(slots) // 2]) + 2 if len(slots) else 1
+
+
+def _displacement(slots: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """How many slots some frames are from the median of their neighbours in the file."""
+    around = np.clip(chosen - 2, 0, max(len(slots) - 5, 0))[:, None] + np.arange(min(5, len(slots)))
+    return np.asarray(
+        np.abs(np.sort(slots[around], axis=1)[:, around.shape[1] // 2] - slots[chosen])
+    )
+
+
+def _stranded(slots: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Which frames are out of place in the file and have no others near them in time."""
+    ordered = np.sort(slots)
+    gaps = np.diff(ordered, prepend=-2 * NEAR, append=_NEVER)
+    lone = ordered[(gaps[:-1] > NEAR) & (gaps[1:] > NEAR)]
+    stranded = np.isin(slots[chosen], lone) if len(lone) else np.zeros(len(chosen), bool)
+    for i in np.flatnonzero(stranded).tolist():
+        row = chosen[i]
+        stranded[i] = (np.diff(slots[max(row - 1, 0) : row + 2]) < 0).any()
+    return stranded

@@ -1,0 +1,217 @@
+"""From bytes to a table of the whole frames in them."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .fields import Columns
+from .kinds import MAX_FRAME_NBYTES, Kind, discover_kinds
+from .source import Scratch, Source
+from .table import GOOD, MARKED, SPOILED, Frames
+from .view import LARGE_FRAME, View
+
+if TYPE_CHECKING:
+    from .framed import FramedParser
+
+_FILL = np.frombuffer(bytes.fromhex("44332211") * 3, np.uint8)
+_FILL_WORDS = np.array([_FILL[i : i + 8].view(np.uint64)[0] for i in range(4)])
+_ZEROS = 16  # bytes on either side of a frame's end that show it to lie in a zeroed region
+
+
+class Identity(NamedTuple):
+    """What the headers of some frames say; each item is an array, or one value for all.
+
+    Parameters
+    ----------
+    time : array of int
+        Of the first sample, in the parser's ticks.
+    lane : array of int
+        A number, not negative, that tells the lanes apart.
+    step : array of int
+        Ticks from one frame of a lane to the next; 0 if the header does not say.
+    setup : array of int
+        Frames that differ in this belong to different segments.
+    state : array of int
+        A setting of the lane, such as its tuning; a change starts a segment.  0 is unknown.
+    marked : array of bool
+        Whether the header says that the data are bad.
+    sane : array of bool
+        Whether the header is possible at all.
+    """
+
+    time: Any
+    lane: Any = 0
+    step: Any = 1
+    setup: Any = 0
+    state: Any = 0
+    marked: Any = False
+    sane: Any = True
+
+
+class Scanner:
+    """Finds frames.  Once the kinds are known, what it finds depends on the bytes alone."""
+
+    evenly_spaced = True
+    """Whether the frames of a clean file lie at regular offsets."""
+
+    def __init__(self, parser: "FramedParser", source: Source) -> None:
+        self.parser, self.source = parser, source
+        self.kinds: list[Kind] = []
+        self._scratch = Scratch()
+
+    @property
+    def stride(self) -> int:
+        """The size of the largest frames."""
+        return max((kind.stride for kind in self.kinds), default=0)
+
+    def scan(self, begin: int, end: int, discover: int = 0) -> Frames:
+        """Return the whole frames that start from ``begin`` to ``end``.
+
+        Where no known kind explains the bytes, ``discover`` of them are searched for others.
+        """
+        begin, end = max(begin, 0), min(end, self.source.size)
+        frames, view = self._scan(begin, end)
+        if discover:
+            after = np.append(begin + (self.stride if begin else 0), frames.end)
+            sizes = np.append(frames.begin, end) - after
+            for hole in np.argsort(-sizes, kind="stable")[:3]:
+                start = int(after[hole]) if len(frames) else begin
+                if sizes[hole] > self.parser.header_class.size and discover_kinds(
+                    self, view, start, discover
+                ):
+                    return self.scan(begin, end, discover)
+        return frames
+
+    def _scan(self, begin: int, end: int) -> tuple[Frames, View]:
+        # One frame before shows which candidates lie inside it; one after, which frames are cut.
+        low, high = max(begin - self.stride, 0), end + self.stride + 1
+        reach = high + max((len(kind.pattern.mask) for kind in self.kinds), default=0) + _ZEROS
+        view = View(self.source, low, reach, self._scratch if self.stride < LARGE_FRAME else None)
+        if not self.kinds:
+            return Frames.join([]), view
+        offsets, kinds, linked = self._in_step(view, low, high) or self._anywhere(view, low, high)
+        sizes = np.array([kind.nbytes for kind in self.kinds])[kinds]
+        keep = (offsets >= begin) & (offsets < end) & (offsets + sizes <= self.source.size)
+        tables = [
+            self._table(view, number, offsets[chosen], linked[chosen])
+            for number in range(len(self.kinds))
+            if (chosen := keep & (kinds == number)).any()
+        ]
+        frames = Frames.join(tables)
+        if len(tables) > 1:
+            frames = frames[np.argsort(frames.begin)]
+        if self.source.seams:
+            frames = frames[~self._spliced(frames)]
+        return frames, view
+
+    def _in_step(self, view: View, low: int, high: int) -> tuple[np.ndarray, ...] | None:
+        """The usual case: frames of one kind, each right after the last."""
+        for number, kind in enumerate(self.kinds):
+            last = min(high, self.source.size - kind.pattern.nbytes + 1)
+            for guess in (True, False):
+                found = (
+                    [kind.anchor] if guess else view.search(kind.pattern, low, low + kind.stride)
+                )
+                if len(found):
+                    offsets = np.arange(low + (found[0] - low) % kind.stride, last, kind.stride)
+                    if kind.pattern.matches(view.rows(offsets, kind.pattern.nbytes)).all():
+                        linked = offsets + kind.stride < last
+                        # Without a header after it, only a search can tell if the last is whole.
+                        ends = offsets[-1:] + kind.nbytes
+                        if last == high or (len(ends) and ends[0] == self.source.size):
+                            return offsets, np.full(len(offsets), number), linked
+                        return None
+        return None
+
+    def _anywhere(self, view: View, low: int, high: int) -> tuple[np.ndarray, ...]:
+        """Try every byte, and settle between candidates that overlap."""
+        found = [view.search(kind.pattern, low, high) for kind in self.kinds]
+        offsets = np.concatenate(found)
+        order = np.argsort(offsets, kind="stable")
+        offsets = offsets[order]
+        kinds = np.repeat(np.arange(len(found)), [len(one) for one in found])[order]
+        ends = offsets + np.array([kind.nbytes for kind in self.kinds])[kinds]
+        nexts = offsets + np.array([kind.stride for kind in self.kinds])[kinds]
+        foreign = [view.search(mark, low, high) for mark in self.parser.foreign_marks]
+        starts = np.unique(np.concatenate([offsets, *foreign]))
+        linked = np.isin(nexts, starts) | (ends == self.source.size)
+        # A frame with no header right after it, but one inside it, was cut short.
+        following = np.append(starts, np.iinfo(np.int64).max)[
+            np.searchsorted(starts, offsets, "right")
+        ]
+        keep = linked | (following >= ends)
+        chosen = np.flatnonzero(keep)
+        if (offsets[chosen[1:]] < ends[chosen[:-1]]).any():
+            previous = chosen[0]
+            for i in chosen[1:].tolist():
+                if offsets[i] >= ends[previous]:
+                    previous = i
+                elif linked[i] and (ends[i] <= ends[previous] or not linked[previous]):
+                    keep[previous], previous = False, i  # a wrong length that swallows good frames
+                else:
+                    keep[i] = False
+        return offsets[keep], kinds[keep], linked[keep]
+
+    def _table(self, view: View, number: int, offsets: np.ndarray, linked: np.ndarray) -> Frames:
+        kind = self.kinds[number]
+        identity, flag = self.inspect(view.rows, offsets, kind)
+        if not linked.all():
+            loose = np.flatnonzero(~linked & (offsets + kind.nbytes + _ZEROS <= self.source.size))
+            around = view.rows(offsets[loose] + max(kind.nbytes - _ZEROS, 0), 2 * _ZEROS)
+            flag[loose[~around.any(axis=1)]] = SPOILED
+        columns = (np.broadcast_to(column, offsets.shape) for column in (number, *identity[:5]))
+        frames = Frames(offsets, offsets + kind.stride, *columns, flag)  # type: ignore[call-arg]
+        return frames[np.broadcast_to(identity.sane, offsets.shape)]
+
+    def inspect(self, rows: Any, offsets: np.ndarray, kind: Kind) -> tuple[Identity, np.ndarray]:
+        """Return what the headers at some offsets say, and the frames' flags."""
+        head = rows(offsets, kind.header_nbytes + 8)
+        identity = self.parser.identify(Columns(self.parser.header_class.fields, head), kind)
+        flag = np.where(identity.marked, MARKED, np.full(len(offsets), GOOD))
+        # Recorders write this pattern over data that never came; it can begin in mid-frame.
+        first = head[:, kind.header_nbytes :].view(np.uint64)
+        last = rows(offsets + (kind.nbytes - 8), 8).view(np.uint64)
+        filled = (first == _FILL_WORDS) | (last == _FILL_WORDS)
+        if filled.any():
+            flag[filled.any(axis=1)] = SPOILED
+        return identity, flag
+
+    def time_at(self, offset: int, kind: Kind) -> np.ndarray:
+        """Return the time in a header, even if its frame is cut off; nothing if there is none."""
+        view, offsets = View(self.source, 0, 0, None), np.array([offset])
+        if offset + kind.header_nbytes > self.source.size or not kind.pattern.matches(
+            view.rows(offsets, kind.pattern.nbytes)
+        ):
+            return offsets[:0]
+        identity = self.inspect(view.rows, offsets, kind)[0]
+        return np.asarray(identity.time[np.broadcast_to(identity.sane, 1)])
+
+    def _spliced(self, frames: Frames) -> np.ndarray:
+        """Which frames take their end from a file that does not follow on from their start."""
+        seams = np.array([*self.source.seams, self.source.size + MAX_FRAME_NBYTES])
+        ends = frames.begin + np.array([kind.nbytes for kind in self.kinds])[frames.kind]
+        spliced = seams[np.searchsorted(seams, frames.begin, "right")] < ends
+        for i in np.flatnonzero(spliced).tolist():
+            spliced[i] = ends[i] != self.source.size and not self._continues(frames[i : i + 1])
+        return spliced
+
+    def _continues(self, frame: Frames) -> bool:
+        """Whether what comes after a frame is what should: the next lane or the next time."""
+        kind, begin = self.kinds[frame.kind[0]], int(frame.begin[0])
+        view = View(self.source, 0, 0, None)
+        if not kind.pattern.matches(view.rows(frame.end, kind.pattern.nbytes)).all():
+            return False
+        # A lane's next frame tells most surely; look for it among a bounded number.
+        for count in (2, 16, 1024):
+            stop = min(self.source.size - kind.nbytes, begin + count * kind.stride)
+            offsets = np.arange(begin, stop + 1, kind.stride)
+            offsets = offsets[kind.pattern.matches(view.rows(offsets, kind.pattern.nbytes))]
+            identity, _ = self.inspect(view.rows, offsets, kind)
+            times = identity.time[np.broadcast_to(identity.lane, offsets.shape) == frame.lane[0]]
+            if len(times) > (1 if frame.step[0] or count > 16 else 3):
+                return self.parser.follows(times, int(frame.step[0]))
+        # The lane ends here; then the others must not be more than a step further.
+        later = np.unique(np.append(frame.time, identity.time[identity.time > frame.time[0]]))
+        return len(later) == 1 or (
+            len(later) == 2 and self.parser.follows(later, int(frame.step[0]))
+        )

@@ -1,0 +1,287 @@
+"""Sorting runs of frames into segments, each with one set-up and one regular grid."""
+
+import itertools
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .clock import COUNTED_SECOND, Clock, Ticks, clock_errors, count_ticks
+from .credibility import credible, in_file_order, is_scrap
+from .errors import FormatError
+from .kinds import Kind
+from .scan import Scanner
+from .table import GOOD, MARKED, Frames, Runs, groups, union
+
+MAX_SEGMENTS = 1000
+_MAX_SCRAP_NBYTES = 16 << 20
+
+
+@dataclass(eq=False)
+class Segment:
+    """The frames of one set-up, as a parser's ``describe`` gets them.
+
+    Attributes
+    ----------
+    lanes : array of int
+        The lanes, ascending, as ``identify`` numbered them.
+    states : array of int
+        The state of each lane.
+    first, last : int
+        The times of the first and last frames, in the parser's ticks.
+    step : int
+        Ticks in a frame; 0 if that could not be found.
+    """
+
+    _scanner: Scanner
+    _runs: Runs
+    first: int
+    last: int
+    _errors: dict[int, int]
+    """The clock errors that were taken off the lanes' times."""
+    _ticks: Ticks | None
+    _rejected: np.ndarray
+    """Offsets of frames whose headers were not believed."""
+    lanes: np.ndarray = field(init=False)
+    states: np.ndarray = field(init=False)
+    step: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        runs = self._runs
+        order = np.lexsort([runs.first, runs.state == 0, runs.flag != GOOD, runs.lane])
+        self.lanes, firsts = np.unique(runs.lane[order], return_index=True)
+        self.states, self._heads = runs.state[order[firsts]], runs.head[order[firsts]]
+        self.step = int(runs.step[0])
+        self._begin, self._end = int(runs.begin.min()), int(runs.end.max())
+        self._kind_number, self._setup = int(runs.kind[0]), int(runs.setup[0])
+
+    @property
+    def kind(self) -> Kind:
+        """The size and signature of its frames."""
+        return self._scanner.kinds[self._kind_number]
+
+    @property
+    def all_marked(self) -> bool:
+        """Whether every header seen says that its data are bad."""
+        return bool((self._runs.flag == MARKED).all())
+
+    @cached_property
+    def _head(self) -> int:
+        runs = self._runs
+        return int(runs.head[np.lexsort([runs.head, np.maximum(runs.first, self.first)])[0]])
+
+    def header(self, lane: int | None = None) -> Any:
+        """Return the earliest header, or that of the lane with this position in `lanes`."""
+        offset = self._head if lane is None else int(self._heads[lane])
+        return self._scanner.parser.read_header(self._scanner.source, offset, self.kind)
+
+    def last_header(self) -> Any:
+        """Return the header that comes last in the file."""
+        return self._scanner.parser.read_header(
+            self._scanner.source, self._end - self.kind.stride, self.kind
+        )
+
+    @property
+    def _rough_clock(self) -> Clock:
+        """Good enough to tell near from far before the parser has settled the rate."""
+        return Clock(self.first, max(self.step, 1), self._ticks.least if self._ticks else None)
+
+    def _corrected(self, times: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+        """Times with the clock errors taken off; ``lanes`` are positions in `lanes`."""
+        return times - self._lane_errors[lanes] if self._errors else times
+
+    @cached_property
+    def _lane_errors(self) -> np.ndarray:
+        return np.array([self._errors.get(lane, 0) for lane in self.lanes.tolist()])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Once a stream is open, the runs are dead weight in a task for another process.
+        return {**vars(self), "_head": self._head, "_runs": self._runs[:0]}
+
+    def preamble(self, nbytes: int) -> bytes:
+        """Return at most ``nbytes`` of what the file has before the first frame."""
+        return self._scanner.source.read(0, min(nbytes, self._begin))
+
+
+def organise(
+    scanner: Scanner, runs: Runs, sample: Frames, seen: tuple[np.ndarray, np.ndarray]
+) -> tuple[list[Segment], Runs]:
+    """Return the segments in the order of the file, and the runs that belong to none.
+
+    ``sample`` holds some or all of the frames, and ``seen`` the byte ranges that were scanned.
+    """
+    second = scanner.parser.ticks_per_second
+    grids: list[Segment] = []
+    unclaimed: list[Runs] = []
+    for rows in _populous(runs, groups(runs.kind, runs.setup, runs.step), unclaimed):
+        group = runs[rows]
+        own = (sample.kind == group.kind[0]) & (sample.setup == group.setup[0])
+        errors = clock_errors(sample[own & (sample.flag != MARKED)], second)
+        for lane, error in errors.items():
+            shift = np.where(group.lane == lane, error, 0)
+            group.first, group.last = group.first - shift, group.last - shift
+        # Without a step, all that can be told is which frames are simultaneous.
+        phases = group.first % group.step[0] if group.step[0] else group.step
+        for phase_rows in _populous(group, groups(phases), unclaimed):
+            grids.append(_believed(scanner, group[phase_rows], errors, seen, unclaimed))
+    if len(grids) > MAX_SEGMENTS:
+        raise FormatError(f"the headers describe more than {MAX_SEGMENTS} set-ups")
+
+    weights = [_weight(grid, seen) for grid in grids]
+    lone = [weight == 1 < max(weights) for weight in weights]
+    unclaimed += [grid._runs for grid, drop in zip(grids, lone, strict=True) if drop]
+    real = [
+        g for g, weight in zip(grids, weights, strict=True) if not is_scrap(weight, max(weights))
+    ]
+    segments = [
+        part
+        for grid, drop in zip(grids, lone, strict=True)
+        if not drop
+        for piece in _cut(grid, _retunes(grid._runs) + _interruptions(grid, real))
+        for part in _by_lane_setup(piece)
+    ]
+    segments.sort(key=lambda segment: (segment._begin, segment.first))
+    if len(grids) > 1 or len(segments) > 1:
+        _leftovers_last(segments, seen)
+    return segments, Runs.join(unclaimed)
+
+
+def _populous(runs: Runs, parts: list[np.ndarray], unclaimed: list[Runs]) -> list[np.ndarray]:
+    """Set aside at once the set-ups that a single frame has: there can be very many."""
+    if len(parts) < 2:
+        return parts
+    single = [len(rows) == 1 and runs.count[rows[0]] == 1 for rows in parts]
+    single[0] &= not all(single)
+    dropped = [rows for rows, drop in zip(parts, single, strict=True) if drop]
+    if dropped:
+        unclaimed.append(runs[np.concatenate(dropped)])
+    return [rows for rows, drop in zip(parts, single, strict=True) if not drop]
+
+
+def _weight(segment: Segment, seen: tuple[np.ndarray, np.ndarray]) -> int:
+    """Its number of frames, counting those likely to lie between the parts that were seen."""
+    begins, ends = seen
+    between = (ends[:-1] > segment._begin) & (begins[1:] < segment._end)
+    unseen = int((begins[1:] - ends[:-1])[between].sum()) // segment.kind.stride
+    runs = segment._runs
+    inside = np.minimum(runs.last, segment.last) - np.maximum(runs.first, segment.first)
+    count = int((inside // max(segment.step, 1) + 1).sum())
+    return count + (unseen if count > 3 else 0)
+
+
+def _believed(
+    scanner: Scanner, runs: Runs, errors: dict[int, int], seen: Any, unclaimed: list[Runs]
+) -> Segment:
+    """The runs of one grid as a segment, less those with wild headers."""
+    parser, ticks = scanner.parser, None
+    step = int(runs.step[0]) or parser.ticks_per_second
+    clock, per_second = Clock(0, step), parser.ticks_per_second / step
+    possible = np.ones(len(runs), bool)
+    if parser.counted:
+        usable = runs[(runs.flag != MARKED) | (runs.flag == MARKED).all()]
+        ticks = count_ticks(usable, in_file_order(usable)[0], seen)
+        number = runs.last % COUNTED_SECOND
+        # Marked runs can show a second to be longer; without a tick, nothing bounds a number.
+        longer = int(number[(runs.flag == MARKED) & (runs.last > runs.first)].max(initial=0)) + 1
+        if longer > ticks.least and len(usable) < len(runs):
+            ticks = count_ticks(runs, in_file_order(runs)[0], seen)
+        per_second = ticks.least if ticks.crossed else COUNTED_SECOND
+        clock, possible = Clock(0, 1, int(per_second)), number < per_second
+    keep = possible.copy()
+    first, last = clock.slots(runs.first[possible])[0], clock.slots(runs.last[possible])[0]
+    stride = scanner.kinds[runs.kind[0]].stride
+    keep[possible] = credible(runs[possible], first, last, per_second, stride)
+    rejected, runs = runs[~keep], runs[keep]
+    unclaimed.append(rejected)
+    extent = int(runs.first.min()), int(runs.last.max())
+    return Segment(scanner, runs, *extent, errors, ticks, np.sort(rejected.head))
+
+
+def _retunes(runs: Runs) -> list[int]:
+    """The fewest times at which to cut so that no lane changes its state within a piece."""
+    runs = runs[(runs.state != 0) & (runs.flag != MARKED)]
+    runs = runs[np.lexsort([runs.first, runs.lane])]
+    changed = (runs.lane[1:] == runs.lane[:-1]) & (runs.state[1:] != runs.state[:-1])
+    cuts: list[int] = []
+    for first, last in sorted(zip(runs.first[1:][changed], runs.last[:-1][changed], strict=True)):
+        if first > last and not (cuts and cuts[-1] > last):
+            cuts.append(int(first))
+    return cuts
+
+
+def _interruptions(grid: Segment, others: list[Segment]) -> list[int]:
+    """The times at which a set-up resumes, after another has taken its place."""
+    others = [o for o in others if o is not grid and o._begin < grid._end and o._end > grid._begin]
+    if not others:
+        return []
+    runs, cuts = grid._runs, []
+    begins, ends = union(runs.begin, runs.end)
+    block = np.searchsorted(begins, runs.begin, "right") - 1
+    latest, earliest = np.zeros(len(begins), np.int64), np.full(len(begins), runs.last.max())
+    np.maximum.at(latest, block, runs.last)
+    np.minimum.at(earliest, block, runs.first)
+    slack = COUNTED_SECOND if grid._ticks else 0  # frame numbers at other rates do not compare
+    for other in others:
+        theirs = other._runs
+        gap = np.clip(
+            np.searchsorted(begins, theirs.begin, "right") - 1, 0, max(len(begins) - 2, 0)
+        )
+        following = np.minimum(gap + 1, len(begins) - 1)
+        apart = (theirs.begin >= ends[gap]) & (theirs.end <= begins[following])
+        outside = (theirs.end <= begins[0]) | (theirs.begin >= ends[-1])
+        if theirs.count[apart | outside].sum() * 2 > theirs.count.sum():
+            apart &= earliest[following] - latest[gap] > grid.step
+            apart &= (theirs.first + slack > latest[gap]) & (
+                theirs.last - slack < earliest[following]
+            )
+            crowded = np.bincount(gap[apart], theirs.length[apart], len(begins)) > 1
+            cuts += earliest[1:][crowded[:-1]].tolist()
+    return cuts
+
+
+def _cut(grid: Segment, cuts: list[int]) -> list[Segment]:
+    """The pieces of a segment between some times."""
+    if not cuts:
+        return [grid]
+    edges = sorted({grid.first, *cuts, grid.last + 1})
+    if len(edges) > MAX_SEGMENTS:
+        raise FormatError(f"the set-up changes more than {MAX_SEGMENTS} times")
+    pieces = []
+    for start, stop in itertools.pairwise(edges):
+        runs = grid._runs[(grid._runs.first < stop) & (grid._runs.last >= start)]
+        if len(runs):
+            pieces.append(_narrowed(grid, runs, start, stop - max(grid.step, 1)))
+    return pieces
+
+
+def _narrowed(segment: Segment, runs: Runs, first: int, last: int) -> Segment:
+    first, last = max(first, int(runs.first.min())), min(last, int(runs.last.max()))
+    return Segment(
+        segment._scanner, runs, first, max(first, last), segment._errors, segment._ticks,
+        segment._rejected,
+    )  # fmt: skip
+
+
+def _by_lane_setup(segment: Segment) -> list[Segment]:
+    """Part the lanes whose states cannot share a grid."""
+    setups = segment._scanner.parser.lane_setups(segment.states)
+    stated = np.unique(setups[setups != 0])
+    if len(stated) < 2:
+        return [segment]
+    setups = np.where(setups == 0, stated[0], setups)
+    runs, parts = segment._runs, []
+    for setup in stated:
+        own = runs[np.isin(runs.lane, segment.lanes[setups == setup])]
+        parts.append(_narrowed(segment, own, segment.first, segment.last))
+    return parts
+
+
+def _leftovers_last(segments: list[Segment], seen: tuple[np.ndarray, np.ndarray]) -> None:
+    """A file often begins with a few frames of the mode before; those are not its first segment."""
+    weights = {segment: _weight(segment, seen) for segment in segments}
+    for segment in segments[:]:
+        small = weights[segment] * segment.kind.stride <= _MAX_SCRAP_NBYTES
+        if not (small and is_scrap(weights[segment], max(weights.values()))):
+            return
+        segments.append(segments.pop(0))

@@ -1,0 +1,188 @@
+"""Exact times and rates, and their astropy forms.
+
+An *instant* is a `~fractions.Fraction` of seconds elapsed since 1970-01-01 UTC, leap seconds
+included.  Conversions use ERFA's leap-second table as it stands: letting astropy change time
+scales could make it download a newer one.
+"""
+
+import datetime
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import erfa
+import numpy as np
+from astropy import units as u
+from astropy.time import Time
+
+from .errors import FormatError
+
+DAY = 86400
+UNIX_MJD = 40587
+NANOSECOND = Fraction(1, 10**9)
+_UNIX_JD = Fraction(4881175, 2)
+_UNIX_ORDINAL = datetime.date(1970, 1, 1).toordinal()
+_LAST_DAY = datetime.date(9999, 1, 1).toordinal() - _UNIX_ORDINAL
+
+
+def day_number(year: int, month: int = 1, day: int = 1) -> int:
+    """Return the days from 1970-01-01 to a date."""
+    return datetime.date(year, month, day).toordinal() - _UNIX_ORDINAL
+
+
+@cache
+def _leaps(table: bytes, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    rows = [row for row in np.frombuffer(table, dtype).tolist() if row[0] >= 1972]
+    days = np.array([day_number(year, month) for year, month, _ in rows])
+    return days, np.array([0] + [round(offset) - 10 for *_, offset in rows])
+
+
+def midnight(day: Any) -> Any:
+    """Return the instant at which a day (or each of an array of days) since 1970 begins."""
+    table = erfa.leap_seconds.get()
+    days, counts = _leaps(table.tobytes(), table.dtype)
+    instant = day * DAY + counts[np.searchsorted(days, day, "right")]
+    return instant if isinstance(day, np.ndarray) else int(instant)
+
+
+def from_posix(seconds: Fraction | int) -> Fraction:
+    """Return the instant of a count of seconds that gives every day 86400."""
+    day, rest = divmod(seconds, DAY)
+    return Fraction(midnight(int(day)) + rest)
+
+
+def split(instant: Fraction | int) -> tuple[int, Fraction]:
+    """Return the day since 1970 and the second in it, which reaches 86400 in a leap second."""
+    day = int(instant // DAY)
+    if not -_LAST_DAY // 10 < day < _LAST_DAY:
+        raise FormatError(f"a time of {float(instant):.6g} s after 1970 is not a date")
+    day -= midnight(day) > instant
+    return day, Fraction(instant - midnight(day))
+
+
+def split_seconds(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `split`, for an array of whole seconds."""
+    days = seconds // DAY
+    days -= midnight(days) > seconds
+    return days, seconds - midnight(days)
+
+
+def to_posix(instant: Fraction) -> Fraction:
+    """Undo `from_posix`."""
+    day, second = split(instant)
+    if second >= DAY:
+        raise ValueError("this format has no way to date a start inside a leap second")
+    return day * DAY + second
+
+
+def from_calendar(year: int, month: int, day: int, hour: int, minute: int, second: Any) -> Fraction:
+    """Return the instant of a UTC date; raises `ValueError` if there is no such date."""
+    number, since = day_number(year, month, day), 3600 * hour + 60 * minute + Fraction(second)
+    last_minute = (hour, minute) == (23, 59)
+    if hour > 23 or minute > 59 or (Fraction(second) >= 60 and not last_minute):
+        raise ValueError("there is no such time of day")
+    if midnight(number) + since >= midnight(number + 1):
+        raise ValueError("that day has no leap second")
+    return midnight(number) + since
+
+
+def to_calendar(instant: Fraction | int) -> tuple[datetime.date, int, int, Fraction]:
+    """Return the UTC date, hour, minute and second."""
+    day, second = split(instant)
+    minute = min(int(second // 60), 1439)
+    date = datetime.date.fromordinal(day + _UNIX_ORDINAL)
+    return date, minute // 60, minute % 60, second - 60 * minute
+
+
+def to_time(instant: Fraction | int) -> Time:
+    """Return an instant as a UTC `~astropy.time.Time`."""
+    day, second = split(instant)
+    fraction = second / (midnight(day + 1) - midnight(day))
+    time = Time(float(_UNIX_JD + day), float(fraction), format="jd", scale="utc", precision=9)
+    time.format = "isot"
+    return time
+
+
+def to_times(start: Fraction, samples: np.ndarray, rate: Fraction) -> Time:
+    """Return the times of many samples, as `to_time` would."""
+    whole, part = divmod(start, 1)
+    exact = samples.astype(object) * rate.denominator
+    seconds = (exact // rate.numerator + whole).astype(np.int64)
+    rest = (exact % rate.numerator / rate.numerator).astype(float) + float(part)
+    seconds, rest = seconds + (rest >= 1), rest % 1
+    days, since = split_seconds(seconds)
+    fractions = (since + rest) / (midnight(days + 1) - midnight(days))
+    times = Time(float(_UNIX_JD) + days, fractions, format="jd", scale="utc", precision=9)
+    times.format = "isot"
+    return times
+
+
+def to_instant(time: Any) -> Fraction:
+    """Return the instant of anything that `~astropy.time.Time` accepts."""
+    if isinstance(time, Fraction):
+        return time
+    time = time if isinstance(time, Time) else Time(time)
+    if not time.isscalar:
+        raise ValueError(f"expected one time, got an array of shape {time.shape}")
+    if time.scale != "utc":
+        from astropy.utils import iers
+
+        with iers.conf.set_temp("auto_download", False):
+            time = time.utc
+    day, fraction = divmod(Fraction(float(time.jd1)) + Fraction(float(time.jd2)) - _UNIX_JD, 1)
+    start = midnight(int(day))
+    return start + fraction * (midnight(int(day) + 1) - start)
+
+
+def isot(instant: Fraction | int) -> str:
+    """Return an instant as ISO text, to the nanosecond."""
+    date, hour, minute, second = to_calendar(round(instant / NANOSECOND) * NANOSECOND)
+    return f"{date}T{hour:02}:{minute:02}:{int(second):02}.{int(second % 1 / NANOSECOND):09}"
+
+
+def simplest(value: float | Fraction, tolerance: float = 4e-16) -> Fraction:
+    """Return a fraction with a small denominator that is within a relative tolerance."""
+    exact = Fraction(value)
+    for digits in range(16):
+        near = exact.limit_denominator(10**digits)
+        if abs(near - exact) <= abs(exact) * Fraction(tolerance):
+            return near
+    return exact
+
+
+def to_hertz(rate: Any, name: str = "sample_rate") -> Fraction:
+    """Return a positive frequency `~astropy.units.Quantity` as an exact number of hertz."""
+    if isinstance(rate, Fraction):
+        return rate
+    if not isinstance(rate, u.Quantity) or not rate.unit.is_equivalent(u.Hz):
+        raise u.UnitsError(f"{name} needs a unit of frequency, as in 32 * u.MHz; got {rate!r}")
+    if not rate.isscalar or not 0 < rate.value < np.inf:
+        raise ValueError(f"{name} must be one positive number; got {rate}")
+    return simplest(float(rate.to_value(u.Hz)))
+
+
+def to_quantity(hertz: Fraction | int) -> u.Quantity:
+    """Return a rate in Hz, kHz or MHz: the largest that suits it and converts back exactly."""
+    for unit, scale in ((u.MHz, 10**6), (u.kHz, 10**3)):
+        if hertz >= scale and float(hertz / scale) * scale == float(hertz):
+            return float(hertz / scale) * unit
+    return float(hertz) * u.Hz
+
+
+def to_seconds(duration: Any) -> Fraction:
+    """Return a time `~astropy.units.Quantity` or `~astropy.time.TimeDelta` in seconds."""
+    if hasattr(duration, "jd1"):
+        return (Fraction(float(duration.jd1)) + Fraction(float(duration.jd2))) * DAY
+    return Fraction(float(duration.to_value(u.s)))
+
+
+def on_grid(instant: Fraction, step: Fraction, what: str) -> int:
+    """Return ``instant / step``, which must be whole to within a nanosecond."""
+    count = round(instant / step)
+    if abs(count * step - instant) > NANOSECOND:
+        before = instant // step * step
+        raise ValueError(
+            f"time={isot(instant)} is not at the start of {what}; the nearest that are: "
+            f"{isot(before)} and {isot(before + step)}"
+        )
+    return count

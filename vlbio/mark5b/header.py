@@ -1,0 +1,174 @@
+"""The Mark 5B header."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.time import Time
+
+from ..codecs import Packing
+from ..codecs.levels import OFFSET_BINARY, SIGN_MAGNITUDE, encoding_name
+from ..core import Coding, Columns, Field, Header, MissingOptionError, times
+from ..core.fields import CRC, from_bcd, to_bcd
+
+PAYLOAD_NBYTES = 10000
+FIELDS = {
+    "sync_pattern": Field(0, "<u4", default=0xABADDEED),
+    "user": Field(4, "<u4", 16, 16),
+    "internal_tvg": Field(4, "<u4", 15, 1),
+    "frame_nr": Field(4, "<u4", 0, 15),
+    "bcd_jday": Field(8, "<u4", 20, 12),
+    "bcd_seconds": Field(8, "<u4", 0, 20),
+    "bcd_fraction": Field(12, "<u4", 16, 16),
+    "crc": Field(12, "<u4", 0, 16),
+}
+_CRC = CRC(0x8005, 16, 48)
+
+
+def checksum(headers: np.ndarray) -> np.ndarray:
+    """Return the CRC of the time code in headers given as bytes."""
+    return _CRC(np.unpackbits(headers[..., [11, 10, 9, 8, 15, 14]], axis=-1))
+
+
+def stamp(headers: np.ndarray, second: np.ndarray, number: np.ndarray, per_second: int) -> None:
+    """Date headers given as bytes, from seconds elapsed since 1970 and frame numbers."""
+    columns, (day, since) = Columns(FIELDS, headers), times.split_seconds(second)
+    columns["frame_nr"] = number
+    columns["bcd_jday"] = to_bcd((day + times.UNIX_MJD) % 1000, 3)
+    columns["bcd_seconds"] = to_bcd(since, 5)
+    columns["bcd_fraction"] = to_bcd(10000 * number // per_second, 4)
+    columns["crc"] = checksum(headers)
+
+
+def nearest_mjd(jday: Any, reference: int) -> Any:
+    """Return the MJD nearest a reference that has these last three digits."""
+    return reference + (jday - reference + 500) % 1000 - 500
+
+
+class Mark5BHeader(Header):
+    """A Mark 5B header.
+
+    Parameters
+    ----------
+    raw : bytes
+    kday : int, optional
+        The thousands of the MJD, such as 56000, which the header lacks.
+    ref_time : `~astropy.time.Time`, optional
+        Or a time within 500 days.
+    """
+
+    fields = FIELDS
+    size = 16
+    constants = ("sync_pattern",)
+    _properties = ("kday", "frame_rate", "time")
+    payload_nbytes = PAYLOAD_NBYTES
+    _per_second: int | None = None
+
+    def __init__(self, raw: bytes, kday: int | None = None, ref_time: Time | None = None) -> None:
+        super().__init__(raw)
+        if kday is not None and (kday % 1000 or not 41000 <= kday < 100000):
+            raise ValueError(f"kday must be the thousands of an MJD, such as 56000; got {kday}")
+        self.kday = kday
+        if ref_time is not None:
+            reference = times.split(times.to_instant(ref_time))[0] + times.UNIX_MJD
+            self.kday = int(nearest_mjd(self.jday, reference)) // 1000 * 1000
+            if kday not in (None, self.kday):
+                raise ValueError(f"kday={kday} contradicts ref_time, which gives {self.kday}")
+
+    @property
+    def jday(self) -> int:
+        """The last three digits of the MJD."""
+        return int(from_bcd(self["bcd_jday"], 3))
+
+    @property
+    def seconds(self) -> int:
+        """The second of the day."""
+        return int(from_bcd(self["bcd_seconds"], 5))
+
+    @property
+    def frame_rate(self) -> u.Quantity | None:
+        """Frames in a second, if the stream or the caller has said."""
+        return None if self._per_second is None else self._per_second * u.Hz
+
+    @frame_rate.setter
+    def frame_rate(self, rate: u.Quantity) -> None:
+        self._per_second = round(times.to_hertz(rate, "frame_rate"))
+
+    def _instant(self, per_second: int | None) -> Fraction:
+        if self.kday is None:
+            raise MissingOptionError(
+                {"kday": "the header has only the MJD's last three digits (or give ref_time=)"}
+            )
+        second = times.midnight(self.kday + self.jday - times.UNIX_MJD) + self.seconds
+        if per_second or not self["frame_nr"]:
+            return second + Fraction(self["frame_nr"], per_second or 1)
+        if not (fraction := int(from_bcd(self["bcd_fraction"], 4))):
+            raise MissingOptionError(
+                {"frame_rate": "this header has no fraction of a second; use get_time"}
+            )
+        # The fraction is truncated; at the usual rates, frames start on multiples of 1/6400 s.
+        return second + Fraction(-(-fraction * 6400 // 10000), 6400)
+
+    def get_time(self, frame_rate: u.Quantity | None = None) -> Time:
+        """Return the time of the first sample.
+
+        Parameters
+        ----------
+        frame_rate : `~astropy.units.Quantity`, optional
+            Without it, and outside a stream, the header's own fraction is used, which is exact
+            only at power-of-two rates up to 512 Mbit/s.
+        """
+        per_second = self._per_second if frame_rate is None else round(times.to_hertz(frame_rate))
+        return times.to_time(self._instant(per_second))
+
+    def set_time(self, time: Time, frame_rate: u.Quantity | None = None) -> None:
+        """Set the time of the first sample, and the CRC.
+
+        Parameters
+        ----------
+        time : `~astropy.time.Time`
+        frame_rate : `~astropy.units.Quantity`, optional
+            Needed unless the time is a whole second.
+        """
+        if frame_rate is not None:
+            self.frame_rate = frame_rate
+        per_second = self._per_second or 1
+        what = "a frame" if self._per_second else "a second, and no frame_rate is given"
+        second, number = divmod(
+            times.on_grid(times.to_instant(time), Fraction(1, per_second), what), per_second
+        )
+        stamp(self._raw[None], np.array([second]), np.array([number]), per_second)
+        self.kday = (times.split(second)[0] + times.UNIX_MJD) // 1000 * 1000
+
+    time = property(get_time, set_time, doc="Time of the first sample.")
+
+    def coding(
+        self,
+        levels: Any = None,
+        encoding: str | None = None,
+        nchan: int | None = None,
+        bps: int = 2,
+    ) -> Coding:
+        """Return how the payload holds its samples.
+
+        Parameters
+        ----------
+        levels : sequence of float, optional
+        encoding : {"mark5b", "offset_binary"}, optional
+        nchan, bps : int
+            The header says neither.
+        """
+        if nchan is None:
+            raise MissingOptionError(
+                {"nchan": "Mark 5B headers do not say how many channels there are"}
+            )
+        if bps not in (1, 2) or nchan * bps not in (1, 2, 4, 8, 16, 32, 64):
+            raise ValueError(
+                f"Mark 5B needs bps 1 or 2, and nchan * bps a power of two up to 64; got nchan={nchan}, bps={bps}"
+            )
+        name = encoding_name(encoding or "mark5b", ("mark5b", "offset_binary"))
+        table = (SIGN_MAGNITUDE if name == "mark5b" else OFFSET_BINARY)[bps].replaced(levels)
+        return Coding(
+            Packing.in_order(bps, nchan), table, 8 * PAYLOAD_NBYTES // (bps * nchan), (nchan,)
+        )

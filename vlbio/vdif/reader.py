@@ -1,0 +1,179 @@
+"""VDIF as a stream of samples."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core import (
+    Columns,
+    FramedParser,
+    Identity,
+    Kind,
+    Layout,
+    Segment,
+    StreamReader,
+    lane_grid,
+    times,
+)
+from ..core.clock import COUNTED_SECOND
+from ..core.errors import Note
+from ..core.view import Pattern, View
+from .fields import SYNC
+from .frame import VDIFFrame
+from .header import VDIFHeader, elapsed, masked_channels
+from .recognise import STAND_IN, is_stream, paired_headers
+
+_FLAGS_MENDED = times.midnight(times.day_number(2014, 4, 16))
+_MAX_PREAMBLE = 1 << 20
+EXCHANGED_LEVELS = (
+    "VLBA and GBT data from before 2013-11-20 have their two low levels exchanged, so the "
+    "Mark 5B order is used; encoding='offset_binary' overrides that"
+)
+
+
+@dataclass(kw_only=True, eq=False)
+class VDIFParser(FramedParser):
+    """The meaning of VDIF frames."""
+
+    name = "vdif"
+    axes = ("thread", "chan")
+    frame_class = VDIFFrame
+    ticks_per_second = COUNTED_SECOND
+    counted = True
+
+    ignore_invalid: bool | None = None
+    leap_seconds: bool = True
+    bps: int | None = None
+    nchan: int | None = None
+    complex_data: bool | None = None
+
+    @property
+    def foreign_marks(self) -> list[Pattern]:
+        return [STAND_IN]
+
+    def propose(self, view: View, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
+        yield from self._try(view, begin)
+        for offset in paired_headers(view.block(begin, begin + nbytes)).tolist():
+            yield from self._try(view, begin + offset)
+
+    def is_convincing(self, kind: Kind, offsets: np.ndarray, identity: Identity, size: int) -> bool:
+        return is_stream(kind, offsets, identity, size)
+
+    def kind(self, header: VDIFHeader) -> Kind | None:
+        if header.tobytes().startswith(STAND_IN.value[:8]) and header.edv == 0x11:
+            return None
+        shared = (
+            "legacy_mode",
+            "frame_length",
+            "lg2_nchan",
+            "complex_data",
+            "bits_per_sample",
+            "station_id",
+        )
+        return Kind.of(header, *shared)
+
+    def identify(self, columns: Columns, kind: Kind) -> Identity:
+        second = elapsed(columns["ref_epoch"], columns["seconds"], self.leap_seconds)
+        state: Any = 0
+        if kind.header_nbytes == 32 and (synced := columns["sync_pattern"] == SYNC).any():
+            # The rate, in EDV 1 to 3, and the tuning, in 2 and 3; see `lane_setups`.
+            words = columns.headers[:, 16:28].view("<u4").astype(np.int64)
+            edv = words[:, 0] >> 24
+            state = ((words[:, 0] & 0xFFFFFF) << 32 | words[:, 2] * (edv > 1)) * (
+                synced & (edv < 4)
+            )
+        marked = False if self.ignore_invalid else columns["invalid_data"]
+        return Identity(
+            second << 24 | columns["frame_nr"], columns["thread_id"], state=state, marked=marked
+        )
+
+    def lane_setups(self, states: np.ndarray) -> np.ndarray:
+        return np.asarray((states >> 32 & 0x7FFFFF) * 1000 ** (states >> 55))
+
+    def describe(self, segment: Segment) -> Layout:
+        header0, notes = segment.header(), []
+        headers = {thread: segment.header(i) for i, thread in enumerate(segment.lanes.tolist())}
+        # In a mix of EDV 2 and 3, some threads say more than others.
+        telling = next((h for h in (header0, *headers.values()) if h._stated_rate), header0)
+        coding = self.coding(telling)
+        rate = self.counted_rate(segment, coding.nsample, telling._stated_rate, notes)
+        for header in header0, *headers.values():
+            header._known_rate = rate
+        if telling._has_exchanged_levels and self.encoding is None and self.levels is None:
+            notes.append(Note(EXCHANGED_LEVELS))
+        early = (
+            segment.all_marked and self.ignore_invalid is None and header0._second < _FLAGS_MENDED
+        )
+        if early:
+            notes.append(Note(
+                "every frame is flagged as invalid, as good VLBA, GBT and VLA data were before "
+                "2014-04-16, so they are decoded; ignore_invalid=False gives fill instead"
+            ))  # fmt: skip
+        elif segment.all_marked:
+            text = "every frame is flagged as invalid and reads as fill; ignore_invalid=True decodes them"
+            notes.append(Note(text))
+        coords, lanes = lane_grid(thread=segment.lanes)
+        nchan = coding.sample_shape[0]
+        has_mask = any(header.edv == 4 for header in headers.values()) and not self.ignore_invalid
+        return Layout(
+            header0,
+            coding,
+            rate,
+            {**coords, "chan": np.arange(nchan)},
+            lanes,
+            payload_offset=header0.nbytes,
+            ignore_flags=early,
+            amend=partial(_amend, nchan) if has_mask else None,
+            notes=notes,
+            meta=_cards(segment.preamble(_MAX_PREAMBLE)),
+            lane_headers=headers,
+        )
+
+
+def _amend(nchan: int, headers: np.ndarray) -> tuple[None, np.ndarray]:
+    return None, masked_channels(headers, nchan)
+
+
+def _cards(preamble: bytes) -> dict[str, str]:
+    """The keys and values of the 80-byte cards with which VLA files can begin."""
+    cards = (
+        re.fullmatch(rb"([\w-]+) *= ([ -~]*)", preamble[i : i + 80])
+        for i in range(0, len(preamble), 80)
+    )
+    return {card[1].decode(): card[2].decode().strip().strip("'").strip() for card in cards if card}
+
+
+class VDIFStreamReader(StreamReader):
+    """A VDIF recording as samples by (time, thread, channel).
+
+    Parameters
+    ----------
+    name : path, file object, list, glob or URL
+    sample_rate : `~astropy.units.Quantity`, optional
+        By default from the frame numbers at second ticks, else from the header.
+    thread, chan : int or sequence of int, optional
+        The thread IDs and channels to read.
+    encoding : {"offset_binary", "mark5b", "twos_complement"}, optional
+    ignore_invalid : bool, optional
+        Decode frames that are flagged as invalid.  By default only data from before 2014-04-16
+        with every frame flagged are.
+    leap_seconds : bool
+        `False` for writers that left leap seconds out of the seconds since the epoch.
+    bps, nchan, complex_data : optional
+        Override headers that are wrong about them.
+    **options
+        As for `~vlbio.core.StreamReader`.
+    """
+
+    parser_class = VDIFParser
+
+    @property
+    def headers(self) -> dict[int, VDIFHeader]:
+        """The first header of each thread that is read, by thread ID."""
+        return {
+            thread: self._layout.lane_headers[thread] for thread in self.coords["thread"].tolist()
+        }

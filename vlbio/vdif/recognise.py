@@ -1,0 +1,66 @@
+"""VDIF has no sync word: its headers are known by their agreeing with each other."""
+
+import numpy as np
+
+from ..core import Identity, Kind
+from ..core.view import Pattern
+
+_MAX_PAIRS = 2000
+STAND_IN = Pattern(
+    bytes.fromhex("00000080 00000000 00000000 00000000 44332211"),
+    bytes.fromhex("ffffffff ffffffff 00000000 ffffffff ffffffff"),
+)
+"""The header that jive5ab writes in place of a lost frame."""
+
+
+def paired_headers(block: np.ndarray) -> np.ndarray:
+    """Return offsets in a block whose would-be header recurs a frame or more later."""
+    count = len(block) - 15
+    if count <= 0:
+        return np.zeros(0, np.int64)
+    words = np.ndarray(len(block) - 3, "<u4", block, strides=(1,))
+    at = np.flatnonzero(block[10 : 10 + count] <= len(block) >> 20)
+    nbytes = (words[at + 8] & 0xFFFFFF).astype(np.int64) * 8
+    fits = (nbytes >= 24) & (nbytes < len(block)) & (block[at + 11] & 31 <= 22)
+    at, nbytes = at[fits][: 1 << 20], nbytes[fits][: 1 << 20]
+    shared = words[at + 8].astype(np.uint64) << np.uint64(32) | words[at + 12] & 0xFC00FFFF
+    order = np.argsort(shared, kind="stable")
+    shared, at, nbytes = shared[order], at[order], nbytes[order]
+    this, following = at[:-1], at[1:]
+    paired = (shared[1:] == shared[:-1]) & (following - this >= nbytes[:-1])
+    this, following = this[paired], following[paired]
+    seconds = [(words[where] & 0x3FFFFFFF).astype(np.int64) for where in (this, following)]
+    moved_on = (words[this + 4] != words[following + 4]) | (
+        words[this + 12] != words[following + 12]
+    )
+    apart = np.abs(seconds[1] - seconds[0])
+    this = np.sort(this[(apart <= 1) & (moved_on | (apart == 1))])[:_MAX_PAIRS]
+    shared = words[this + 8].astype(np.uint64) << np.uint64(32) | words[this + 12] & 0xFC00FFFF
+    return np.sort(this[np.unique(shared, return_index=True)[1]])
+
+
+def is_stream(kind: Kind, offsets: np.ndarray, identity: Identity, size: int) -> bool:
+    """Return whether headers behave as those of a recording, not as chance or a table would."""
+    gaps = np.diff(offsets)
+    if not len(gaps):
+        return bool(offsets[0] == 0 and kind.nbytes == size)
+    if 2 * np.count_nonzero(gaps < kind.nbytes) > len(gaps) or not len(identity.time):
+        return False
+    if len(identity.time) == 1:
+        return bool(offsets[0] == 0 and gaps[0] == kind.nbytes)
+    order = np.lexsort([identity.time, identity.lane])
+    time, same_lane = identity.time[order], np.diff(identity.lane[order]) == 0
+    steps = np.diff(time)[same_lane]
+    steps = steps[steps > 0]
+    number = time[1:][same_lane & (np.diff(time) > 0)] & 0xFFFFFF
+    ticks = ((steps + (1 << 24) - 1) >> 24 == 1) & (number == 0)
+    if len(steps) and 3 * np.count_nonzero((steps == 1) | ticks) >= len(steps):
+        return True
+    # Failing that: frames of much the same time, a whole number of frames apart.
+    distinct = len(steps) + np.count_nonzero(~same_lane) + 1
+    close = np.abs(time - np.sort(time)[len(time) // 2]) < 60 << 24
+    return bool(
+        2 * np.count_nonzero((gaps % kind.nbytes == 0) & (gaps <= 4 * kind.nbytes)) > len(gaps)
+        and distinct > 1
+        and 2 * np.count_nonzero(close) > len(time)
+    )

@@ -1,0 +1,221 @@
+"""Writing VDIF streams."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..core import Columns, FramedWriter, Layout, Wishes, times
+from ..core.clock import COUNTED_SECOND
+from ..core.errors import FormatError, Note
+from ..core.wishes import as_array
+from ..mark5b.header import stamp
+from .fields import EXTENDED, LEGACY, MARK5B_EDV
+from .frame import VDIFFrame
+from .header import MARK5B_FRAME_NBYTES, VDIFHeader
+from .reader import EXCHANGED_LEVELS
+
+_SIZES = ("samples_per_frame", "frame_nbytes", "payload_nbytes", "frame_length")
+_USUAL_PAYLOAD = 8192
+
+
+def frame_sizes(header: VDIFHeader, whole: int) -> list[int]:
+    """Return the samples per frame that a header's samples allow and that divide ``whole``."""
+    per_word = header._samples_per_8_bytes
+    unit, count = per_word.numerator, whole // per_word.numerator
+    if whole % unit:
+        return []
+    small = [n for n in range(1, math.isqrt(count) + 1) if count % n == 0]
+    sizes = sorted({unit * n for n in small} | {unit * count // n for n in small})
+    return [size for size in sizes if 8 * size / per_word < (1 << 27) - 32]
+
+
+def usual_frame_size(header: VDIFHeader, sizes: list[int]) -> int:
+    """Return the largest of some frame sizes that fits a jumbo packet, or else the smallest."""
+    limit = _USUAL_PAYLOAD // 8 * header._samples_per_8_bytes
+    return max((size for size in sizes if size <= limit), default=sizes[0])
+
+
+class VDIFStreamWriter(FramedWriter):
+    """Writes samples by (time, thread, channel) as VDIF.
+
+    Parameters
+    ----------
+    name : path, file object, template or list of paths
+    time : `~astropy.time.Time`
+        Of the first sample; it must be the start of a frame.
+    sample_rate : `~astropy.units.Quantity`
+    nthread : int, or thread : sequence of int
+        The number of threads, 1 by default, or their IDs.
+    nchan, bps, complex_data
+        1, 2 and `False` by default.
+    edv : int or False
+        By default 1, which stores the rate, or 0 if the rate does not fit it.  `False` is legacy.
+    samples_per_frame, frame_nbytes or payload_nbytes : int, optional
+        By default 5032 bytes for EDV 3, 10032 for 0xab, and otherwise the largest payload up to
+        8192 bytes that fills a second and begins at ``time``.
+    encoding, levels, leap_seconds
+        As for reading.
+    **options
+        Header fields and properties such as ``station`` and ``tuning``, with one value or one for
+        each thread; and as for `~vlbio.core.writer.StreamWriter`.
+    """
+
+    frame_class = VDIFFrame
+
+    def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
+        like, options = wishes.like, wishes.options
+        if "frame_rate" in options and "samples_per_frame" in options:
+            frame_rate = times.to_hertz(options.pop("frame_rate"), "frame_rate")
+            options.setdefault("sample_rate", frame_rate * options["samples_per_frame"])
+        threads, nchan = self._lanes(wishes)
+        rate = wishes.rate()
+        start = wishes.time(lambda header: header._instant(rate))
+        values = {
+            "bps": wishes.take("bps", 2),
+            "complex_data": bool(wishes.take("complex_data", False)),
+        }
+        if wishes.header is None:
+            storable = rate / (1 if values["complex_data"] else 2) % 1000 == 0
+            options.setdefault("edv", False if options.pop("legacy_mode", False) else int(storable))
+        sizes, given = wishes.set_aside(*_SIZES), wishes.set_aside("levels", "encoding")
+        each = {key: options.pop(key) for key in list(options) if as_array(options[key]).ndim}
+        epoch = options.pop("ref_epoch", None)
+        if epoch is None and wishes.header is not None and wishes.header._second == start // 1:
+            epoch = wishes.header["ref_epoch"]
+        shared = {**options, **values, "nchan": nchan, "sample_rate": rate}
+        templated = wishes.header is not None
+        header = wishes.new_header(**shared)
+        self._choose_size(header, sizes, rate, start, templated)
+        header._set_instant(start, rate, epoch)
+        header["invalid_data"] = False
+
+        own = like.headers if wishes.same_format and not wishes._from_header0 else {}
+        rows = []
+        for i, thread in enumerate(threads.tolist()):
+            one = header.copy()
+            if thread in own and own[thread].fields is header.fields and header.nbytes == 32:
+                one._raw[24:] = own[thread]._raw[24:]
+                one._raw[16] = own[thread]._raw[16] if "pol" in one else one._raw[16]
+                one.update(**{key: value for key, value in shared.items() if key != "edv"})
+            one.update(
+                thread_id=thread,
+                **{key: _for_thread(key, value, i, len(threads)) for key, value in each.items()},
+            )
+            rows.append(one)
+        self._rows = np.array([one._raw for one in rows])
+        self._per_second = int(rate / header.samples_per_frame)
+        if header.edv == 4:
+            self.flags_per_frame = math.gcd(header["mask_length"], nchan)
+        coding_options = wishes.coding_options(header, given)
+        notes = (
+            [Note(EXCHANGED_LEVELS)]
+            if header._has_exchanged_levels and not coding_options and like is None
+            else []
+        )
+        coords = {"thread": threads, "chan": np.arange(nchan)}
+        try:
+            coding = header.coding(**coding_options)
+        except FormatError:
+            raise ValueError(
+                f"VDIF cannot hold {nchan} channels of {header.bps} bits in such a frame; several channels need a power of two"
+            ) from None
+        layout = Layout(
+            rows[0], coding, rate, coords, np.arange(len(threads)), header.nbytes, notes=notes
+        )
+        return layout, header._instant(rate)
+
+    @staticmethod
+    def _lanes(wishes: Wishes) -> tuple[np.ndarray, int]:
+        """The thread IDs, and the channels in each."""
+        options, like = wishes.options, wishes.like
+        if "thread_ids" in options:
+            options["thread"] = options.pop("thread_ids")
+        if "thread_id" in options:
+            options.setdefault("thread", options.pop("thread_id"))
+        if like is not None and not wishes.same_format:
+            # Each value of another format's sample gets a thread, unless they are to be channels.
+            nvalue = math.prod(like.sample_shape)
+            nthread = len(options["thread"]) if "thread" in options else options.get("nthread")
+            nchan = options.pop("nchan", nvalue // nthread if nthread else 1)
+            return wishes.labels("thread", np.arange(max(nvalue // nchan, 1))), nchan
+        header = wishes.header
+        single = header is not None and options.get("nthread", 1) == 1
+        threads = wishes.labels("thread", [header["thread_id"] if single else 0])
+        return threads, len(wishes.labels("chan", np.arange(1 if header is None else header.nchan)))
+
+    @staticmethod
+    def _choose_size(
+        header: VDIFHeader, given: dict[str, Any], rate: Fraction, start: Fraction, templated: bool
+    ) -> None:
+        if rate % 1:
+            raise ValueError(
+                f"VDIF needs a whole number of samples in a second; got {float(rate)} Hz"
+            )
+        sizes = [size for size in frame_sizes(header, int(rate)) if rate / size <= COUNTED_SECOND]
+        if not sizes:
+            raise ValueError(
+                f"no VDIF frame fills a second at {times.to_quantity(rate)}: with these bits and "
+                f"channels the rate must be a multiple of {header._samples_per_8_bytes.numerator} Hz"
+            )
+
+        problem, found = "", set()
+        for key, value in given.items():
+            try:
+                header.update(**{key: value})
+            except ValueError as error:
+                problem = f"{error}; "
+            found.add(header.payload_nbytes)
+        if len(found) > 1:
+            raise ValueError(f"{given} contradict each other")
+        whole = (
+            header.payload_nbytes > 0
+            and header.payload_nbytes // 8 * header._samples_per_8_bytes % 1 == 0
+        )
+        if (
+            not given
+            and header.edv not in (3, MARK5B_EDV)
+            and not (templated and whole and header.samples_per_frame in sizes)
+        ):
+            lead = round(start % 1 * rate)
+            header.samples_per_frame = usual_frame_size(
+                header, [n for n in sizes if lead % n == 0] or sizes
+            )
+        elif problem or not whole or header.samples_per_frame not in sizes:
+            wanted = given.get("samples_per_frame", max(header.samples_per_frame, 1))
+            near = sorted(sorted(sizes, key=lambda size: abs(math.log(size / max(wanted, 1))))[:4])
+            nbytes = [int(8 * size / header._samples_per_8_bytes) + header.nbytes for size in near]
+            problem = (
+                problem
+                or f"frames of {header.frame_nbytes} bytes and {wanted} samples do not fill a second; "
+            )
+            raise ValueError(
+                f"{problem}at {times.to_quantity(rate)} these work: samples_per_frame {near}, that is frame_nbytes {nbytes}"
+            )
+
+    def headers(self, slots: np.ndarray) -> np.ndarray:
+        header = self.header0
+        columns = Columns(header.fields, np.tile(self._rows, (len(slots), 1, 1)))
+        later, number = np.divmod(slots[:, None] + header["frame_nr"], self._per_second)
+        columns["seconds"], columns["frame_nr"] = header["seconds"] + later, number
+        if "PSN" in header:
+            columns["PSN"] = columns["PSN"] + slots[:, None] & (1 << 63) - 1
+        if header.edv == 4:
+            columns["validity_mask"] = (1 << header["mask_length"]) - 1
+        if header.edv == MARK5B_EDV and header.frame_nbytes == MARK5B_FRAME_NBYTES:
+            stamp(columns.headers[..., 16:], header._second + later, number, self._per_second)
+        return columns.headers
+
+    def flag(self, frames: np.ndarray, invalid: np.ndarray) -> None:
+        Columns(LEGACY, frames)["invalid_data"] = invalid.all(axis=-1)
+        if self.header0.edv == 4:
+            good = np.repeat(~invalid, self.header0["mask_length"] // invalid.shape[-1], axis=-1)
+            bits = good.astype(np.uint64) << np.arange(good.shape[-1], dtype=np.uint64)
+            Columns(EXTENDED[4], frames)["validity_mask"] = np.bitwise_or.reduce(bits, axis=-1)
+
+
+def _for_thread(key: str, values: Any, index: int, nthread: int) -> Any:
+    if len(values) != nthread:
+        raise ValueError(f"{key}= has {len(values)} values for {nthread} threads")
+    return values[index]
