@@ -14,6 +14,7 @@ from .core.source import Remembering, Source
 _BUILT_IN = {
     "vdif": "vdif",
     **{
+        name: f"lwa.{name}" for name in ("drx", "drx8", "tbn", "tbw", "drspec", "tbf", "tbx", "cor")
     },
 }
 _CERTAIN = 0.999
