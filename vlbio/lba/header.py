@@ -1,0 +1,468 @@
+"""The LBA header: keywords and values in text, or the old 16 bytes with just the time."""
+
+import os
+import re
+from fractions import Fraction
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+from astropy import units as u
+from astropy.time import Time
+
+from ..codecs import Levels, Packing
+from ..codecs.levels import HIGH, SIGN_MAGNITUDE, encoding_name
+from ..core import Coding, MissingOptionError, times
+from ..core.coding import check_sample_size
+from ..core.errors import FormatError
+from ..core.header import read_exactly
+from ..core.text_header import (
+    MAX_HEADER_NBYTES,
+    TextHeader,
+    decimal,
+    decode_text,
+    exact,
+    keyword_lines,
+    real,
+    whole,
+)
+from ..core.wishes import as_array
+
+USUAL_NBYTES = 4096
+OLD_HEADER = re.compile(rb"[0-9]{8}[:-][0-9]{6}[\r\n\0 ]")
+_TWO_BIT_LEVELS = {"AT": Levels(2, (1.0, -1.0, HIGH, -HIGH)), "VLBA": SIGN_MAGNITUDE[2]}
+_SIDEBANDS = {"U": 1, "USB": 1, "L": -1, "LSB": -1, "NONE": 0}
+_POLS = {"R": "R", "RCP": "R", "L": "L", "LCP": "L", "X": "X", "Y": "Y", "NONE": ""}
+_LISTS = ("FREQUENCY", "POLARISATION", "SIDEBAND", "TSYS")
+_LONGEST = {
+    "ANTENNANAME": 20,
+    "EXPERIMENTID": 10,
+}  # in ATNF's programs, which also end lines at 127
+
+
+def _reals(text: str) -> list[float]:
+    return [real(word) for word in text.split()]
+
+
+def _lookup(table: dict[str, Any], text: str) -> list[Any]:
+    if unknown := [word for word in text.upper().split() if word not in table]:
+        raise ValueError(f"{unknown[0]} is none of {', '.join(table)}")
+    return [table[word] for word in text.upper().split()]
+
+
+def _instant(text: str) -> Fraction:
+    if not (match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)[:-](\d\d)(\d\d)(\d\d)", text, re.ASCII)):
+        raise ValueError("expected YYYYMMDD:HHMMSS or YYYYMMDD-HHMMSS")
+    year, month, day, hour, minute, second = map(int, match.groups())
+    return times.from_calendar(year, month, day, hour, minute, second)
+
+
+class LBAHeader(TextHeader):
+    """An LBA header.  As a mapping it has the keywords; its properties have astropy types.
+
+    Attributes
+    ----------
+    spelling : {"correlator", "memo"}
+        How a new or changed header is written: as ATNF's recorder does, or as the memo has it.
+    """
+
+    _types = {
+        **dict.fromkeys(("TIME", "FILETIME"), str),
+        "HEADERSIZE": whole,
+        **dict.fromkeys(("HEADERVERSION", "RECORDERVERSION"), real),
+        **dict.fromkeys(("ANTENNAID", "ANTENNANAME", "EXPERIMENTID"), str),
+        **dict.fromkeys(("NUMBITS", "NCHAN", "SEQUENCE"), whole),
+        "BANDWIDTH": real,
+        "ENCODING": str.upper,
+        "FREQUENCY": _reals,
+        **dict.fromkeys(("POLARISATION", "SIDEBAND"), str.split),
+        **dict.fromkeys(("REFERENCEANT", "SOURCENAME", "SOURCEDIRECTION"), str),
+        "TSYS": _reals,
+        **dict.fromkeys(("TIMEOFFSET", "CLOCKOFFSET"), real),
+        **dict.fromkeys(("OBSERVER", "DATASOURCE"), str),
+    }
+    _defaults = {
+        **{"HEADERSIZE": USUAL_NBYTES, "HEADERVERSION": "1.2", "RECORDERVERSION": "1.0"},
+        **{"ANTENNAID": "xx", "ANTENNANAME": "null", "EXPERIMENTID": "null"},
+        **{"NUMBITS": 2, "NCHAN": 1, "ENCODING": "AT"},
+    }
+    _properties = (
+        *("spelling", "bps", "bandwidth", "sample_rate", "sideband", "frequency", "polarization"),
+        *(
+            "tsys",
+            "source_direction",
+            "clock_offset",
+            "time",
+            "payload_nbytes",
+            "samples_per_frame",
+        ),
+    )
+    spelling = "correlator"
+    complex_data = False
+    """The samples are always real."""
+    payload_nbytes = 0
+    """The bytes from the header to the end of the file."""
+
+    def _parse(self, raw: bytes) -> dict[str, str]:
+        if OLD_HEADER.fullmatch(raw):
+            return {"TIME": raw[:15].decode()}
+        found: dict[str, str] = {}
+        for key, value in keyword_lines(decode_text(raw)):
+            if key == "END":
+                break
+            if found.setdefault(key, value) != value and key in self._types:
+                raise FormatError(
+                    f"the header gives {key} twice, as {found[key][:40]!r} and {value[:40]!r}"
+                )
+        return found
+
+    @classmethod
+    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+        begin, raw = file.tell(), read_exactly(file, 16, "header")
+        if not OLD_HEADER.fullmatch(raw):
+            raw += file.read(USUAL_NBYTES - 16)
+            nbytes = cls(raw[: max(raw.rfind(b"\n"), raw.rfind(b"\r"), 1)])._count(
+                "HEADERSIZE", USUAL_NBYTES, 32
+            )
+            if nbytes > MAX_HEADER_NBYTES:
+                raise FormatError(f"HEADERSIZE is {nbytes}; the limit is {MAX_HEADER_NBYTES}")
+            raw = raw[:nbytes] + file.read(max(nbytes - len(raw), 0))
+            if len(raw) < nbytes:
+                raise FormatError(
+                    f"the file ends after {len(raw)} of the {nbytes} bytes of its header (HEADERSIZE)"
+                )
+            if "END" not in dict(keyword_lines(decode_text(raw))):
+                raise FormatError(
+                    f"expected a line END within the {nbytes} bytes of the header (HEADERSIZE)"
+                )
+        header = cls(raw)
+        header.payload_nbytes = file.seek(0, os.SEEK_END) - begin - len(raw)
+        file.seek(begin + len(raw))
+        # What the caller adds is for decoding; the stored bytes stay as they are.
+        header.update(**options)
+        header._stored = raw
+        header.verify()
+        return header
+
+    def verify(self) -> None:
+        """Raise `~vlbio.FormatError` if the time is missing or a list has the wrong length."""
+        self._value("TIME", read=_instant)
+        for key in _LISTS:
+            if (
+                key in self
+                and "NCHAN" in self
+                and (count := len(self._text[key].split())) != self.nchan
+            ):
+                raise FormatError(
+                    f"expected {self.nchan} values for {key}, one for each channel (NCHAN); found {count}"
+                )
+
+    def update(self, **values: Any) -> None:
+        """Set keywords, which may be spelled like ``antenna_id``, and then properties.
+
+        Parameters
+        ----------
+        **values
+            Keywords that the memo does not define must be in capitals.
+        """
+        self.spelling = values.get("spelling", self.spelling)
+        plain = {key: key.replace("_", "").upper() for key in values if key not in self._properties}
+        super().update(
+            **{
+                plain[key] if plain.get(key) in self._types else key: value
+                for key, value in values.items()
+            }
+        )
+
+    def _check(self, key: str, text: str) -> None:
+        super()._check(key, text)
+        longest = (
+            _LONGEST.get(key, 126 - len(key))
+            if self.spelling == "correlator"
+            else USUAL_NBYTES // 2
+        )
+        if len(text.encode()) > longest:
+            hint = "; spelling='memo' allows more" if self.spelling == "correlator" else ""
+            raise ValueError(
+                f"the value of {key} is too long: {len(text.encode())} bytes, where {longest} fit{hint}"
+            )
+
+    def _render(self) -> bytes:
+        if self.spelling not in ("correlator", "memo"):
+            raise ValueError(f"spelling must be 'correlator' or 'memo'; got {self.spelling!r}")
+        memo, text = self.spelling == "memo", dict(self._text)
+        for key in {"TIME", "FILETIME"} & set(text):
+            text[key] = re.sub("[:-]", "-" if memo else ":", text[key])
+        if "SIDEBAND" in text:
+            names = {1: "U", -1: "L"} if memo else {1: "USB", -1: "LSB"}
+            text["SIDEBAND"] = " ".join(
+                names.get(sign, "NONE") for sign in _lookup(_SIDEBANDS, text["SIDEBAND"])
+            )
+        for key in {"HEADERVERSION", "RECORDERVERSION", "BANDWIDTH"} & set(text):
+            text[key] += ".0" * (text[key].isdigit() and not memo)
+        nbytes = text["HEADERSIZE"] = self._count("HEADERSIZE", USUAL_NBYTES, 32)  # type: ignore[assignment]
+        order = [key for key in self._types if key in text] + [
+            key for key in text if key not in self._types
+        ]
+        lines = [*(f"{key} {text[key]}" for key in order), "END", ""]
+        raw = ("\r" if memo else "\n").join(lines).encode()
+        if len(raw) > nbytes:
+            raise ValueError(
+                f"the header is too long: {len(raw)} bytes, and HEADERSIZE is {nbytes}"
+            )
+        return raw.ljust(nbytes, b"\0")
+
+    def _needed(self, **keywords: str) -> None:
+        missing = {
+            option: f"the header has no {key}"
+            for option, key in keywords.items()
+            if key not in self
+        }
+        if missing:
+            raise MissingOptionError(missing)
+
+    @property
+    def _instant(self) -> Fraction:
+        return Fraction(self._value("TIME", read=_instant) + self._value("TIMEOFFSET", 0, exact))
+
+    @property
+    def time(self) -> Time:
+        """Time of the first sample: TIME plus TIMEOFFSET."""
+        return times.to_time(self._instant)
+
+    @time.setter
+    def time(self, time: Time) -> None:
+        instant = times.to_instant(time)
+        # A Time is good to about 10 ps; an exact instant keeps more.
+        places = 15 if isinstance(time, Fraction) and time.denominator < 10**15 else 10
+        second, offset = divmod(Fraction(round(instant * 10**places), 10**places), 1)
+        date, hour, minute, seconds = times.to_calendar(second)
+        self["TIME"] = f"{date.year:04}{date:%m%d}:{hour:02}{minute:02}{int(seconds):02}"
+        self._drop("TIMEOFFSET")
+        if offset:
+            self["TIMEOFFSET"] = decimal(offset, places)
+
+    @property
+    def bps(self) -> int:
+        """Bits in a sample (NUMBITS)."""
+        self._needed(bps="NUMBITS")
+        return self._count("NUMBITS")
+
+    @bps.setter
+    def bps(self, bps: int) -> None:
+        self["NUMBITS"] = bps
+
+    @property
+    def nchan(self) -> int:
+        """The number of channels."""
+        self._needed(nchan="NCHAN")
+        return self._count("NCHAN")
+
+    @property
+    def _rate(self) -> Fraction:
+        self._needed(sample_rate="BANDWIDTH")
+        if not 0 < (megahertz := self._value("BANDWIDTH", read=exact)) < 10**6:
+            raise FormatError(
+                f"expected a BANDWIDTH in MHz above 0; found {self._text['BANDWIDTH']}"
+            )
+        return Fraction(2 * 10**6 * megahertz)
+
+    @property
+    def bandwidth(self) -> u.Quantity:
+        """The width of a channel."""
+        return float(self._rate / 2_000_000) * u.MHz
+
+    @bandwidth.setter
+    def bandwidth(self, bandwidth: u.Quantity) -> None:
+        self["BANDWIDTH"] = decimal(times.to_hertz(bandwidth, "bandwidth") / 10**6, 18)
+
+    @property
+    def sample_rate(self) -> u.Quantity:
+        """Samples in a second: twice the bandwidth."""
+        return times.to_quantity(self._rate)
+
+    @sample_rate.setter
+    def sample_rate(self, rate: u.Quantity) -> None:
+        self.bandwidth = times.to_hertz(rate) / 2
+
+    @property
+    def samples_per_frame(self) -> int:
+        """Samples in the file."""
+        return self._packing().nsample(self.payload_nbytes)
+
+    @samples_per_frame.setter
+    def samples_per_frame(self, nsample: int) -> None:
+        self.payload_nbytes = self._packing().nbytes(nsample)
+
+    def _per_channel(self, key: str, table: dict[str, Any]) -> np.ndarray | None:
+        values = self._value(key, [], lambda text: _lookup(table, text))
+        return np.array(values) if values and all(values) else None
+
+    def _set_per_channel(self, key: str, values: Any) -> None:
+        self[key] = np.broadcast_to(values, self.nchan) if np.size(values) == 1 else values
+        if np.size(values) not in (1, self.nchan):
+            raise ValueError(
+                f"{key} needs {self.nchan} values, one for each channel; got {np.size(values)}"
+            )
+
+    @property
+    def sideband(self) -> np.ndarray | None:
+        """+1 or -1 for each channel."""
+        return self._per_channel("SIDEBAND", _SIDEBANDS)
+
+    @sideband.setter
+    def sideband(self, sideband: Any) -> None:
+        words = [
+            {"1": "U", "-1": "L"}.get(str(item), str(item)) for item in np.ravel(sideband).tolist()
+        ]
+        self._set_per_channel(
+            "SIDEBAND",
+            ["USB" if sign > 0 else "LSB" for sign in _lookup(_SIDEBANDS, " ".join(words))],
+        )
+
+    @property
+    def polarization(self) -> np.ndarray | None:
+        """R, L, X or Y for each channel."""
+        return self._per_channel("POLARISATION", _POLS)
+
+    @polarization.setter
+    def polarization(self, polarization: Any) -> None:
+        self._set_per_channel("POLARISATION", _lookup(_POLS, " ".join(np.ravel(polarization))))
+
+    @property
+    def lower_edge(self) -> u.Quantity | None:
+        """The lowest sky frequency of each channel (FREQUENCY)."""
+        return self._value("FREQUENCY") * u.MHz if "FREQUENCY" in self else None
+
+    @property
+    def frequency(self) -> u.Quantity | None:
+        """The sky frequency at 0 Hz: the upper edge for a lower sideband.  It needs SIDEBAND."""
+        if self.lower_edge is None or self.sideband is None:
+            return None
+        return self.lower_edge + (self.sideband < 0) * self.bandwidth
+
+    @frequency.setter
+    def frequency(self, frequency: u.Quantity) -> None:
+        if self.sideband is None:
+            self.sideband = 1
+        if np.size(frequency := as_array(frequency)) not in (1, self.nchan):
+            raise ValueError(
+                f"FREQUENCY needs {self.nchan} values, one for each channel; got {np.size(frequency)}"
+            )
+        edges = (np.ravel(frequency) - (np.asarray(self.sideband) < 0) * self.bandwidth).to_value(
+            u.MHz
+        )
+        self._set_per_channel("FREQUENCY", [decimal(edge, 9) for edge in edges])
+
+    @property
+    def tsys(self) -> u.Quantity | None:
+        """The system temperature of each channel."""
+        return self._value("TSYS") * u.K if "TSYS" in self else None
+
+    @tsys.setter
+    def tsys(self, tsys: u.Quantity) -> None:
+        self._set_per_channel(
+            "TSYS", [decimal(value, 6) for value in u.Quantity(tsys, u.K).value.ravel()]
+        )
+
+    @property
+    def time_offset(self) -> u.Quantity:
+        """What `time` has added to TIME."""
+        return self._value("TIMEOFFSET", 0.0) * u.s
+
+    @property
+    def clock_offset(self) -> u.Quantity | None:
+        """The maser's offset from GPS; it is not applied."""
+        return self._value("CLOCKOFFSET") * u.s if "CLOCKOFFSET" in self else None
+
+    @clock_offset.setter
+    def clock_offset(self, offset: u.Quantity) -> None:
+        self["CLOCKOFFSET"] = u.Quantity(offset, u.s).value
+
+    @property
+    def header_version(self) -> float | None:
+        """The version of the header, a decimal number: 1.13 is lower than 1.2."""
+        return self._value("HEADERVERSION", None)
+
+    @property
+    def recorder_version(self) -> float | None:
+        """The version of the recording software, likewise."""
+        return self._value("RECORDERVERSION", None)
+
+    @property
+    def source_direction(self) -> Any:
+        """The source as a `~astropy.coordinates.SkyCoord`: FK5 J2000, FK4 B1950, or FK5 of date."""
+        return self._value("SOURCEDIRECTION", None, self._direction)
+
+    @source_direction.setter
+    def source_direction(self, direction: Any) -> None:
+        if not isinstance(direction, str):
+            from astropy.coordinates import FK5
+
+            direction = direction.transform_to(FK5(equinox="J2000"), merge_attributes=False)
+            direction = direction.to_string("hmsdms", sep=":", precision=6) + " J2000"
+        self["SOURCEDIRECTION"] = direction
+
+    def _direction(self, text: str) -> Any:
+        from astropy.coordinates import SkyCoord
+
+        *angles, epoch = text.upper().split() or [""]
+        if len(angles) != 2 or epoch not in ("J2000", "B1950", "DATE"):
+            raise ValueError("expected a right ascension, a declination, and J2000, B1950 or DATE")
+        frame, equinox = (
+            "fk4" if epoch == "B1950" else "fk5",
+            self.time if epoch == "DATE" else epoch,
+        )
+        return SkyCoord(*angles, unit=(u.hourangle, u.deg), frame=frame, equinox=equinox)
+
+    @property
+    def _run(self) -> int:
+        """How many successive samples of a channel lie together."""
+        return {64_000_000: 2, 128_000_000: 4}.get(self._rate, 1) if self.bps == 2 else 1  # type: ignore[call-overload]
+
+    def _packing(self) -> Packing:
+        nchan, bps, run = self.nchan, self.bps, self._run
+        check_sample_size(nchan)
+        if bps not in (2, 8, 10, 16):
+            raise FormatError(f"expected NUMBITS 2, 8, 10 or 16; found {bps}")
+        if bps == 10:
+            return Packing(10, 2 * nchan, 16 * np.arange(nchan)[None], extend_to=16)
+        packing = Packing.in_order(bps, nchan * run)
+        positions = packing.positions.reshape(-1, nchan, run)[..., :: -1 if run == 4 else 1]
+        return Packing(bps, packing.block_nbytes, positions.transpose(0, 2, 1).reshape(-1, nchan))
+
+    def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
+        """Return how the payload holds its samples.
+
+        Parameters
+        ----------
+        levels : sequence of float, optional
+        encoding : str, optional
+            ``"AT"`` or ``"VLBA"`` for 2 bits; else ``"twos_complement"`` or ``"offset_binary"``.
+        """
+        needs_encoding = (
+            encoding is None
+            and levels is None
+            and self.get("NUMBITS", 2) == 2
+            and self.get("BANDWIDTH") != 64
+        )
+        keywords = {"bps": "NUMBITS", "nchan": "NCHAN", "sample_rate": "BANDWIDTH"}
+        self._needed(**keywords, **({"encoding": "ENCODING"} if needs_encoding else {}))
+        packing = self._packing()
+        if self.bps > 2:
+            name = encoding_name(
+                encoding or "twos_complement", ("twos_complement", "offset_binary")
+            )
+            table = Levels(self.bps, signed=name == "twos_complement")
+        elif needs_encoding and self["ENCODING"] not in _TWO_BIT_LEVELS:
+            raise MissingOptionError(
+                {"encoding": f"ENCODING is {self['ENCODING'][:40]!r}, neither AT nor VLBA"}
+            )
+        else:
+            table = _TWO_BIT_LEVELS[
+                encoding_name(
+                    self["ENCODING"] if needs_encoding else encoding or "AT", ("AT", "VLBA")
+                )
+            ]
+        return Coding(
+            packing, table.replaced(levels), packing.nsample(self.payload_nbytes), (self.nchan,)
+        )

@@ -1,0 +1,110 @@
+"""Writing SRT files."""
+
+import binascii
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from ..core import FramedWriter, Layout, Wishes
+from .frame import (
+    BLOCK_NBYTES,
+    BLOCK_NSAMPLE,
+    BURST_NBLOCK,
+    MAX_LINE,
+    RATE,
+    SRTFrame,
+    clock_text,
+    head_text,
+)
+
+_PLACE = {
+    "station": ("Station", None),
+    "latitude": ("Lat", u.deg),
+    "longitude": ("Lon", u.deg),
+    "height": ("Hgt", u.m),
+}
+_LONGEST_LINE = len(head_text("2005:049:17:10:00", 1599)) + 685
+
+
+class SRTStreamWriter(FramedWriter):
+    """Writes 8 MHz samples as one-bit SRT lines; those that fall in the dead time are dropped.
+
+    Parameters
+    ----------
+    name : path, file object, template or list of paths
+    time : `~astropy.time.Time`
+        It must be the start of a block.
+    station : str, optional
+    latitude, longitude, height : `~astropy.units.Quantity`, optional
+    metadata : dict, optional
+        More keywords and values for the ``#`` line, one word each.
+    bit_order : {"msb", "lsb"}
+    **options
+        As for `~vlbio.core.StreamWriter`.
+    """
+
+    frame_class = SRTFrame
+
+    def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
+        like = wishes.like if wishes.same_format else None
+        wishes.fixed(bps=1, complex_data=False, samples_per_frame=BLOCK_NSAMPLE)
+        if wishes.rate(Fraction(RATE)) != RATE or len(wishes.flat_channels(1)) != 1:
+            raise ValueError("SRT files have one channel, with a sample_rate of 8 MHz")
+        place = {
+            key: value if unit is None else f"{u.Quantity(value, unit).value:.10g}"
+            for option, (key, unit) in _PLACE.items()
+            if (value := wishes.options.pop(option, None)) is not None
+        }
+        pairs = {**(like.metadata if like else {}), **place, **wishes.options.pop("metadata", {})}
+        for key, value in pairs.items():
+            inherited = like is not None and like.metadata.get(key) == value
+            if not inherited and not all(
+                len(str(word).split()) == 1 and str(word).isprintable() for word in (key, value)
+            ):
+                raise ValueError(
+                    f"a keyword and its value must be one word each, without a line end; got {key!r}: {value!r}"
+                )
+        self._pairs = "".join(f" {key} {value}" for key, value in pairs.items())
+        if len(self._pairs.encode()) > MAX_LINE - 32:
+            raise ValueError(f"the metadata are too long for a line of {MAX_LINE} bytes")
+        bit_order = wishes.options.pop("bit_order", like._parser.bit_order if like else "msb")
+        given, start = (
+            wishes.set_aside("levels", "encoding"),
+            wishes.time(lambda header: header._instant),
+        )
+        header = wishes.new_header(time=start)
+        coding = header.coding(**wishes.coding_options(header, given), bit_order=bit_order)
+        return Layout(
+            header, coding, Fraction(RATE), {"chan": np.zeros(1, int)}, burst=(BURST_NBLOCK, RATE)
+        ), header._instant
+
+    def _prepare(self) -> None:
+        self._frame_nbytes = BLOCK_NBYTES
+        self._file_nframe = (
+            None
+            if self._file_size is None
+            else (self._file_size - len(self._comment(0))) // _LONGEST_LINE
+        )
+        if self._file_nframe is not None and self._file_nframe < 1:
+            raise ValueError(f"file_size={self._file_size} is less than a line")
+
+    def _comment(self, slot: int) -> bytes:
+        return f"#{clock_text(self._when(slot)[0])}{self._pairs}\n".encode()
+
+    def _when(self, slot: int) -> tuple[int, int]:
+        later, block = divmod(slot + self._slots.lead, BURST_NBLOCK)
+        return int(self._start // 1) + later, block
+
+    def headers(self, slots: np.ndarray) -> np.ndarray:
+        return np.zeros((len(slots), 1, 0), np.uint8)
+
+    def _serialised(self, frames: np.ndarray, slots: np.ndarray) -> Any:
+        places = [self._when(slot) for slot in slots.tolist()]
+        clocks = {second: clock_text(second) for second in {second for second, _ in places}}
+        lines = [
+            head_text(clocks[second], block) + binascii.b2a_base64(frame)
+            for (second, block), frame in zip(places, frames, strict=True)
+        ]
+        return b"".join(lines if self._in_file else [self._comment(int(slots[0])), *lines])
