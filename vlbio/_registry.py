@@ -16,7 +16,7 @@ _BUILT_IN = {
     **{
         name: f"lwa.{name}" for name in ("drx", "drx8", "tbn", "tbw", "drspec", "tbf", "tbx", "cor")
     },
-    **{name: name for name in ("lba", "srt")},
+    **{name: name for name in ("lba", "dada", "guppi", "mark5b", "mark4", "srt")},
 }
 _CERTAIN = 0.999
 _LIKELY = 0.25

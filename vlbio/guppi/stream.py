@@ -1,0 +1,300 @@
+"""GUPPI files as frames and as streams."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..core import Frame, FramedWriter, Layout, Payload, StreamReader, Wishes
+from ..core.bands import band_of, channel_sky, pol_and_chan, pol_names
+from ..core.blocks import Block, BlockParser, Junk
+from ..core.errors import FormatError, Note
+from ..core.source import Cursor, Source
+from .header import CARD, GUPPIHeader
+
+_MARK = b"BLOCSIZE="
+_SEARCH_NBYTES = 1 << 20
+_SETUP = ("BLOCSIZE", "OBSNCHAN", "NPOL", "NBITS", "OVERLAP", "PKTFMT", "OBSFREQ", "OBSBW")
+
+
+class GUPPIPayload(Payload):
+    """The samples of a GUPPI block, by (time, pol, chan); index it to decode a part."""
+
+
+class GUPPIFrame(Frame):
+    """A GUPPI header with its block of data."""
+
+    header_class = GUPPIHeader
+    payload_class = GUPPIPayload
+    _header_options = ("sample_rate", "complex_data", "npol")
+
+    @classmethod
+    def _implied(cls, data: np.ndarray, values: dict[str, Any]) -> dict[str, Any]:
+        npol, nchan = (*data.shape[1:], 1, 1)[:2]
+        return {
+            "npol": npol,
+            "nchan": nchan,
+            "complex_data": data.dtype.kind == "c",
+            "samples_per_frame": len(data),
+        }
+
+
+@dataclass(kw_only=True, eq=False)
+class GUPPIParser(BlockParser):
+    """The meaning of GUPPI blocks."""
+
+    name = "guppi"
+    axes = ("pol", "chan")
+    frame_class = GUPPIFrame
+    in_time_order = True
+
+    npol: int | None = None
+    complex_data: bool | None = None
+
+    def _header(self, source: Source, offset: int) -> GUPPIHeader | None:
+        try:
+            return GUPPIHeader.fromfile(
+                Cursor(source, offset), **self._given(GUPPIFrame._header_options)
+            )  # type: ignore[arg-type]
+        except (FormatError, EOFError):
+            return None
+
+    def _next_header(self, source: Source, begin: int, end: int) -> tuple[int, GUPPIHeader] | None:
+        """The first header that starts from ``begin`` on, with its BLOCSIZE card before ``end``."""
+        if (header := self._header(source, begin)) is not None:
+            return begin, header
+        at, tries = begin, 0
+        while at < min(end, source.size) and tries < 64:
+            block = source.read(at, min(_SEARCH_NBYTES, end - at) + len(_MARK))
+            if (found := block.find(_MARK)) < 0:
+                at += _SEARCH_NBYTES
+                continue
+            start = at + found
+            while start - 80 >= max(begin, at + found - _SEARCH_NBYTES // 4) and CARD.fullmatch(
+                source.read(start - 80, 80)
+            ):
+                start -= 80
+            if (header := self._header(source, start)) is not None:
+                return start, header
+            at, tries = at + found + 1, tries + 1
+        return None
+
+    def detect(self, source: Source, wide: bool) -> float:
+        found = self._next_header(source, 0, 16 << 20 if wide else 64 << 10)
+        if found is None or "PKTIDX" not in found[1]:
+            return 0
+        # VLA files have such cards too, but once, and then VDIF frames.
+        end = found[0] + found[1].frame_nbytes
+        return 1 if end == source.size or (end < source.size and self._header(source, end)) else 0.3
+
+    def _walk(self, source: Source, position: int = 0) -> Iterator[tuple[int, GUPPIHeader, bool]]:
+        """Yield each header with its offset, and whether all its data follow."""
+        found = self._next_header(source, position, source.size)
+        while found is not None:
+            begin, header = found
+            end = begin + header.frame_nbytes
+            places = [at for at in (end, end + -end % 512) if at < source.size]
+            found = next(
+                ((at, after) for at in places if (after := self._header(source, at)) is not None),
+                None,
+            )
+            if found is None and end != source.size:
+                found = self._next_header(source, begin + header.nbytes, source.size)
+            yield begin, header, end <= (source.size if found is None else found[0])
+
+    def blocks(self, source: Source, junk: Junk, notes: list[Note]) -> list[Block]:
+        blocks: list[Block] = []
+        errors: list[FormatError] = []
+        for begin, header, is_whole in self._walk(source):
+            try:
+                if header.overlap >= header.samples_per_frame:
+                    raise FormatError(
+                        f"OVERLAP {header.overlap} leaves nothing of {header.samples_per_frame} samples"
+                    )
+                setup = header._rate, *(header.get(key) for key in _SETUP)
+                offset, end = begin + header.nbytes, begin + header.frame_nbytes
+                block = Block(
+                    header,
+                    begin,
+                    offset,
+                    end,
+                    header._instant(self.encoding),
+                    header._rate,
+                    header.samples_per_frame,
+                    setup,
+                    header.overlap,
+                )
+                if not is_whole:
+                    raise FormatError(
+                        f"expected a block of {header.payload_nbytes} bytes after the header; it is cut short"
+                    )
+            except FormatError as error:
+                errors.append(error._at(*source.place(begin)))
+            else:
+                blocks.append(block)
+        if errors and not blocks:
+            raise errors[0]
+        # A block that spans two files, with perhaps one missing between them, needs its successor.
+        starts = {block.begin: block.start for block in blocks}
+        blocks = [
+            b for b in blocks
+            if not any(b.begin < seam < b.end for seam in source.seams)
+            or b.end == source.size
+            or starts.get(b.end) == b.start + (b.nsample - b.overlap) / b.rate
+        ]  # fmt: skip
+        for before, begin in zip(
+            [None, *blocks], [*(b.begin for b in blocks), source.size], strict=True
+        ):
+            end = 0 if before is None else before.end
+            if begin > end and not (
+                before and before.header.get("DIRECTIO") and begin == end + -end % 512
+            ):
+                junk.append((end, begin, "no whole block"))
+        return blocks
+
+    def frame_finder(self, source: Source) -> Callable[[int], tuple[int, bool, dict[str, Any]]]:
+        def find(position: int) -> tuple[int, bool, dict[str, Any]]:
+            first = None
+            for begin, _, is_whole in self._walk(source, position):
+                first = begin if first is None or is_whole else first
+                if is_whole:
+                    break
+            offset = source.size if first is None else first
+            return (
+                offset,
+                offset > position + -position % 512,
+                self._given(GUPPIFrame._header_options),
+            )
+
+        return find
+
+    def describe(self, block: Block) -> Layout:
+        header = block.header
+        centre, width = (
+            value if isinstance(value := header.get(key), float) else None
+            for key in ("OBSFREQ", "OBSBW")
+        )
+        coding, nantenna = self.coding(header), math.gcd(header._count("NANTS", 1), header.nchan)
+        sky = channel_sky(centre, width, header.nchan // nantenna, header.complex_data)
+        if sky:
+            sky["frequency"] = np.tile(sky["frequency"], nantenna)
+        coords = {"pol": np.arange(header.npol), "chan": np.arange(header.nchan)}
+        return Layout(
+            header,
+            coding,
+            block.rate,
+            coords,
+            polarization=pol_names(header.get("FD_POLN"), header.npol),
+            **sky,
+        )
+
+
+class GUPPIStreamReader(StreamReader):
+    """One or more GUPPI files as samples by (time, pol, chan); overlap is delivered once.
+
+    Parameters
+    ----------
+    name : path, file object, list, glob or URL
+    pol, chan : int or sequence of int, optional
+        Counted from 0.
+    npol : int, optional
+    complex_data : bool, optional
+        Override baseband's reading of NPOL and OBSNCHAN, which is the default.
+    encoding : {"rawspec", "dspsr"}, optional
+        Needed for 2 and 4 bits.
+    **options
+        As for `~vlbio.core.StreamReader`.
+    """
+
+    parser_class = GUPPIParser
+
+
+class GUPPIStreamWriter(FramedWriter):
+    """Writes samples by (time, pol, chan) as GUPPI, without overlap.
+
+    Parameters
+    ----------
+    name : path, file object, template or list of paths
+    time : `~astropy.time.Time`
+    sample_rate : `~astropy.units.Quantity`
+    npol, nchan, bps : int
+        1, 1 and 8 by default.
+    complex_data : bool, optional
+        By default true if there are several channels.
+    samples_per_frame or payload_nbytes : int, optional
+        By default about 4 MB.
+    frames_per_file : int
+        For a series; 128 by default.
+    frequency, sideband, polarization : optional
+        As a reader gives them; a single frequency is the centre of the band.
+    **options
+        Header keys such as ``pktsize``, and as for `~vlbio.core.StreamWriter`.
+    """
+
+    frame_class = GUPPIFrame
+
+    def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
+        options, template = wishes.options, wishes.header
+        wishes.fixed(overlap=0)
+        rate, start = wishes.rate(), wishes.time(lambda header: header._instant())
+        npol, nchan, basis = pol_and_chan(wishes)
+        values = {
+            "bps": wishes.take("bps", 8),
+            "complex_data": wishes.take("complex_data", nchan > 1),
+        }
+        centre, width = band_of(wishes, (npol, nchan), rate, values["complex_data"])
+        if template is None and width is None:
+            width = nchan * float(rate) / (1e6 if values["complex_data"] else 2e6)
+        if "payload_nbytes" not in options:
+            usual = max((4 << 20) // (npol * nchan * 2) // 1024, 1) * 1024
+            values["samples_per_frame"] = (
+                wishes.take("samples_per_frame", usual)
+                if template or "samples_per_frame" in options
+                else usual
+            )
+        self._frames_per_file = options.pop("frames_per_file", None)
+        given, pktsize = wishes.set_aside("levels", "encoding"), options.pop("pktsize", None)
+        stated = {
+            "OBSFREQ": centre,
+            "OBSBW": width,
+            "CHAN_BW": width and width / nchan,
+            "FD_POLN": basis,
+        }
+        wishes.options = {
+            **{key: value for key, value in stated.items() if value is not None},
+            **options,
+        }
+        if template is not None:
+            template._drop("PIPERBLK", "NPKT", "NDROP", *(["NANTS"] if width else []))
+            template.update(OVERLAP=0, PKTIDX=0)
+        try:
+            header = wishes.new_header(npol=npol, nchan=nchan, sample_rate=rate, **values)
+            coding_options = wishes.coding_options(header, given)
+            coding = header.coding(**coding_options)
+        except FormatError as error:
+            raise ValueError(error.reason) from None
+        nbytes, usual = header.payload_nbytes, header.get("PKTSIZE", 8192)
+        header["PKTSIZE"] = pktsize or (usual if nbytes % usual == 0 else nbytes)
+        if nbytes % header["PKTSIZE"]:
+            raise ValueError(f"pktsize={pktsize} must divide the block of {nbytes} bytes")
+        header.time = start
+        self._packets = int(coding.nsample / header._packet_nsample(coding_options.get("encoding")))
+        coords = {"pol": np.arange(npol), "chan": np.arange(nchan)}
+        return Layout(header, coding, rate, coords, payload_offset=header.nbytes), header._instant()
+
+    def _prepare(self) -> None:
+        if self._file_size is None and (self._frames_per_file or self._sink.is_series):
+            self._file_size = (self._frames_per_file or 128) * self.header0.frame_nbytes
+        super()._prepare()
+
+    def headers(self, slots: np.ndarray) -> np.ndarray:
+        header = self.header0.copy()
+        headers = np.tile(np.frombuffer(header.tobytes(), np.uint8), (len(slots), 1, 1))
+        at = 80 * list(header).index("PKTIDX")
+        for row, slot in zip(headers, slots.tolist(), strict=True):
+            header["PKTIDX"] = self.header0["PKTIDX"] + slot * self._packets
+            row[0, at : at + 80] = np.frombuffer(header._card("PKTIDX"), np.uint8)
+        return headers

@@ -1,0 +1,331 @@
+"""The Mark 4 header: 160 bits on each track, in place of the first samples of a frame."""
+
+from fractions import Fraction
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+from astropy.time import Time
+
+from ..codecs import Packing
+from ..codecs.levels import SIGN_MAGNITUDE, encoding_name
+from ..core import Coding, Columns, Field, Header, MissingOptionError, times
+from ..core.errors import FormatError
+from ..core.fields import CRC, from_bcd, to_bcd
+
+NTRACKS = (64, 32, 16, 8)
+FRAME_NWORD, HEADER_NWORD = 20000, 160
+TICKS = 800
+"""In a second: frames start on a grid of 1.25 ms."""
+FIELDS = {
+    "bcd_headstack1": Field(0, ">u4", 0, 16, default=0x3344),
+    "bcd_headstack2": Field(0, ">u4", 16, 16, default=0x1122),
+    "headstack_id": Field(4, ">u4", 30, 2),
+    "bcd_track_id": Field(4, ">u4", 24, 6),
+    "fan_out": Field(4, ">u4", 22, 2),
+    "magnitude_bit": Field(4, ">u4", 21, 1),
+    "lsb_output": Field(4, ">u4", 20, 1),
+    "converter_id": Field(4, ">u4", 16, 4),
+    "time_sync_error": Field(4, ">u4", 15, 1),
+    "internal_clock_error": Field(4, ">u4", 14, 1),
+    "processor_time_out_error": Field(4, ">u4", 13, 1),
+    "communication_error": Field(4, ">u4", 12, 1),
+    "track_roll_enabled": Field(4, ">u4", 9, 1),
+    "sequence_suspended": Field(4, ">u4", 8, 1),
+    "system_id": Field(4, ">u4", 0, 8),
+    "sync_pattern": Field(8, ">u4", default=0xFFFFFFFF),
+    "bcd_unit_year": Field(12, ">u4", 28, 4),
+    "bcd_day": Field(12, ">u4", 16, 12),
+    "bcd_hour": Field(12, ">u4", 8, 8),
+    "bcd_minute": Field(12, ">u4", 0, 8),
+    "bcd_second": Field(16, ">u4", 24, 8),
+    "bcd_fraction": Field(16, ">u4", 12, 12),
+    "crc": Field(16, ">u4", 0, 12),
+}
+"""Of one track, whose bits are gathered into 20 bytes."""
+_CRC = CRC(0x80F, 12, 148)
+_FIRST_YEAR = 1960
+_NEW_YEARS = np.array([times.day_number(year) for year in range(_FIRST_YEAR, 2200)])
+
+
+def to_tracks(stored: np.ndarray) -> np.ndarray:
+    """From headers as stored, by (..., byte), to their bytes by (..., track, byte)."""
+    bits = np.unpackbits(
+        stored.reshape(*stored.shape[:-1], HEADER_NWORD, -1), axis=-1, bitorder="little"
+    )
+    return np.ascontiguousarray(np.packbits(bits.swapaxes(-1, -2), axis=-1))
+
+
+def from_tracks(tracks: np.ndarray) -> np.ndarray:
+    """Undo `to_tracks`."""
+    bits = np.unpackbits(tracks, axis=-1).swapaxes(-1, -2)
+    return np.packbits(bits, axis=-1, bitorder="little").reshape(*tracks.shape[:-2], -1)
+
+
+def checksum(tracks: np.ndarray) -> np.ndarray:
+    """Return the CRC that each track's header should have."""
+    return _CRC(np.unpackbits(tracks, axis=-1)[..., :148])
+
+
+def ticks_of(columns: Columns, reference_year: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times of tracks' headers in ticks since 1970, and whether they are possible."""
+    digit, day, hour, minute, second, milli = (
+        from_bcd(columns[f"bcd_{key}"], 3)
+        for key in ("unit_year", "day", "hour", "minute", "second", "fraction")
+    )
+    year = reference_year + (digit - reference_year + 5) % 10 - 5
+    sane = (
+        (np.minimum.reduce([digit, day - 1, hour, minute, second, milli]) >= 0)
+        & (day <= 366)
+        & (milli % 5 != 4)
+    )
+    seconds = (
+        times.midnight(_NEW_YEARS[year - _FIRST_YEAR] + day - 1)
+        + 3600 * hour
+        + 60 * minute
+        + second
+    )
+    return seconds * TICKS + milli // 5 * 4 + milli % 5, sane & (hour < 24) & (minute < 60) & (
+        second <= 60
+    )
+
+
+def stamp(tracks: np.ndarray, ticks: np.ndarray) -> None:
+    """Date the headers of tracks, and set their CRCs."""
+    columns, (seconds, rest) = Columns(FIELDS, tracks), np.divmod(ticks, TICKS)
+    day, since = times.split_seconds(seconds)
+    year, minute = np.searchsorted(_NEW_YEARS, day, "right") - 1, np.minimum(since // 60, 1439)
+    values = (
+        (year + _FIRST_YEAR) % 10,
+        day - _NEW_YEARS[year] + 1,
+        minute // 60,
+        minute % 60,
+        since - 60 * minute,
+        rest * 5 // 4,
+    )
+    for key, value in zip(
+        ("unit_year", "day", "hour", "minute", "second", "fraction"), values, strict=True
+    ):
+        columns[f"bcd_{key}"] = to_bcd(value, 3)
+    columns["crc"] = checksum(tracks)
+
+
+class Mark4Header(Header):
+    """A Mark 4 header.  Each field is an array with a value for each track.
+
+    Parameters
+    ----------
+    raw : bytes
+        20 for each track.
+    decade : int, optional
+        Such as 2010: the header has only the year's last digit.
+    ref_time : `~astropy.time.Time`, optional
+        Or a time within four years.
+    """
+
+    fields = FIELDS
+    size = 20 * max(NTRACKS)
+    _properties = ("decade", "time")
+
+    def __init__(self, raw: bytes, decade: int | None = None, ref_time: Time | None = None) -> None:
+        self._raw = to_tracks(np.frombuffer(raw, np.uint8))
+        if decade is not None and (decade % 10 or not 1970 <= decade <= 2180):
+            raise ValueError(f"decade must be a year such as 2010; got {decade}")
+        self.decade = decade
+        if ref_time is not None:
+            date, digit = (
+                times.to_calendar(times.to_instant(ref_time))[0],
+                int(self["bcd_unit_year"][0]),
+            )
+            behind = (
+                date.year
+                + date.timetuple().tm_yday / 366
+                - digit
+                - from_bcd(self["bcd_day"][0], 3) / 366
+            )
+            self.decade = min(max(round(behind / 10) * 10, 1970), 2180)
+            if decade not in (None, self.decade):
+                raise ValueError(f"decade={decade} contradicts ref_time, which gives {self.decade}")
+
+    def __getitem__(self, key: str) -> Any:
+        values = self.fields[key]._get(self._raw)
+        return values.astype(bool) if self.fields[key].width == 1 else values
+
+    def tobytes(self) -> bytes:
+        """Return the header as it is stored."""
+        return from_tracks(self._raw).tobytes()
+
+    @classmethod
+    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+        begin, raw, given = file.tell(), file.read(cls.size), options.pop("ntrack", None)
+        if given not in (None, *NTRACKS):
+            raise ValueError(f"ntrack must be one of {NTRACKS}; got {given}")
+        for ntrack in [given] if given else NTRACKS:
+            if len(raw) >= 20 * ntrack and raw[8 * ntrack : 12 * ntrack] == b"\xff" * 4 * ntrack:
+                header = cls(raw[: 20 * ntrack], **options)
+                if header._is_intact:
+                    file.seek(begin + 20 * ntrack)
+                    return header
+        if len(raw) < 20 * min(NTRACKS):
+            raise EOFError("the file ends before a whole header")
+        raise FormatError(
+            "expected a Mark 4 header, with a sync of all ones and a good CRC; found none"
+        )
+
+    @property
+    def _is_intact(self) -> bool:
+        return bool(checksum(self._raw[0]) == self["crc"][0])
+
+    def verify(self) -> None:
+        """Raise `~vlbio.FormatError` if the CRC of any track is wrong."""
+        if len(bad := np.flatnonzero(checksum(self._raw) != self["crc"])):
+            raise FormatError(f"the CRC is wrong on tracks {bad.tolist()}")
+
+    @classmethod
+    def fromvalues(cls, **values: Any) -> Self:
+        """Make a header with the standard assignment of tracks.
+
+        Parameters
+        ----------
+        **values
+            ``ntrack`` (64), ``fanout`` (4) and ``bps`` (2); then fields and ``time``.
+        """
+        ntrack, fanout, bps = (
+            values.pop("ntrack", 64),
+            values.pop("fanout", 4),
+            values.pop("bps", 2),
+        )
+        if ntrack not in NTRACKS or fanout not in (1, 2, 4) or bps not in (1, 2):
+            raise ValueError(
+                f"Mark 4 needs ntrack in {NTRACKS}, fanout 1, 2 or 4, and bps 1 or 2; got {ntrack}, {fanout}, {bps}"
+            )
+        header, (stack, track) = cls(bytes(20 * ntrack)), np.divmod(np.arange(ntrack), 32)
+        header._set_defaults()
+        # With 32 tracks to a headstack, the even ones come first and the odd ones after them.
+        rank = track if ntrack < 32 else 32 * stack + 16 * (track % 2) + track // 2
+        channel = rank // (fanout * bps) % 32
+        paired = ntrack // (fanout * bps) > 16
+        layout = {
+            "headstack_id": stack,
+            "bcd_track_id": to_bcd(2 + track * (1 if ntrack >= 32 else 2), 2),
+            "fan_out": rank % fanout,
+            "magnitude_bit": rank // fanout % bps,
+            "converter_id": channel // 2 if paired else channel,
+            "lsb_output": channel % 2 * paired,
+        }
+        header.update(**{**layout, **values})
+        return header
+
+    def update(self, **values: Any) -> None:
+        """Set fields and ``time``, and then the CRC.
+
+        Parameters
+        ----------
+        **values
+            A field takes one value, or one for each track.
+        """
+        super().update(**values)
+        self["crc"] = values.get("crc", checksum(self._raw))
+
+    @property
+    def ntrack(self) -> int:
+        """The number of tracks."""
+        return len(self._raw)
+
+    @property
+    def nbytes(self) -> int:
+        """Size of the header in bytes."""
+        return self._raw.size
+
+    @property
+    def payload_nbytes(self) -> int:
+        """Size of the rest of the frame."""
+        return (FRAME_NWORD - HEADER_NWORD) * self.ntrack // 8
+
+    @property
+    def fanout(self) -> int:
+        """Successive samples in one word."""
+        return int(self["fan_out"].max()) + 1
+
+    @property
+    def bps(self) -> int:
+        """Bits in a sample."""
+        return 1 + int(self["magnitude_bit"].any())
+
+    @property
+    def nchan(self) -> int:
+        """The number of channels."""
+        return self.ntrack // (self.fanout * self.bps)
+
+    @property
+    def samples_per_frame(self) -> int:
+        """Samples in the frame, those that the header overwrites included."""
+        return FRAME_NWORD * self.fanout
+
+    @property
+    def _tracks(self) -> np.ndarray:
+        """The track of each (sign or magnitude, place in the word, channel), in baseband's order."""
+        pair = 2 * self["converter_id"] + self["lsb_output"]
+        for channel in pair, pair + 32 * self["headstack_id"]:
+            names, channel = np.unique(channel, return_inverse=True)
+            tracks = np.full((self.bps, self.fanout, len(names)), -1)
+            tracks[self["magnitude_bit"].astype(int), self["fan_out"], channel] = np.arange(
+                self.ntrack
+            )
+            if tracks.size == self.ntrack and tracks.min() >= 0:
+                sign = tracks[0, 0]
+                return tracks[..., np.lexsort([sign, sign % 2 * (self.ntrack > 16), sign // 32])]
+        raise FormatError(
+            f"the tracks' converter, sideband, fan-out and magnitude fields do not make "
+            f"{self.nchan} channels of {self.bps} bits with a fan-out of {self.fanout}"
+        )
+
+    @property
+    def converters(self) -> np.ndarray:
+        """The converter of each channel, in the order of the data."""
+        return np.asarray(self["converter_id"][self._tracks[0, 0]])
+
+    @property
+    def sideband(self) -> np.ndarray:
+        """+1 or -1 for each channel, in the order of the data."""
+        return np.where(self["lsb_output"][self._tracks[0, 0]], -1, 1)
+
+    @property
+    def _ticks(self) -> int:
+        if self.decade is None:
+            raise MissingOptionError(
+                {"decade": "the header has only the year's last digit (or give ref_time=)"}
+            )
+        ticks, sane = ticks_of(
+            Columns(FIELDS, self._raw[:1]), self.decade + int(self["bcd_unit_year"][0])
+        )
+        if not sane[0]:
+            raise FormatError("the header's time code is no date")
+        return int(ticks[0])
+
+    @property
+    def time(self) -> Time:
+        """Time of the first sample of the frame."""
+        return times.to_time(Fraction(self._ticks, TICKS))
+
+    @time.setter
+    def time(self, time: Time) -> None:
+        ticks = times.on_grid(times.to_instant(time), Fraction(1, TICKS), "a frame")
+        stamp(self._raw, np.array([ticks]))
+        self.decade = times.to_calendar(ticks // TICKS)[0].year // 10 * 10
+
+    def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
+        """Return how the rest of the frame holds its samples.
+
+        Parameters
+        ----------
+        levels : sequence of float, optional
+            By sign bit plus twice the magnitude bit.
+        encoding : {"mark4"}, optional
+        """
+        encoding_name(encoding or "mark4", ("mark4",))
+        sign, *magnitude = self._tracks
+        packing = Packing(
+            self.bps, self.ntrack // 8, sign, upper_positions=magnitude[0] if magnitude else None
+        )
+        nsample = (FRAME_NWORD - HEADER_NWORD) * self.fanout
+        return Coding(packing, SIGN_MAGNITUDE[self.bps].replaced(levels), nsample, (self.nchan,))
