@@ -108,7 +108,12 @@ def test_pack(packing, nlane, signed, nblock):
         (OFFSET_BINARY[2], [-2.18, -2.17, 2.17, HIGH, np.nan], [0, 1, 2, 3, 2], 0),
         (SIGN_MAGNITUDE[2], [-np.inf, -1, 1, 50, np.nan], [0, 2, 1, 3, 1], 0),
         (Levels(4, signed=True), [-8.6, -8.4, 2.5, 7.5, np.nan], [8, 8, 2, 7, 0], 2),
-        (Levels(8, bias=0.5, divisor=35.5), [-np.inf, 1e38, 1, -1, np.nan], [0, 255, 163, 92, 128], 2),
+        (
+            Levels(8, bias=0.5, divisor=35.5),
+            [-np.inf, 1e38, 1, -1, np.nan],
+            [0, 255, 163, 92, 128],
+            2,
+        ),
         (Levels(4).replaced(np.arange(16) * 2), [-1.1, 2.9, 3.1, 40, np.nan], [0, 1, 2, 15, 0], 2),
     ],
 )

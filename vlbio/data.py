@@ -1,0 +1,27 @@
+"""Small simulated recordings that come with the package: noise with a tone in each lane."""
+
+from pathlib import Path
+
+__all__ = [
+    "SAMPLE_DAMAGED_VDIF",
+    "SAMPLE_DRX",
+    "SAMPLE_LBA",
+    "SAMPLE_SRT",
+    "SAMPLE_TBN",
+    "SAMPLE_VDIF",
+]
+
+_FOLDER = Path(__file__).parent / "tests" / "data"
+
+SAMPLE_VDIF = str(_FOLDER / "sample.vdif")
+"""8 threads of 2 bits at 32 MHz with EDV 3 headers, 80000 samples."""
+SAMPLE_DAMAGED_VDIF = str(_FOLDER / "sample_damaged.vdif")
+"""`SAMPLE_VDIF` with a frame lost, one repeated, two exchanged, and some junk."""
+SAMPLE_DRX = str(_FOLDER / "sample.drx")
+"""Beam 2 at 19.6 MHz, tuned to 42 and 74 MHz, 16384 samples."""
+SAMPLE_TBN = str(_FOLDER / "sample.tbn")
+"""Stands 3, 10, 12 and 200 at 100 kHz, 2048 samples."""
+SAMPLE_LBA = str(_FOLDER / "sample.lba")
+"""4 channels of 16 MHz and 2 bits, 32000 samples."""
+SAMPLE_SRT = str(_FOLDER / "sample.srt")
+"""The last 8 blocks of one second and the first 8 of the next."""
