@@ -56,7 +56,7 @@ class Ticks:
     """Whether the end of any second was seen."""
 
 
-def count_ticks(runs: Runs, in_order: np.ndarray, seen: tuple[np.ndarray, np.ndarray]) -> Ticks:
+def count_ticks(runs: Runs, in_order: np.ndarray, seen: tuple[np.ndarray, np.ndarray], stride: int) -> Ticks:
     """Weigh the frame numbers of a set-up; ``seen`` are the byte ranges that were scanned."""
     second, number = np.divmod(runs.last, COUNTED_SECOND)
     values, counts = np.unique(number, return_counts=True)
@@ -73,7 +73,7 @@ def count_ticks(runs: Runs, in_order: np.ndarray, seen: tuple[np.ndarray, np.nda
     second, number, runs = second[vouched], number[vouched], runs[vouched]
     latest = np.full(len(seen[0]) + 1, np.iinfo(np.int64).min)
     np.maximum.at(latest, np.searchsorted(seen[0], runs.begin, "right"), second)
-    ended = latest[np.searchsorted(seen[0], runs.head, "right")] > second
+    ended = latest[np.searchsorted(seen[0], runs.end - stride, "right")] > second
     return Ticks(top + 1, len(np.unique(second[ended & (number == top)])), bool(ended.any()))
 
 
@@ -124,9 +124,13 @@ def settle_frame_rate(
 def common_step(gaps: np.ndarray, candidates: Iterable[int]) -> int:
     """Return the largest of the steps that divide the most gaps between times; 0 if none does."""
     values, counts = np.unique(gaps, return_counts=True)
-    scores = [(int(counts[values % step == 0].sum()), int(step)) for step in candidates]
-    score, step = max(scores, default=(0, 0))
-    return step if score else 0
+    divides = {int(step): values % step == 0 for step in candidates}
+    possible = values[np.any([np.zeros(len(values), bool), *divides.values()], axis=0)]
+    if not len(possible):
+        return 0
+    # A wild time makes long gaps, which some smaller step may divide by chance.
+    counts = counts * (values // NEAR <= possible[0])
+    return max(divides, key=lambda step: (counts[divides[step]].sum(), step))
 
 
 def frequent(gaps: np.ndarray, least: int) -> list[int]:
@@ -159,7 +163,7 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     offset = frames.time - times[np.minimum(after - 1, len(rows) - 1)]
     seconds = np.where(between, 0, (offset + second // 2) // second)
     # A lag of about a second is conceivable, so a small error must be exact.
-    seconds[(np.abs(seconds) <= 2) & (np.abs(offset - seconds * second) > NEAR * step)] = 0
+    seconds[(np.abs(seconds) <= 2) & (np.abs(offset - seconds * second) > 2 * step)] = 0
 
     errors = np.zeros(len(lanes), np.int64)
     for suspect in np.flatnonzero((np.bincount(lane, seconds != 0) > counts / 2) & (counts > 1)):
@@ -172,7 +176,7 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
         steady = (seconds[own] * second == error).mean() > (
             0.5 if abs(error) <= 60 * second else 0.3
         )
-        if steady and np.abs(ends - error).sum() < np.abs(ends).sum() / 2:
+        if steady and abs(error) >= 8 * step and np.abs(ends - error).max() < abs(error) / 2:
             errors[suspect] = error
     values, votes = np.unique(errors, return_counts=True)
     leading = np.flatnonzero(np.isin(errors, values[votes == votes.max()]))

@@ -81,6 +81,7 @@ def _timely(runs: Runs, first: np.ndarray, last: np.ndarray, per_second: float) 
     lone = frames[island] == 1
     fits, before, after = in_file_order(runs)
     in_hole = (before >= 0) & (after >= 0) & (first[after] - last[before] == 2)
+    in_hole &= runs.end[before] <= runs.begin
     few = frames[island] <= min(3, frames.max() / 4)
     wild = ~fits & ((few & (gap > NEAR)) | (lone & in_hole))
     if wild.any():

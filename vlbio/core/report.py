@@ -208,15 +208,9 @@ def make_report(catalogue: Catalogue, source: Source, format_name: str) -> Repor
             continue
         notes += [note for note in stream.layout.notes if note not in notes]
         audit, labels = catalogue.audit(number, stream), _lane_labels(stream.layout)
-        lanes.append(
-            QTable(
-                {
-                    "segment": np.full(len(audit.counts["expected"]), number),
-                    **labels,
-                    **audit.counts,
-                }
-            )
-        )
+        order = stream.layout.lanes[stream.layout.lanes >= 0]
+        table = QTable({"segment": np.full(len(order), number), **labels, **audit.counts})
+        lanes.append(table[order])
         lane, first, stop, flagged = audit.gaps[np.lexsort(audit.gaps.T[:2])].T
         rate: Fraction = stream.layout.sample_rate
         columns = {

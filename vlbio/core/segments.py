@@ -177,20 +177,19 @@ def _believed(
     parser, ticks = scanner.parser, None
     step = int(runs.step[0]) or parser.ticks_per_second
     clock, per_second = Clock(0, step), parser.ticks_per_second / step
-    possible = np.ones(len(runs), bool)
+    possible, stride = np.ones(len(runs), bool), scanner.kinds[runs.kind[0]].stride
     if parser.counted:
         usable = runs[(runs.flag != MARKED) | (runs.flag == MARKED).all()]
-        ticks = count_ticks(usable, in_file_order(usable)[0], seen)
+        ticks = count_ticks(usable, in_file_order(usable)[0], seen, stride)
         number = runs.last % COUNTED_SECOND
         # Marked runs can show a second to be longer; without a tick, nothing bounds a number.
         longer = int(number[(runs.flag == MARKED) & (runs.last > runs.first)].max(initial=0)) + 1
         if longer > ticks.least and len(usable) < len(runs):
-            ticks = count_ticks(runs, in_file_order(runs)[0], seen)
+            ticks = count_ticks(runs, in_file_order(runs)[0], seen, stride)
         per_second = ticks.least if ticks.crossed else COUNTED_SECOND
         clock, possible = Clock(0, 1, int(per_second)), number < per_second
     keep = possible.copy()
     first, last = clock.slots(runs.first[possible])[0], clock.slots(runs.last[possible])[0]
-    stride = scanner.kinds[runs.kind[0]].stride
     keep[possible] = credible(runs[possible], first, last, per_second, stride)
     rejected, runs = runs[~keep], runs[keep]
     unclaimed.append(rejected)

@@ -107,7 +107,7 @@ class GUPPIHeader(TextHeader):
     @classmethod
     def _read(cls, file: BinaryIO, **options: Any) -> Self:
         begin, raw, at = file.tell(), b"", 0
-        while not (card := raw[at : at + 80]).startswith(b"END ") or len(card) < 80:
+        while (card := raw[at : at + 80]).replace(b"\0", b" ") != _END:
             if len(card) < 80:
                 if not (more := file.read(8000)):
                     raise EOFError("the file ends inside a header")

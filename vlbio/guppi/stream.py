@@ -114,7 +114,7 @@ class GUPPIParser(BlockParser):
                     raise FormatError(
                         f"OVERLAP {header.overlap} leaves nothing of {header.samples_per_frame} samples"
                     )
-                setup = header._rate, *(header.get(key) for key in _SETUP)
+                setup = header._rate, "STT_OFFS" in header, *(header.get(key) for key in _SETUP)
                 offset, end = begin + header.nbytes, begin + header.frame_nbytes
                 block = Block(
                     header,

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from vlbio import codecs
+from vlbio.core import survey
 
 settings.register_profile(
     "vlbio",
@@ -27,3 +28,17 @@ def recordings():
     if not os.environ.get("VLBIO_RECORDINGS"):
         pytest.skip("VLBIO_RECORDINGS does not name the folder of reference recordings")
     return Path(os.environ["VLBIO_RECORDINGS"])
+
+
+@pytest.fixture(params=["indexed", "searched"])
+def each_strategy(request, monkeypatch):
+    """Treat small files as they are, and then as if they were far too large to index."""
+    if request.param == "searched":
+        as_if_huge(monkeypatch)
+
+
+def as_if_huge(monkeypatch):
+    monkeypatch.setattr(survey, "SMALL", 0)
+    monkeypatch.setattr(survey, "AFFORDABLE", 0)
+    monkeypatch.setattr(survey, "PAGE", 8 << 10)
+    monkeypatch.setattr(survey, "WINDOW", 2 << 10)
