@@ -9,7 +9,9 @@ from typing import Any
 
 from .core.errors import FormatError
 from .core.format import Format
+from .core.kinds import DISCOVERY_NBYTES
 from .core.source import Remembering, Source
+from .core.survey import WIDE_SEARCH
 
 _BUILT_IN = {
     "vdif": "vdif",
@@ -19,7 +21,8 @@ _BUILT_IN = {
     **{name: name for name in ("lba", "dada", "guppi", "mark5b", "mark4", "srt")},
 }
 _CERTAIN = 0.999
-_LIKELY = 0.25
+_SEARCHES = ((16, _CERTAIN), (DISCOVERY_NBYTES, 0.25), (WIDE_SEARCH, 0))
+"""Ever longer searches for a first header, and the score that settles the matter after each."""
 
 
 @cache
@@ -71,16 +74,16 @@ def detect(source: Source, options: dict[str, Any], names: Iterable[str] | None 
     if not source.size:
         raise FormatError("the file is empty", source.name)
     remembering, best, best_score = Remembering(source), None, 0.0
-    for wide in False, True:
+    for reach, enough in _SEARCHES:
         for candidate in _candidates(names):
             known = {field.name for field in dataclasses.fields(candidate.parser)}
             parser = candidate.parser(**{key: options[key] for key in known & set(options)})
-            score = parser.detect(remembering, wide)
+            score = parser.detect(remembering, reach)
             if score >= _CERTAIN:
                 return candidate
             if score > best_score:
                 best, best_score = candidate, score
-        if best is not None and (wide or best_score >= _LIKELY):
+        if best is not None and best_score >= enough:
             return best
     raise FormatError(
         f"expected a recording in one of the formats {', '.join(names or formats())}; found none "

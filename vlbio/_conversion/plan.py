@@ -144,7 +144,7 @@ def _plan_vdif(reader: Any, plan: Plan, phase: int, merge: bool) -> tuple[int, i
     if "thread" not in options:
         options.setdefault("nthread", plan.nvalue // nchan)
     if {"samples_per_frame", "frame_nbytes", "payload_nbytes"} & set(options) or (
-        not same and options.get("edv") in (3, 0xAB)
+        not same and options.get("edv") in (2, 3, 0xAB)
     ):
         return _probe(
             reader, VDIF, {**options, "time": Fraction(phase // rate)}

@@ -26,14 +26,14 @@ class BlockWriter(StreamWriter):
         return self._layout.coding.packing.block_nsample
 
     def _prepare(self) -> None:
-        header = self._header_at(0, None)
+        nbytes = self._header_at(0, None).nbytes
         if self._file_size is not None:
             self._block_nsample = self._layout.coding.packing.nsample(
-                self._file_size - header.nbytes
+                self._file_size - nbytes
             )
             if self._block_nsample < 1:
                 raise ValueError(
-                    f"file_size={self._file_size} leaves no room after the {header.nbytes}-byte header"
+                    f"file_size={self._file_size} leaves no room after the {nbytes}-byte header"
                 )
         if self._block_nsample is not None and (
             self._block_nsample < 1 or self._block_nsample % self._unit

@@ -103,7 +103,7 @@ class FramedParser(Parser):
     def is_convincing(self, kind: Kind, offsets: np.ndarray, identity: Identity, size: int) -> bool:
         """Return whether the places where a kind's pattern was found show it to be real."""
         sane = int(np.broadcast_to(identity.sane, identity.time.shape).sum())
-        apart = np.count_nonzero(np.diff(offsets) >= kind.nbytes)
+        apart = offsets[-1] - offsets[0] >= kind.nbytes
         return bool(sane and (apart or 2 * kind.nbytes > size))
 
     def follows(self, times: np.ndarray, step: int) -> bool:
@@ -121,30 +121,24 @@ class FramedParser(Parser):
         """Return the header at an offset."""
         return self.header_class.fromfile(Cursor(source, offset), **self.header_options(kind))
 
-    def detect(self, source: Source, wide: bool) -> float:
+    def detect(self, source: Source, reach: int) -> float:
         """Return the part of a few windows, among them one at mid-file, that frames cover."""
-        scanner, size = self.scanner_class(self, source), source.size
+        scanner, size, wide = self.scanner_class(self, source), source.size, reach > DISCOVERY_NBYTES
         places = (0, 0.25, 0.75) if wide else (0, 0.5, 0.9) if size > DISCOVERY_NBYTES else (0,)
+        window = 2 << 20 if wide else DISCOVERY_NBYTES // (1 if len(places) == 1 else 4)
         scores = []
-        for place in places:
-            begin = int(place * size)
-            nbytes = limits.WIDE_SEARCH // (16 if place else 1) if wide else DISCOVERY_NBYTES
-            window = nbytes if len(places) == 1 or wide else limits.WINDOW
-            frames = scanner.scan(begin, begin + min(window, limits.PAGE), nbytes)
+        for begin in (int(place * size) for place in places):
+            frames = scanner.scan(begin, begin + window, min(reach, window) if begin and wide else reach)
+            if not scanner.kinds and reach < DISCOVERY_NBYTES:
+                return 0
             if len(frames) < 2 and scanner.stride > window // 2:
                 frames = scanner.scan(begin, begin + 2 * scanner.stride)
             if len(frames):
-                sizes = np.array([kind.nbytes for kind in scanner.kinds])[frames.kind]
-                covered = (
-                    sizes.sum() if scanner.evenly_spaced else (frames.end - frames.begin).sum()
-                )
-                extent = max(
-                    frames.end[-1] - frames.begin[0], min(window, size - begin) - 2 * scanner.stride
-                )
-                scores.append(min(covered / extent, 1))
-            elif scanner.kinds and size - begin < 2 * scanner.stride:
-                continue
-            else:
+                prefixes = np.array([kind.prefix for kind in scanner.kinds])[frames.kind]
+                covered = (frames.end - frames.begin - prefixes * scanner.evenly_spaced).sum()
+                least = min(window, size - begin) - 2 * scanner.stride
+                scores.append(min(covered / max(frames.end[-1] - frames.begin[0], least), 1))
+            elif not scanner.kinds or size - begin >= 2 * scanner.stride:
                 scores.append(1e-3 if scanner.kinds else 0)
         return float(np.mean(scores)) if scores else 0.0
 

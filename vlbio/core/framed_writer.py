@@ -61,7 +61,8 @@ class FramedWriter(StreamWriter):
         nslot, first = len(values) // self._unit, start // self._unit
         if len(self._buffer) < nslot:
             self._buffer = np.zeros((nslot, self._nlane, self._frame_nbytes), np.uint8)
-        frames, whole = self._buffer[:nslot], self._unit * self._group_nvalue
+        frames, blank = self._buffer[:nslot], (self._layout.blank or (0, 0))[1]
+        whole = (self._unit - blank) * self._group_nvalue
         nan = self._pack(values, frames, self._layout.payload_offset)
         headers = self.headers(np.arange(first, first + nslot))
         frames[..., : headers.shape[-1]] = headers

@@ -61,17 +61,13 @@ def discover_kinds(scanner: "Scanner", view: View, begin: int, nbytes: int) -> b
     if not found:
         return False
 
-    def tiling(kind: Kind) -> tuple[float, int]:
-        gaps = np.diff(found[kind])
-        return (gaps == kind.nbytes).sum() / max(len(gaps), 1), kind.nbytes
-
     # Bytes in the midst of real frames can look like a series of headers too.
     start = min(int(offsets[0]) for offsets in found.values())
     taken = [(kind, _sightings(view, kind, max(start - kind.nbytes, 0))) for kind in scanner.kinds]
-    for kind in sorted(found, key=tiling, reverse=True):
+    for kind in sorted(found, key=lambda kind: -len(found[kind]) * kind.nbytes):
         inside = np.zeros(len(found[kind]), bool)
         for other, offsets in taken:
-            before = np.searchsorted(offsets, found[kind], "right")
+            before = np.searchsorted(offsets, found[kind] + kind.header_nbytes)
             inside |= found[kind] < np.append(0, offsets + other.nbytes)[before]
         if inside.mean() < 0.5 and len(taken) < MAX_KINDS:
             taken.append((kind, found[kind]))
@@ -102,7 +98,7 @@ def _candidates(scanner: "Scanner", view: View, begin: int, nbytes: int) -> dict
         identity = scanner.inspect(view.rows, whole, kind)[0]
         if scanner.parser.is_convincing(kind, offsets, identity, view.source.size):
             found[kind] = offsets
-            if np.diff(offsets[:4]).tolist() == [kind.nbytes] * 3:
+            if start == begin and len(offsets) > 3 and (np.diff(offsets) == kind.nbytes).all():
                 break
     return found
 

@@ -95,8 +95,8 @@ class Parser:
         """Return a header's `Coding` under the caller's options."""
         return header.coding(**self._given(self.frame_class._coding_options))
 
-    def detect(self, source: Source, wide: bool) -> float:
-        """Return how well the content fits, from 0 to 1; with ``wide``, look further into it."""
+    def detect(self, source: Source, reach: int) -> float:
+        """Return how well the content fits, from 0 to 1; search ``reach`` bytes for a header."""
         raise NotImplementedError
 
     def catalogue(self, source: Source, effort: Effort) -> Catalogue:

@@ -243,7 +243,7 @@ def _cut(grid: Segment, cuts: list[int]) -> list[Segment]:
     """The pieces of a segment between some times."""
     if not cuts:
         return [grid]
-    edges = sorted({grid.first, *cuts, grid.last + 1})
+    edges = sorted({grid.first, *cuts, grid.last + max(grid.step, 1)})
     if len(edges) > MAX_SEGMENTS:
         raise FormatError(f"the set-up changes more than {MAX_SEGMENTS} times")
     pieces = []

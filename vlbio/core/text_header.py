@@ -49,7 +49,7 @@ def real(text: str) -> float:
     return float(exact(text))
 
 
-def decimal(number: Fraction | float, places: int = 12) -> str:
+def decimal(number: Fraction | float, places: int = 15) -> str:
     """Return a number as plain decimal text."""
     units, rest = divmod(abs(round(Fraction(number) * 10**places)), 10**places)
     return f"{'-' * bool(number < 0)}{units}.{rest:0{places}}".rstrip("0").rstrip(".")

@@ -131,12 +131,18 @@ def to_instant(time: Any) -> Fraction:
             time = time.utc
     day, fraction = divmod(Fraction(float(time.jd1)) + Fraction(float(time.jd2)) - _UNIX_JD, 1)
     start = midnight(int(day))
-    return start + fraction * (midnight(int(day) + 1) - start)
+    # A Time is good to some 10 ps; rounding that noise away keeps whole seconds whole.
+    return start + rounded(fraction * (midnight(int(day) + 1) - start), 10)
+
+
+def rounded(seconds: Fraction | int, places: int = 15) -> Fraction:
+    """Return seconds to some decimal places; by default to as many as a text header gets."""
+    return Fraction(round(seconds * 10**places), 10**places)
 
 
 def isot(instant: Fraction | int) -> str:
     """Return an instant as ISO text, to the nanosecond."""
-    date, hour, minute, second = to_calendar(round(instant / NANOSECOND) * NANOSECOND)
+    date, hour, minute, second = to_calendar(rounded(instant, 9))
     return f"{date}T{hour:02}:{minute:02}:{int(second):02}.{int(second % 1 / NANOSECOND):09}"
 
 

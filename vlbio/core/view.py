@@ -100,6 +100,10 @@ class View(Source):
             limit = self.end + 1024 * (self.end == self.source.size)
             if self.begin <= offsets[0] and offsets[-1] + nbytes <= limit:
                 return rows(self._held, offsets - self.begin, nbytes)
+        if len(offsets) > 2 and offsets[-1] - offsets[0] < min(len(offsets) * LARGE_FRAME // 4, _SEARCH_NBYTES):
+            low, high = int(offsets[0]), int(offsets[-1]) + nbytes
+            block = self.source.read(low, high - low).ljust(high - low, b"\0")
+            return rows(np.frombuffer(block, np.uint8), offsets - low, nbytes)
         raw = b"".join(self.source.read(at, nbytes).ljust(nbytes, b"\0") for at in offsets.tolist())
         return np.frombuffer(raw, np.uint8).reshape(len(offsets), nbytes)
 

@@ -240,14 +240,13 @@ class DADAHeader(TextHeader):
 
     @start_time.setter
     def start_time(self, time: Time) -> None:
-        places = 15 if isinstance(time, Fraction) and time.denominator < 10**15 else 10
-        instant = Fraction(round(times.to_instant(time) * 10**places), 10**places)
+        instant = times.rounded(times.to_instant(time))
         (date, hour, minute, second), (day, since) = (
             times.to_calendar(instant),
             times.split(instant),
         )
         self["UTC_START"] = (
-            f"{date}-{hour:02}:{minute:02}:{'0' * (second < 10)}{decimal(second, places)}"
+            f"{date}-{hour:02}:{minute:02}:{'0' * (second < 10)}{decimal(second)}"
         )
         fraction = round(since / (times.midnight(day + 1) - times.midnight(day)) * 10**20)
         self["MJD_START"] = f"{day + times.UNIX_MJD}.{fraction:020}"

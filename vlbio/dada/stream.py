@@ -52,7 +52,7 @@ class DADAParser(BlockParser):
 
     order: str | None = None
 
-    def detect(self, source: Source, wide: bool) -> float:
+    def detect(self, source: Source, reach: int) -> float:
         return float(looks_like_dada(source.read(0, USUAL_NBYTES)))
 
     def blocks_in(self, file: Source) -> Iterator[Block]:

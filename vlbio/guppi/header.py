@@ -244,13 +244,8 @@ class GUPPIHeader(TextHeader):
 
     @start_time.setter
     def start_time(self, time: Time) -> None:
-        places = 15 if isinstance(time, Fraction) and time.denominator < 10**15 else 10
-        day, second = times.split(Fraction(round(times.to_instant(time) * 10**places), 10**places))
-        self["STT_IMJD"], self["STT_SMJD"], self["STT_OFFS"] = (
-            day + times.UNIX_MJD,
-            int(second),
-            decimal(second % 1, places),
-        )
+        day, second = times.split(times.rounded(times.to_instant(time)))
+        self.update(STT_IMJD=day + times.UNIX_MJD, STT_SMJD=int(second), STT_OFFS=decimal(second % 1))
         self._drop("SYNCTIME")
 
     @property

@@ -82,8 +82,8 @@ class GUPPIParser(BlockParser):
             at, tries = at + found + 1, tries + 1
         return None
 
-    def detect(self, source: Source, wide: bool) -> float:
-        found = self._next_header(source, 0, 16 << 20 if wide else 64 << 10)
+    def detect(self, source: Source, reach: int) -> float:
+        found = self._next_header(source, 0, reach)
         if found is None or "PKTIDX" not in found[1]:
             return 0
         # VLA files have such cards too, but once, and then VDIF frames.

@@ -231,15 +231,12 @@ class LBAHeader(TextHeader):
 
     @time.setter
     def time(self, time: Time) -> None:
-        instant = times.to_instant(time)
-        # A Time is good to about 10 ps; an exact instant keeps more.
-        places = 15 if isinstance(time, Fraction) and time.denominator < 10**15 else 10
-        second, offset = divmod(Fraction(round(instant * 10**places), 10**places), 1)
+        second, offset = divmod(times.rounded(times.to_instant(time)), 1)
         date, hour, minute, seconds = times.to_calendar(second)
         self["TIME"] = f"{date.year:04}{date:%m%d}:{hour:02}{minute:02}{int(seconds):02}"
         self._drop("TIMEOFFSET")
         if offset:
-            self["TIMEOFFSET"] = decimal(offset, places)
+            self["TIMEOFFSET"] = decimal(offset)
 
     @property
     def bps(self) -> int:

@@ -56,7 +56,7 @@ class LBAParser(BlockParser):
     bandwidth: Any = None
     mask_marker: bool = False
 
-    def detect(self, source: Source, wide: bool) -> float:
+    def detect(self, source: Source, reach: int) -> float:
         raw = source.read(0, USUAL_NBYTES)
         if OLD_HEADER.match(raw):
             return (

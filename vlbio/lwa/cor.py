@@ -30,6 +30,7 @@ from ..core import (
 )
 from ..core.clock import common_step, frequent
 from ..core.header import read_exactly
+from ..core.kinds import DISCOVERY_NBYTES
 from ..core.view import View
 from .common import (
     ADP_TICKS,
@@ -193,7 +194,9 @@ class CORParser(LWAParser):
         return {} if kind is None else {"nchan": kind.nbytes // 32 - 1}
 
     def propose(self, view: View, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
-        block = view.block(begin, begin + nbytes).tobytes()
+        if _START.search(view.block(begin, begin + nbytes).data) is None:
+            return
+        block = view.block(begin, begin + max(nbytes, DISCOVERY_NBYTES)).tobytes()
         starts, counts = _spacings(block, begin + len(block) == view.size)
         # One odd distance is damage, unless it is all that the file has.
         whole_file = len(block) == view.size and len(starts) <= 2

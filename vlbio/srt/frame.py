@@ -118,9 +118,7 @@ class SRTHeader(BaseHeader):
 
     @time.setter
     def time(self, time: Time) -> None:
-        second, rest = divmod(
-            round(times.to_instant(time) / times.NANOSECOND) * times.NANOSECOND, 1
-        )
+        second, rest = divmod(times.rounded(times.to_instant(time), 9), 1)
         block = round(rest * RATE / BLOCK_NSAMPLE)
         if (
             block >= BURST_NBLOCK

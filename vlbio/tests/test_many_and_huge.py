@@ -168,7 +168,7 @@ def test_streaming_is_flat_and_linear(lost_every, monkeypatch):
     for nframe in 4000, 40000:
         file = Synthetic(nframe, lambda i: vlba_frame(i + i // lost_every))
         tracemalloc.start()
-        with vlbio.open(file, verify=False) as fh:
+        with vlbio.open(file, verify=False, sample_rate=32 * u.MHz) as fh:
             assert sum(len(chunk) for chunk in fh.chunks(400_000)) == fh.shape[0]
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
@@ -178,7 +178,7 @@ def test_streaming_is_flat_and_linear(lost_every, monkeypatch):
 
 @pytest.mark.parametrize("damaged", [False, True])
 def test_a_pickled_reader_is_small_and_does_not_rescan(damaged):
-    raw = join(vlba_frame(i) for i in range(8000) if not damaged or i % 1000 != 500)
+    raw = join(vlba_frame(i) for i in range(13000) if not damaged or i % 1000 != 500)
     with vlbio.open(io.BytesIO(raw + b"junk" * damaged * 9999), verify=False, scan="full" if damaged else "auto") as fh:
         fh[:20000]
         assert len(pickle.dumps(fh)) - len(raw) < 60_000

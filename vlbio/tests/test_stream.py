@@ -275,7 +275,8 @@ class TestWriter:
 
 def test_no_network(monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("connected"))
-    monkeypatch.setattr("astropy.time.core._check_leapsec", lambda: pytest.fail("astropy may fetch leap seconds"))
+    # A change of time scale is what makes astropy look for a newer table of leap seconds.
+    monkeypatch.setattr(Time, "_set_scale", lambda *_: pytest.fail("changed the time scale"))
     with vlbio.open(vlbio.data.SAMPLE_VDIF) as fh:
         assert fh.seek(Time("2024-03-01T12:00:00.001")) == 32000
         assert same_time(fh.header0.time, fh.start_time)

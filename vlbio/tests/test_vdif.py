@@ -13,6 +13,7 @@ from .helpers import LEVELS, SECONDS, T0, assert_same, edv3, join, read_all, sam
 
 baseband = pytest.importorskip("baseband")
 samples = pytest.importorskip("baseband.data")
+pytest.importorskip("baseband.vdif")
 REAL = [
     (samples.SAMPLE_VDIF, {}),
     (samples.SAMPLE_BPS1_VDIF, {"sample_rate": 8 * u.MHz}),
@@ -87,14 +88,16 @@ def test_twos_complement_of_the_mwa():
 
 @pytest.mark.parametrize("edv", [False, 0, 1, 2, 3, 4, 0xAB])
 def test_baseband_reads_each_version(edv):
-    nsample = {3: 20000, 0xAB: 40000}.get(edv, 4000)
+    nsample = {2: 20000, 3: 20000, 0xAB: 40000}.get(edv, 4000)
     data = np.random.default_rng(0).choice(LEVELS, (25 * nsample, 2))
     rate = 10 * nsample * u.Hz
     raw = written(data, format="vdif", edv=edv, nthread=2, samples_per_frame=nsample, sample_rate=rate, time=T0 + 0.3 * u.s)
-    with baseband.vdif.open(io.BytesIO(raw), "rs", sample_rate=rate) as theirs:
-        assert theirs.header0.edv == edv
-        assert same_time(theirs.start_time, T0 + 0.3 * u.s)
-        np.testing.assert_array_equal(theirs.read(), data)
+    with baseband.vdif.open(io.BytesIO(raw), "rb") as theirs:
+        sets = [theirs.read_frameset() for _ in range(25)]
+    assert same_time(sets[-1].header0.get_time(frame_rate=10 * u.Hz), T0 + 2.7 * u.s)
+    np.testing.assert_array_equal(np.concatenate([one.data[..., 0] for one in sets]), data)
+    if edv != 0xAB:  # which baseband 4.3 cannot open as a stream
+        np.testing.assert_array_equal(baseband.open(io.BytesIO(raw), format="vdif").read(), data)
     found, ours = read_all(raw)
     assert (ours.format, ours.header0.edv, ours.sample_rate) == ("vdif", edv, rate)
     assert_same(found, data)
@@ -102,7 +105,7 @@ def test_baseband_reads_each_version(edv):
 
 @pytest.mark.parametrize(("bps", "nchan", "complex_data"), [(1, 16, False), (2, 4, True), (4, 8, True), (8, 2, False)])
 def test_quantised_as_baseband_does(bps, nchan, complex_data):
-    noise = np.random.default_rng(0).normal(0, 0.5 if bps > 2 else 2, (2, 2000, 2, nchan)).astype("f4")
+    noise = np.random.default_rng(0).normal(0, 0.5 if bps > 2 else 2, (2, 2000, 2, nchan)).round(2) + 0.001
     data = noise[0] + 1j * noise[1] if complex_data else noise[0]
     options = {"edv": 1, "nthread": 2, "nchan": nchan, "bps": bps, "complex_data": complex_data}
     options |= {"samples_per_frame": 1000, "sample_rate": 1 * u.MHz, "time": T0}

@@ -106,7 +106,7 @@ class VDIFHeader(Header):
         ----------
         **values
             As for `update`.  By default ``edv`` is 0 and ``bps`` is 2; ``edv=False`` makes a
-            legacy header.  EDV 3 and 0xab have their usual frame sizes.
+            legacy header.  EDV 2, 3 and 0xab have their usual frame sizes.
         """
         header = cls(bytes(32))
         header._set_defaults()
@@ -151,7 +151,9 @@ class VDIFHeader(Header):
                 if field.default and key not in LEGACY:
                     field._put(self._raw, field.default, key)
         self._choose_fields()
-        usual = {3: 5000, MARK5B_EDV: 10000}.get(edv, 0)
+        if edv == 2:
+            self["vdif_version"] = 0  # as ALMA has it, and baseband insists
+        usual = {2: 5000, 3: 5000, MARK5B_EDV: 10000}.get(edv, 0)
         if payload_nbytes > 0 or usual:
             self.payload_nbytes = payload_nbytes if payload_nbytes > 0 else usual
 

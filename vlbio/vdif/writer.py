@@ -53,7 +53,7 @@ class VDIFStreamWriter(FramedWriter):
     edv : int or False
         By default 1, which stores the rate, or 0 if the rate does not fit it.  `False` is legacy.
     samples_per_frame, frame_nbytes or payload_nbytes : int, optional
-        By default 5032 bytes for EDV 3, 10032 for 0xab, and otherwise the largest payload up to
+        By default 5032 bytes for EDV 2 and 3, 10032 for 0xab, and otherwise the largest payload up to
         8192 bytes that fills a second and begins at ``time``.
     encoding, levels, leap_seconds
         As for reading.
@@ -175,7 +175,7 @@ class VDIFStreamWriter(FramedWriter):
         )
         if (
             not given
-            and header.edv not in (3, MARK5B_EDV)
+            and header.edv not in (2, 3, MARK5B_EDV)
             and not (templated and whole and header.samples_per_frame in sizes)
         ):
             lead = round(start % 1 * rate)
