@@ -4,7 +4,8 @@
 
 #include "_kernels.h"
 
-#define BATCH_NWORD 6144 /* rows gathered at a time: they stay in the first-level cache */
+#define BATCH_NWORD 1024 /* gathered at a time: few, so that stores to memory hardly pause */
+#define AHEAD 2048       /* floats of output that are fetched in advance */
 
 INLINE uint32_t load(const uint8_t *from, int swap)
 {
@@ -13,22 +14,89 @@ INLINE uint32_t load(const uint8_t *from, int swap)
     return swap ? (w << 24) | ((w & 0xff00) << 8) | ((w >> 8) & 0xff00) | (w >> 24) : w;
 }
 
-INLINE void gather_rows(const Plan *plan, const uint8_t *bytes, const int64_t *offsets,
-                        ptrdiff_t nblock, uint32_t *rows, int swap)
+#if HAVE_AVX2
+/* The words of eight successive blocks of 3 or 4 bytes. */
+AVX2 INLINE __m256i load8(const uint8_t *from, ptrdiff_t stride, __m256i order)
+{
+    __m256i bytes = _mm256_loadu2_m128i((const __m128i *)(from + 4 * stride), (const __m128i *)from);
+    return _mm256_shuffle_epi8(bytes, order);
+}
+
+/* Eight pieces of one word each, for a multiple of eight blocks: a transpose, tile by tile. */
+AVX2 static void gather_eight(const Plan *plan, const Piece *p, const uint8_t *bytes,
+                              const int64_t *offsets, ptrdiff_t nblock, uint32_t *rows)
 {
     const ptrdiff_t width = plan->row_nword, stride = plan->block_nbytes;
-    for (const Piece *p = plan->pieces; p < plan->pieces + plan->npiece; p++) {
-        const uint8_t *from = bytes + offsets[p->strand] + p->byte;
-        uint32_t *to = rows + p->position;
-        if (p->nword >= 8 && !swap) {
-            for (ptrdiff_t b = 0; b < nblock; b++)
-                memcpy(to + b * width, from + b * stride, 4 * (size_t)p->nword);
+    const __m256i word = _mm256_setr_epi32(0, 1, 2, 3, 0, 1, 2, 3);
+    const __m256i order = _mm256_add_epi32(
+        _mm256_mullo_epi32(word, _mm256_set1_epi32(0x01010101 * (int)stride)),
+        _mm256_set1_epi32(plan->big_endian ? 0x00010203 : 0x03020100));
+    const uint8_t *from[8];
+    for (int k = 0; k < 8; k++)
+        from[k] = bytes + offsets[p[k].strand] + p[k].byte;
+    for (ptrdiff_t b = 0; b < nblock; b += 8) {
+        __m256i v[8], t[8];
+        for (int k = 0; k < 8; k++) {
+            v[k] = load8(from[k] + b * stride, stride, order);
+            __builtin_prefetch(from[k] + b * stride + 128, 0, 2);
+        }
+        for (int k = 0; k < 8; k += 2) {
+            t[k] = _mm256_unpacklo_epi32(v[k], v[k + 1]);
+            t[k + 1] = _mm256_unpackhi_epi32(v[k], v[k + 1]);
+        }
+        for (int k = 0; k < 8; k++) {
+            const int pair = (k & 4) + (k >> 1 & 1);
+            v[k] = k & 1 ? _mm256_unpackhi_epi64(t[pair], t[pair + 2])
+                         : _mm256_unpacklo_epi64(t[pair], t[pair + 2]);
+        }
+        uint32_t *to = rows + b * width + p->position;
+        for (int k = 0; k < 4; k++) {
+            _mm256_storeu_si256((__m256i *)(to + k * width),
+                                _mm256_permute2x128_si256(v[k], v[k + 4], 0x20));
+            _mm256_storeu_si256((__m256i *)(to + (k + 4) * width),
+                                _mm256_permute2x128_si256(v[k], v[k + 4], 0x31));
+        }
+    }
+}
+#endif
+
+INLINE void gather_piece(const Plan *plan, const Piece *p, const uint8_t *bytes,
+                         const int64_t *offsets, ptrdiff_t nblock, uint32_t *rows, int swap)
+{
+    const ptrdiff_t width = plan->row_nword, stride = plan->block_nbytes;
+    const uint8_t *from = bytes + offsets[p->strand] + p->byte;
+    uint32_t *to = rows + p->position;
+    if (p->nword >= 8 && !swap) {
+        for (ptrdiff_t b = 0; b < nblock; b++)
+            memcpy(to + b * width, from + b * stride, 4 * (size_t)p->nword);
+        return;
+    }
+    for (ptrdiff_t w = 0; w < p->nword; w++)
+#pragma GCC unroll 4
+        for (ptrdiff_t b = 0; b < nblock; b++)
+            to[b * width + w] = load(from + b * stride + 4 * w, swap);
+}
+
+/* May fill up to seven rows more than asked for. */
+static void gather_rows(const Plan *plan, const uint8_t *bytes, const int64_t *offsets,
+                        ptrdiff_t nblock, uint32_t *rows, int vector)
+{
+    const uint16_t probe = 1;
+    const Piece *p = plan->pieces, *end = p + plan->npiece;
+    (void)vector;
+    for (; p < end; p++) {
+#if HAVE_AVX2
+        if (vector && (plan->block_nbytes == 3 || plan->block_nbytes == 4) && nblock > 2 &&
+            end - p >= 8 && p[7].position + p[7].nword == p->position + 8) {
+            gather_eight(plan, p, bytes, offsets, nblock, rows);
+            p += 7;
             continue;
         }
-        for (ptrdiff_t w = 0; w < p->nword; w++)
-#pragma GCC unroll 4
-            for (ptrdiff_t b = 0; b < nblock; b++)
-                to[b * width + w] = load(from + b * stride + 4 * w, swap);
+#endif
+        if (plan->big_endian == *(const uint8_t *)&probe)
+            gather_piece(plan, p, bytes, offsets, nblock, rows, 1);
+        else
+            gather_piece(plan, p, bytes, offsets, nblock, rows, 0);
     }
 }
 
@@ -65,7 +133,7 @@ static void expand_portable(const Plan *plan, const Levels *levels, const uint32
 }
 
 #if HAVE_AVX2
-enum { TABLE8 = FLOAT + 1, TABLE16, INTEGER };
+enum { TABLE4 = FLOAT + 1, TABLE16, INTEGER };
 
 AVX2 INLINE __m256i cut8(const uint32_t *row, const int32_t *windows, const uint8_t *picks,
                          ptrdiff_t v)
@@ -88,18 +156,18 @@ AVX2 INLINE void expand_vectors(const Plan *plan, const Levels *levels, const ui
     const __m256i flip = _mm256_set1_epi32((int)levels->flip), one = _mm256_set1_epi32(1);
     const __m256 bias = _mm256_set1_ps(levels->bias), divisor = _mm256_set1_ps(levels->divisor);
     float table[16] = {0};
-    if (mode == TABLE8 || mode == TABLE16 || mode == SPLIT)
+    if (mode == TABLE4 || mode == TABLE16 || mode == SPLIT)
         for (uint32_t i = 0; i < 16; i++)
             table[i] = levels->table[i & all];
     const __m256 low = _mm256_loadu_ps(table), high = _mm256_loadu_ps(table + 8);
 
     for (; nblock > 0; nblock--, row += width, out += n)
-#pragma GCC unroll 2
+#pragma GCC unroll 4
         for (ptrdiff_t v = 0; v < nvector; v++) {
             __m256i code = cut8(row, windows, picks, v);
             __m256 value;
-            if (mode == TABLE8) {
-                value = _mm256_permutevar8x32_ps(low, code);
+            if (mode == TABLE4) {
+                value = _mm256_permutevar_ps(low, code);
             } else if (mode == TABLE16) {
                 value = _mm256_blendv_ps(_mm256_permutevar8x32_ps(low, code),
                                          _mm256_permutevar8x32_ps(high, code),
@@ -118,6 +186,7 @@ AVX2 INLINE void expand_vectors(const Plan *plan, const Levels *levels, const ui
                 if (mode == LINEAR)
                     value = _mm256_div_ps(_mm256_add_ps(value, bias), divisor);
             }
+            __builtin_prefetch(out + 8 * v + AHEAD, 1, 2);
             _mm256_storeu_ps(out + 8 * v, value);
         }
 }
@@ -125,9 +194,9 @@ AVX2 INLINE void expand_vectors(const Plan *plan, const Levels *levels, const ui
 AVX2 static void expand_avx2(const Plan *plan, const Levels *l, const uint32_t *rows,
                              ptrdiff_t nblock, float *out)
 {
-    if (l->mode == TABLE && l->bits <= 3)
-        expand_vectors(plan, l, rows, nblock, out, TABLE8);
-    else if (l->mode == TABLE && l->bits == 4)
+    if (l->mode == TABLE && l->bits <= 2)
+        expand_vectors(plan, l, rows, nblock, out, TABLE4);
+    else if (l->mode == TABLE && l->bits <= 4)
         expand_vectors(plan, l, rows, nblock, out, TABLE16);
     else if (l->mode == TABLE)
         expand_vectors(plan, l, rows, nblock, out, TABLE);
@@ -144,10 +213,9 @@ AVX2 static void expand_avx2(const Plan *plan, const Levels *l, const uint32_t *
 
 int unpack(const Plan *plan, const Levels *levels, const Request *request, float *out, int vector)
 {
-    const uint16_t probe = 1;
-    const int swap = plan->big_endian == *(const uint8_t *)&probe;
     const ptrdiff_t span = plan->nsample, ncolumn = plan->ncolumn, n = span * ncolumn;
-    const ptrdiff_t batch = MAX(1, BATCH_NWORD / plan->row_nword);
+    const ptrdiff_t batch = plan->block_nbytes > 4 ? MAX(1, BATCH_NWORD / plan->row_nword)
+                                                   : MAX(2, BATCH_NWORD / 8 / plan->row_nword) * 8;
     const float *end = out + request->nsample * ncolumn;
     uint32_t *rows = calloc((size_t)(batch * plan->row_nword + 8), 4);
     float *spare = malloc((size_t)(n + 8) * 4);
@@ -171,10 +239,7 @@ int unpack(const Plan *plan, const Levels *levels, const Request *request, float
                 whole--;
             if (whole && whole * n + (n % 8 ? 7 : 0) > end - out)
                 whole = 0;
-            if (swap)
-                gather_rows(plan, bytes, offsets, MAX(whole, 1), rows, 1);
-            else
-                gather_rows(plan, bytes, offsets, MAX(whole, 1), rows, 0);
+            gather_rows(plan, bytes, offsets, MAX(whole, 1), rows, vector);
             ptrdiff_t done = whole * span;
             if (whole) {
                 expand(plan, levels, rows, whole, out);

@@ -23,7 +23,7 @@ class Unpacker(reference.Unpacker):
         super().__init__(packing, levels, nlane, values)
         self._vector = vector
         self._nstrand, self._ncolumn = nlane * len(self.strand_offsets), nlane * len(values)
-        tabled = levels.values is not None or levels.bits <= 4
+        tabled = levels.values is not None or levels.bits <= 2 or (levels.bits <= 4 and levels.divisor != 1)
         mode = _FLOAT if levels.floating else _TABLE if tabled else _LINEAR
         self._levels = (
             mode if packing.upper_positions is None else _SPLIT,
@@ -65,7 +65,8 @@ class Unpacker(reference.Unpacker):
         size, repeat = packing.block_nbytes, 1
         while may_repeat and 2 * repeat * size <= reference.SLACK // 2:
             whole_words = repeat * size % 4 == 0 or size == 3
-            if whole_words and repeat * packing.block_nsample * self._ncolumn >= _MIN_BLOCK:
+            nvalue = repeat * packing.block_nsample * self._ncolumn
+            if whole_words and nvalue >= (_MIN_BLOCK if self._nstrand < _VECTOR else 0):
                 break
             repeat *= 2
         planes = packing._planes[:, None, :, self.values]

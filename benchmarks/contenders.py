@@ -1,0 +1,84 @@
+"""The ways of doing each piece of work.  Readers yield arrays, so that they can be compared."""
+
+import binascii
+import os
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+
+def stream(module, path, count, **options):
+    """Open a file with vlbio or baseband, and read it all in pieces."""
+    with module.open(str(path), "rs", **options) as fh:
+        total = fh.shape[0]
+        for start in range(0, total, count):
+            yield fh.read(min(count, total - start))
+
+
+def at_random(module, path, places, **options):
+    with module.open(str(path), "rs", **options) as fh:
+        for place in places:
+            fh.seek(place)
+            yield fh.read(1024)
+
+
+def write(module, path, data, repeats, **options):
+    with module.open(str(path), "ws", **options) as fw:
+        for _ in range(repeats):
+            fw.write(data)
+    yield path
+
+
+def floor(path, shape, dtype, count):
+    """Read the bytes into a buffer, and fill as many arrays as the readers return."""
+    nread = -(-shape[0] // count)
+    buffer = np.empty(-(-path.stat().st_size // nread), np.uint8)
+    with open(path, "rb", buffering=0) as file:
+        for start in range(0, shape[0], count):
+            file.readinto(buffer)
+            out = np.empty((min(count, shape[0] - start), *shape[1:]), dtype)
+            out.view("f4").fill(1)
+            yield out
+
+
+def base64_floor(path, shape, count):
+    """As `floor`, and decode as much base64 as the file has."""
+    nread = -(-shape[0] // count)
+    text = b"QUJD" * (path.stat().st_size // 720 * 171 // nread)
+    for out in floor(path, shape, "f4", count):
+        binascii.a2b_base64(text)
+        yield out
+
+
+def write_floor(path, data, repeats, nbytes):
+    """Pass over the samples once, and write as many bytes as the writers do."""
+    raw, values = bytes(nbytes // repeats), data.view("f4").ravel()
+    with open(path, "wb", buffering=0) as file:
+        for _ in range(repeats):
+            values.max()
+            file.write(raw)
+    yield path
+
+
+@contextmanager
+def lsl_without_telemetry():
+    """Give LSL's ``ldp`` module, or None if LSL is not installed."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "lsl.cfg").write_text("[ telemetry ]\nenabled = False\n")
+        os.environ["LSLCONFIGDIR"] = folder
+        try:
+            from lsl.reader import ldp
+        except ImportError:
+            ldp = None
+        yield ldp
+
+
+def lsl(file_class, path, shape, count):
+    """Read with LSL, whose arrays are by (input, time); the views yielded cost nothing."""
+    file = file_class(str(path))
+    for _ in range(shape[0] // count):
+        data = file.read((count + 0.5) / file.get_info("sample_rate"))[2]
+        yield data.T.reshape(-1, *shape[1:]) if len(data) > 4 else data.reshape(2, 2, -1).transpose(2, 0, 1)
+    file.close()

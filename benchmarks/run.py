@@ -1,0 +1,241 @@
+"""Time vlbio beside its peers and the memory floor: python benchmarks/run.py [row ...]
+
+Makes its own inputs, checks that the outputs agree, and prints a table for the manual.
+"""
+
+import argparse
+import collections
+import filecmp
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from functools import cache, partial
+from importlib.metadata import version
+from pathlib import Path
+
+import baseband
+import contenders
+import inputs
+import numpy as np
+
+import vlbio
+
+
+def on_numpy(work):
+    os.environ["VLBIO_KERNELS"] = "numpy"
+    try:
+        yield from work()
+    finally:
+        del os.environ["VLBIO_KERNELS"]
+
+
+def ours(path, count, **options):
+    return partial(contenders.stream, vlbio, path, count, **{"workers": 1, **options})
+
+
+def check_equal(first, second):
+    pairs = 0
+    for a, b in zip(first(), second(), strict=False):
+        if not (filecmp.cmp(a, b, shallow=False) if isinstance(a, Path) else np.array_equal(a, b)):
+            raise SystemExit("the outputs differ")
+        pairs += 1
+    if not pairs:
+        raise SystemExit("there was no output to compare")
+
+
+class Bench:
+    def __init__(self, folder, nbytes, repeats, ldp):
+        self.folder, self.nbytes, self.repeats, self.ldp = folder, nbytes, repeats, ldp
+        self.file = cache(self._file)
+
+    def _file(self, recipe, part=1):
+        return inputs.make(self.folder / recipe.replace(" ", "_"), recipe, self.nbytes * part)
+
+    def race(self, nvalue, **works):
+        """The best rate of each, in 10^9 values a second; they take turns."""
+        best = dict.fromkeys(works, np.inf)
+        for turn in range(self.repeats):
+            for name, work in works.items():
+                if turn < 2 or best[name] < 1:
+                    (self.folder / f"written by {name}").unlink(missing_ok=True)
+                    began = time.perf_counter()
+                    collections.deque(work(), maxlen=0)
+                    best[name] = min(best[name], time.perf_counter() - began)
+        return {name: nvalue / seconds / 1e9 for name, seconds in best.items()}
+
+    def reading(self, recipe, peer=None, part=1, path=None, fallback=False, **options):
+        path = path or self.file(recipe, part)
+        with vlbio.open(path, **options) as fh:
+            shape, dtype, size, frame = fh.shape, fh.dtype, fh.size, fh.samples_per_frame
+        count = inputs.READ_NVALUE * shape[0] // size
+        count = count // frame * frame or count
+        works = {"vlbio": ours(path, count, **options), "floor": partial(contenders.floor, path, shape, dtype, count)}
+        if recipe == "srt":
+            works["floor"] = partial(contenders.base64_floor, path, shape, count)
+        if peer == "baseband":
+            works["peer"] = partial(contenders.stream, baseband, path, count, **options)
+        elif peer and hasattr(self.ldp, peer):
+            works["peer"] = partial(contenders.lsl, getattr(self.ldp, peer), path, shape, count)
+        check_equal(works["vlbio"], works.get("peer", partial(on_numpy, works["vlbio"])))
+        if fallback:
+            works["numpy"] = partial(on_numpy, works["vlbio"])
+        return self.race(size, **works)
+
+    def damaged(self):
+        clean = self.file("vdif 8")
+        path, lost = inputs.damage(clean, self.folder / "damaged")
+        with vlbio.open(clean) as fh:
+            size, nsample = fh.size, fh.shape[0]
+
+        def expected():
+            for i, data in enumerate(ours(clean, 400_000)()):
+                slot, thread = np.divmod(lost[lost // 160 == i] % 160, 8)
+                data.reshape(-1, 20000, 8)[slot, :, thread] = 0
+                yield data
+
+        work = ours(path, 400_000)
+        check_equal(work, expected)
+        floor = partial(contenders.floor, path, (nsample, 8), "f4", 400_000)
+        return self.race(size, vlbio=work, clean=ours(clean, 400_000), floor=floor, numpy=partial(on_numpy, work))
+
+    def selecting(self, recipe, **label):
+        path = self.file(recipe)
+        with vlbio.open(path) as fh, vlbio.open(path, **label) as one:
+            count, share = inputs.READ_NVALUE * fh.shape[0] // fh.size, one.size / fh.size
+            check_equal(ours(path, count, **label), lambda: (data[:, 1] for data in ours(path, count)()))
+            work = ours(path, round(count / share), **label)
+            works = {"vlbio": work, "all": ours(path, count)}
+            if recipe == "vdif 8":
+                works["peer"] = partial(contenders.stream, baseband, path, round(count / share), subset=1)
+                works["numpy"] = partial(on_numpy, work)
+            return self.race(one.size, **works)
+
+    def seeking(self):
+        path = self.file("vdif 8")
+        places = np.random.default_rng(0).integers(0, vlbio.file_info(path).shape[0] - 1024, 3000).tolist()
+        work, peer = partial(contenders.at_random, vlbio, path, places, workers=1), partial(contenders.at_random, baseband, path, places)
+        check_equal(work, peer)
+        return self.race(len(places) * 8192, vlbio=work, peer=peer, numpy=partial(on_numpy, work))
+
+    def writing(self, recipe, peer=False):
+        options = {"time": inputs.START, **inputs.RECIPES[recipe]}
+        with vlbio.open(self.folder / "sample", "ws", **options) as writer:
+            writer.write(data := inputs.noise(writer))
+        nbytes = (self.folder / "sample").stat().st_size
+        repeats = max(int(self.nbytes / nbytes / (4 if peer else 1)), 1)
+
+        def write(name, module=vlbio):
+            return partial(contenders.write, module, self.folder / f"written by {name}", data, repeats, **options)
+
+        works = {"vlbio": write("vlbio"), "floor": partial(contenders.write_floor, self.folder / "written by floor", data, repeats, nbytes * repeats)}
+        if peer:
+            works |= {"peer": write("peer", baseband), "numpy": partial(on_numpy, write("numpy"))}
+        check_equal(works["vlbio"], works.get("peer", partial(on_numpy, write("numpy"))))
+        return self.race(data.size * repeats, **works)
+
+    def threads(self, count):
+        path = self.file("vdif 8")
+        works = {"vlbio": ours(path, count, workers=2), "1 worker": ours(path, count)}
+        check_equal(*works.values())
+        return self.race(8 * vlbio.file_info(path).shape[0], **works)
+
+
+def rows(bench):
+    """For each row: its name, what measures it, and its targets as (against, least ratio)."""
+    read, half = bench.reading, ("floor", 0.5)
+    vdif = partial(read, peer="baseband", fallback=True)
+    yield "VDIF, 8 threads, 2 bits", partial(vdif, "vdif 8"), [("peer", 10), half]
+    yield "VDIF, 1 thread", partial(vdif, "vdif 1"), [("peer", 12)]
+    yield "VDIF, 1 thread, 16 channels", partial(vdif, "vdif 16 channels"), [("peer", 12)]
+    yield "VDIF, 1 sample a frame", partial(vdif, "vdif 1 sample", part=0.25), [("peer", 30)]
+    yield "VDIF, 8 threads, damaged", bench.damaged, [("clean", 0.7)]
+    yield "VDIF, 1 thread of 8", partial(bench.selecting, "vdif 8", thread=1), [("all", None)]
+    yield "VDIF, seek and read 1024", bench.seeking, [("peer", 3)]
+    yield "VDIF, writing 8 threads", partial(bench.writing, "vdif 8", peer=True), [("peer", 20)]
+    for name in "2 threads", "3 threads", "4 threads", "12 threads", "16 threads":
+        yield f"VDIF, {name}, 2 bits", partial(vdif, f"vdif {name}"), []
+    for bps in 1, 4, 8, 16:
+        yield f"VDIF, 8 threads, {bps} bit{'s' * (bps > 1)}", partial(vdif if bps < 16 else read, f"vdif {bps} bits"), []
+    yield "DRX, 4 streams", partial(read, "drx", "DRXFile"), [("peer", 3)]
+    yield "DRX, writing", partial(bench.writing, "drx"), [half]
+    yield "TBN, 520 inputs", partial(read, "tbn", "TBNFile"), [("peer", 5)]
+    yield "TBN, 1 stand of 260", partial(bench.selecting, "tbn", stand=2), [("all", None)]
+    yield "TBW, in time order", partial(read, "tbw"), [half]
+    yield "TBW, by pairs of stands", lambda: read("tbw", path=inputs.by_pairs_of_stands(bench.file("tbw"), bench.folder / "pairs")), [half]
+    for name in "TBF", "TBX", "LBA", "SRT":
+        yield name, partial(read, name.lower(), part=0.25 if name == "SRT" else 1), [half]
+    yield "LBA, writing", partial(bench.writing, "lba"), [half]
+    either = [("peer", 5), "or", half]
+    yield "Mark 5B", partial(read, "mark5b", "baseband", nchan=8, kday=58000), either
+    yield "Mark 4", partial(read, "mark4", "baseband", decade=2020), either
+    yield "DADA", partial(read, "dada", "baseband"), either
+    yield "GUPPI", partial(read, "guppi", "baseband"), either
+    for count in 400_000, 1_100_000, 8_000_000:
+        yield f"VDIF, 2 workers, reads of {8 * count / 1e6:.0f} M", partial(bench.threads, count), [("1 worker", None)]
+
+
+def cells(name, rates, targets):
+    def ratio(against, of="vlbio"):
+        return f"{rates[of] / rates[against]:.3g}" if {against, of} <= set(rates) else ""
+
+    goals = [target for target in targets if target != "or"]
+    stated = [f"{least} x {against}" for against, least in goals if least]
+    met = [rates["vlbio"] >= least * rates[against] for against, least in goals if least and against in rates]
+    verdict = "" if not stated else "not run" if not met else "met" if (any if "or" in targets else all)(met) else "MISSED"
+    others = [f"{ratio(against)} x {against}" for against, _ in goals if against not in ("peer", "floor")]
+    return [name, f"{rates['vlbio']:.3g}", ratio("peer"), ratio("floor"), ratio("peer", "numpy"), " ".join(others), (" or " if "or" in targets else ", ").join(stated), verdict]
+
+
+def import_time():
+    code = "import time, astropy.time, astropy.units; t = time.perf_counter(); import vlbio; a = time.perf_counter(); vlbio.open(vlbio.data.SAMPLE_VDIF); print(a - t, time.perf_counter() - a)"
+    runs = [subprocess.check_output([sys.executable, "-c", code], text=True).split() for _ in range(5)]
+    return np.array(runs, float).min(axis=0) * 1000
+
+
+def extra_memory(bench):
+    """The most that one read of 400 MB holds beyond its output, in MB."""
+    peaks = []
+    for recipe in "vdif 8", "vdif 16 bits", "tbn", "tbf", "guppi":
+        with vlbio.open(bench.file(recipe)) as fh:
+            tracemalloc.start()
+            nbytes = fh.read(min(10**8 * fh.shape[0] // fh.size, fh.shape[0])).nbytes
+            peaks.append(tracemalloc.get_traced_memory()[1] - nbytes)
+            tracemalloc.stop()
+    return max(peaks) / 1e6
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", help="run only the rows whose names have one of these in them")
+    parser.add_argument("--megabytes", type=float, default=200, help="size of each input")
+    parser.add_argument("--repeats", type=int, default=5)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder, contenders.lsl_without_telemetry() as ldp:
+        bench = Bench(Path(folder), arguments.megabytes * 1e6, arguments.repeats, ldp)
+        packages = ["numpy", "baseband", *(["lsl"] if ldp else [])]
+        print(f"{platform.machine()}, {os.cpu_count()} cores, {vlbio.kernels()} kernels, Python {platform.python_version()},", ", ".join(f"{name} {version(name)}" for name in packages))
+        widths = 34, 6, 6, 7, 12, 15, 23, 7
+        rule = ["=" * width for width in widths]
+
+        def show(line):
+            print(" ".join(f"{cell:{width}}" for cell, width in zip(line, widths, strict=True)).rstrip(), flush=True)
+
+        for line in rule, ["Work", "Rate", "x peer", "x floor", "NumPy x peer", "Other", "Target", "Result"], rule:
+            show(line)
+        for name, measure, targets in rows(bench):
+            if not arguments.rows or any(word.lower() in name.lower() for word in arguments.rows):
+                show(cells(name, measure(), targets))
+        show(rule)
+        if not arguments.rows:
+            print("import vlbio: {:.1f} ms; the first open after it: {:.0f} ms".format(*import_time()))
+            print(f"extra memory during a read: {extra_memory(bench):.0f} MB")
+
+
+if __name__ == "__main__":
+    main()
