@@ -51,34 +51,35 @@ static PyObject *py_unpack(PyObject *self, PyObject *args)
     Py_RETURN_NONE;
 }
 
-static PyObject *py_quantise_linear(PyObject *self, PyObject *args)
+/* Without steps the levels are linear; with shifts, successive codes are condensed into bytes. */
+static PyObject *py_quantise(PyObject *self, PyObject *args)
 {
-    Py_buffer b[2];
+    enum { VALUES, CODES, STEPS, BY_RANK, SHIFTS, NBUFFER, CHUNK = 8192 };
+    Py_buffer b[NBUFFER];
     Levels levels;
-    Tally tally;
+    Tally total = {0, 0};
     int vector;
-    if (!PyArg_ParseTuple(args, "y*w*iIffp", b, b + 1, &levels.bits, &levels.flip, &levels.bias,
-                          &levels.divisor, &vector))
+    if (!PyArg_ParseTuple(args, "y*w*(iIffy*y*)y*p", b + VALUES, b + CODES, &levels.bits, &levels.flip,
+                          &levels.bias, &levels.divisor, b + STEPS, b + BY_RANK, b + SHIFTS, &vector))
         return NULL;
     Py_BEGIN_ALLOW_THREADS
-    tally = quantise_linear(b[0].buf, b[1].len, &levels, b[1].buf, vector);
+    const ptrdiff_t count = b[VALUES].len / 4, per_byte = MAX(b[SHIFTS].len, 1);
+    for (ptrdiff_t i = 0; i < count; i += CHUNK) {
+        const float *values = (const float *)b[VALUES].buf + i;
+        const ptrdiff_t n = MIN(CHUNK, count - i);
+        uint8_t loose[CHUNK], *out = (uint8_t *)b[CODES].buf + i / per_byte;
+        uint8_t *codes = per_byte > 1 ? loose : out;
+        Tally tally = b[STEPS].len
+                          ? quantise_steps(values, n, b[STEPS].buf, b[BY_RANK].buf, codes, vector)
+                          : quantise_linear(values, n, &levels, codes, vector);
+        if (per_byte > 1)
+            condense(loose, n, levels.bits, b[SHIFTS].buf, out, vector);
+        total.clipped += tally.clipped;
+        total.nan += tally.nan;
+    }
     Py_END_ALLOW_THREADS
-    release(b, 2);
-    return Py_BuildValue("nn", (Py_ssize_t)tally.clipped, (Py_ssize_t)tally.nan);
-}
-
-static PyObject *py_quantise_steps(PyObject *self, PyObject *args)
-{
-    Py_buffer b[4];
-    Tally tally;
-    int vector;
-    if (!PyArg_ParseTuple(args, "y*w*y*y*p", b, b + 1, b + 2, b + 3, &vector))
-        return NULL;
-    Py_BEGIN_ALLOW_THREADS
-    tally = quantise_steps(b[0].buf, b[1].len, b[2].buf, b[3].buf, b[1].buf, vector);
-    Py_END_ALLOW_THREADS
-    release(b, 4);
-    return Py_BuildValue("nn", (Py_ssize_t)tally.clipped, (Py_ssize_t)tally.nan);
+    release(b, NBUFFER);
+    return Py_BuildValue("nn", (Py_ssize_t)total.clipped, (Py_ssize_t)total.nan);
 }
 
 static PyObject *py_pack(PyObject *self, PyObject *args)
@@ -104,8 +105,7 @@ static PyObject *py_pack(PyObject *self, PyObject *args)
 static PyMethodDef methods[] = {
     {"has_avx2", py_has_avx2, METH_NOARGS, "Whether this processor runs the vector kernels."},
     {"unpack", py_unpack, METH_VARARGS, "Decode packed lanes into interleaved floats."},
-    {"quantise_linear", py_quantise_linear, METH_VARARGS, "Round floats to evenly spaced levels."},
-    {"quantise_steps", py_quantise_steps, METH_VARARGS, "Sort floats into at most four levels."},
+    {"quantise", py_quantise, METH_VARARGS, "Turn floats into codes of at most 8 bits."},
     {"pack", py_pack, METH_VARARGS, "Pack codes of 1, 2, 4 or 8 bits into frames."},
     {NULL, NULL, 0, NULL},
 };

@@ -63,6 +63,8 @@ int unpack(const Plan *, const Levels *, const Request *, float *out, int vector
 Tally quantise_linear(const float *values, ptrdiff_t n, const Levels *, uint8_t *codes, int vector);
 Tally quantise_steps(const float *values, ptrdiff_t n, const float steps[3],
                      const uint8_t by_rank[4], uint8_t *codes, int vector);
+void condense(const uint8_t *codes, ptrdiff_t n, int bits, const uint8_t *shifts, uint8_t *out,
+              int vector);
 void pack(const uint8_t *codes, ptrdiff_t nblock, ptrdiff_t block_ncode, int bits,
           const int32_t *sources, const int64_t *targets, ptrdiff_t nbyte, ptrdiff_t block_nbytes,
           uint8_t *out, int vector);

@@ -6,6 +6,8 @@
 #define ROUNDER 12582912.0f /* adding and subtracting it rounds to even, as numpy.rint does */
 
 #if HAVE_AVX2
+#define FETCH_AHEAD(p) (__builtin_prefetch((p) + 1024, 0, 2), __builtin_prefetch((p) + 1040, 0, 2))
+
 /* Four vectors of small integers as 32 bytes in order. */
 AVX2 INLINE __m256i narrow(const __m256i v[4])
 {
@@ -25,6 +27,7 @@ AVX2 static ptrdiff_t linear_avx2(const float *values, ptrdiff_t n, const Levels
     for (; i + 32 <= n; i += 32) {
         __m256i ints[4];
         __m256 x[4], changed[4];
+        FETCH_AHEAD(values + i);
         for (int k = 0; k < 4; k++) {
             x[k] = _mm256_sub_ps(_mm256_mul_ps(_mm256_loadu_ps(values + i + 8 * k), divisor), bias);
             x[k] = _mm256_round_ps(x[k], _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
@@ -58,6 +61,7 @@ AVX2 static ptrdiff_t steps_avx2(const float *values, ptrdiff_t n, const float s
     for (; i + 32 <= n; i += 32) {
         __m256 x[4];
         __m256i minus_rank[4];
+        FETCH_AHEAD(values + i);
         for (int k = 0; k < 4; k++) {
             x[k] = _mm256_loadu_ps(values + i + 8 * k);
             minus_rank[k] = _mm256_add_epi32(
@@ -139,14 +143,101 @@ INLINE void pack_bytes(const uint8_t *restrict codes, ptrdiff_t nblock, ptrdiff_
     }
 }
 
+#if HAVE_AVX2
+AVX2 static ptrdiff_t condense_avx2(const uint8_t *codes, ptrdiff_t n, int bits, const uint8_t *shifts,
+                                    uint8_t *out)
+{
+    uint8_t pattern[32];
+    for (int k = 0; k < 32; k++)
+        pattern[k] = (uint8_t)(1 << shifts[k % (8 / bits)]);
+    const __m256i weights = _mm256_loadu_si256((const __m256i *)pattern), ones = _mm256_set1_epi16(1);
+    ptrdiff_t i = 0;
+    for (; i + 128 <= n && bits > 1; i += 128) {
+        __m256i v[4];
+        for (int k = 0; k < 4; k++)
+            v[k] = _mm256_maddubs_epi16(weights, _mm256_loadu_si256((const __m256i *)(codes + i) + k));
+        if (bits == 4) {
+            for (int k = 0; k < 2; k++)
+                _mm256_storeu_si256(
+                    (__m256i *)(out + i / 2) + k,
+                    _mm256_permute4x64_epi64(_mm256_packus_epi16(v[2 * k], v[2 * k + 1]), 0xd8));
+            continue;
+        }
+        for (int k = 0; k < 4; k++)
+            v[k] = _mm256_madd_epi16(v[k], ones);
+        v[0] = _mm256_packus_epi16(_mm256_packs_epi32(v[0], v[1]), _mm256_packs_epi32(v[2], v[3]));
+        _mm256_storeu_si256((__m256i *)(out + i / 4),
+                            _mm256_permutevar8x32_epi32(v[0], _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)));
+    }
+    return i;
+}
+
+/* Deals bytes out to two or four lanes in turn; returns the blocks done. */
+AVX2 INLINE ptrdiff_t deal_avx2(const uint8_t *codes, ptrdiff_t nblock, const int32_t *sources,
+                                const int64_t *targets, uint8_t *out, int nlane)
+{
+    const int run = 16 / nlane;
+    uint8_t bytes[16], *to[4];
+    for (int k = 0; k < 16; k++)
+        bytes[k] = (uint8_t)(k % run * nlane + sources[k / run]);
+    for (int j = 0; j < nlane; j++)
+        to[j] = out + targets[j];
+    const __m128i order = _mm_loadu_si128((const __m128i *)bytes);
+    ptrdiff_t b = 0;
+    for (; b + run <= nblock; b += run) {
+        __m128i dealt = _mm_shuffle_epi8(_mm_loadu_si128((const __m128i *)(codes + b * nlane)), order);
+        _mm_storeu_si128((__m128i *)bytes, dealt);
+        for (int j = 0; j < nlane; j++)
+            memcpy(to[j] + b, bytes + j * run, (size_t)run);
+    }
+    return b;
+}
+
+AVX2 static ptrdiff_t deal(const uint8_t *codes, ptrdiff_t nblock, const int32_t *sources,
+                           const int64_t *targets, uint8_t *out, ptrdiff_t nlane)
+{
+    return nlane == 2   ? deal_avx2(codes, nblock, sources, targets, out, 2)
+           : nlane == 4 ? deal_avx2(codes, nblock, sources, targets, out, 4)
+                        : 0;
+}
+#endif
+
+/* Makes one byte of each 8 / bits successive codes, the k-th shifted left by shifts[k]. */
+void condense(const uint8_t *codes, ptrdiff_t n, int bits, const uint8_t *shifts, uint8_t *out,
+              int vector)
+{
+    const int per_byte = 8 / bits;
+    ptrdiff_t i = 0;
+    (void)vector;
+#if HAVE_AVX2
+    if (vector)
+        i = condense_avx2(codes, n, bits, shifts, out);
+#endif
+    for (out += i / per_byte; i < n; i += per_byte) {
+        unsigned byte = 0;
+        for (int k = 0; k < per_byte; k++)
+            byte |= (unsigned)codes[i + k] << shifts[k];
+        *out++ = (uint8_t)byte;
+    }
+}
+
 /* Byte j of each block takes the codes listed in sources[j], lowest bits first. */
 void pack(const uint8_t *codes, ptrdiff_t nblock, ptrdiff_t block_ncode, int bits,
           const int32_t *sources, const int64_t *targets, ptrdiff_t nbyte, ptrdiff_t block_nbytes,
           uint8_t *out, int vector)
 {
     const ptrdiff_t batch = MAX(16, 16384 / block_ncode);
+    ptrdiff_t b = 0;
     (void)vector;
-    for (ptrdiff_t b = 0; b < nblock; b += batch) {
+    if (bits == 8 && block_ncode == 1 && block_nbytes == 1) {
+        memcpy(out + targets[0], codes, (size_t)nblock);
+        return;
+    }
+#if HAVE_AVX2
+    if (vector && bits == 8 && block_nbytes == 1)
+        b = deal(codes, nblock, sources, targets, out, nbyte);
+#endif
+    for (; b < nblock; b += batch) {
         const uint8_t *from = codes + b * block_ncode;
         const ptrdiff_t n = MIN(batch, nblock - b);
         uint8_t *to = out + b * block_nbytes;

@@ -1,7 +1,6 @@
 """The codecs on the C kernels: plans and bounds are worked out here, the bits are moved there."""
 
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -122,57 +121,68 @@ def _windows(word: np.ndarray, shift: np.ndarray, nword: int) -> tuple[Any, Any,
     return windows.astype(np.int32), picks, int(word.max()) + 1 - nword
 
 
+class _Route(NamedTuple):
+    """For each byte of one block of all lanes: the codes in it, and where it goes."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    block_nbytes: int
+    shifts: bytes
+    """If not empty, each byte's codes are successive, and are joined as they are made."""
+
+
 class Packer(reference.Packer):
     """As the reference, to which it leaves the rarer widths and tables."""
 
     def __init__(self, packing: Packing, levels: Levels, vector: bool) -> None:
         super().__init__(packing, levels)
         self._vector = vector
-        self._plans: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]] = {}
+        self._routes: dict[tuple[int, ...], _Route] = {}
+        self._levels: tuple[Any, ...] | None = None
+        scale = levels.bits, levels._flip, levels.bias, levels.divisor
+        if levels.values is None and levels.bits <= 8:
+            self._levels = *scale, b"", b""
+        elif levels.bits <= 2:
+            steps, by_rank = levels._steps
+            steps, by_rank = steps.repeat(3 // len(steps)), by_rank.repeat(4 // len(by_rank))
+            self._levels = *scale, steps.astype(np.float32), by_rank.astype(np.uint8)
 
-    def _quantise(self, values: np.ndarray) -> tuple[np.ndarray, int, int]:
-        levels = self.levels
-        if levels.bits > (8 if levels.values is None else 2):
+    def _quantise(self, values: np.ndarray, shifts: bytes = b"") -> tuple[np.ndarray, int, int]:
+        if self._levels is None:
             return super()._quantise(values)
-        values, codes = np.ascontiguousarray(values, np.float32), np.empty(values.shape, np.uint8)
-        if levels.values is None:
-            scale = levels.bits, levels._flip, levels.bias, levels.divisor
-            return codes, *_kernels.quantise_linear(values, codes, *scale, self._vector)
-        return codes, *_kernels.quantise_steps(values, codes, *self._steps, self._vector)
+        values = np.ascontiguousarray(values, np.float32)
+        codes = np.empty(-(-values.size // (len(shifts) or 1)), np.uint8)
+        return codes, *_kernels.quantise(values, codes, self._levels, shifts, self._vector)
 
-    @cached_property
-    def _steps(self) -> tuple[np.ndarray, np.ndarray]:
-        steps, by_rank = self.levels._steps
-        if len(steps) == 1:
-            steps, by_rank = steps.repeat(3), by_rank.repeat(2)
-        return steps.astype(np.float32), by_rank.astype(np.uint8)
-
-    def _pack(self, codes: np.ndarray, frames: np.ndarray, offset: int) -> None:
-        packing, (nslot, nlane, frame_nbytes) = self.packing, frames.shape
-        if not packing._bytewise:
-            return super()._pack(codes, frames, offset)
-        key = nlane, frame_nbytes, offset
-        if key not in self._plans:
-            self._plans = {key: self._plan(*key)}
-        sources, targets = self._plans[key]
-        block_ncode = packing.positions.size * nlane
-        nblock, rest = divmod(codes.size, nslot * block_ncode)
-        if rest or targets.max() + (nblock - 1) * packing.block_nbytes >= nlane * frame_nbytes:
+    def __call__(self, values: np.ndarray, frames: np.ndarray, offset: int) -> tuple[int, int]:
+        if not self.packing._bytewise:
+            return super().__call__(values, frames, offset)
+        nslot, nlane, frame_nbytes = frames.shape
+        key = nlane, frame_nbytes * (nlane > 1), offset
+        if key not in self._routes:
+            self._routes = {key: self._route(*key)}
+        sources, targets, block_nbytes, shifts = self._routes[key]
+        nblock, rest = divmod(values.size, nslot * sources.size * (len(shifts) or 1))
+        if rest or targets[-1] + (nblock - 1) * block_nbytes >= nlane * frame_nbytes:
             raise IndexError("the samples do not fit the frames")
-        _kernels.pack(
-            codes, sources, targets, frames, nslot, block_ncode, packing.block_nbytes,
-            packing.bits, self._vector,
-        )  # fmt: skip
+        codes, clipped, nan = self._quantise(values, shifts)
+        bits = 8 if shifts else self.packing.bits
+        _kernels.pack(codes, sources, targets, frames, nslot, sources.size, block_nbytes, bits, self._vector)
+        return clipped, nan
 
-    def _plan(self, nlane: int, frame_nbytes: int, offset: int) -> tuple[np.ndarray, np.ndarray]:
-        """For each byte of one block of all lanes: the codes in it, and where it goes."""
+    def _route(self, nlane: int, frame_nbytes: int, offset: int) -> _Route:
         packing, per_byte = self.packing, 8 // self.packing.bits
         starts = offset + np.arange(nlane)[:, None] * frame_nbytes
         if packing.strands is not None:
             starts = starts + packing.strands * packing.strand_nbytes
         positions = (packing.positions[:, None] + 8 * starts).ravel()
         sources = np.argsort(positions, kind="stable").reshape(-1, per_byte)
-        targets = positions[sources[:, 0]] // 8
+        targets, size, shifts = positions[sources[:, 0]] // 8, packing.block_nbytes, b""
         if packing.big_endian:
             sources = sources[:, ::-1]
-        return np.ascontiguousarray(sources, np.int32), targets.astype(np.int64)
+        group, order = np.divmod(sources, per_byte)
+        if per_byte > 1 and self._levels and (group == group[:, :1]).all() and (order == order[0]).all():
+            sources, shifts = group[:, :1], bytes((np.argsort(order[0]) * packing.bits).tolist())
+        if sources.size == size == np.ptp(targets) + 1 and (np.diff(sources.ravel()) == 1).all():
+            sources, targets, size = sources[:1], targets[:1], 1  # a plain copy
+        return _Route(np.ascontiguousarray(sources, np.int32), targets.astype(np.int64), size, shifts)

@@ -1,6 +1,7 @@
 """Where the bits of each value lie."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import gcd
 
 import numpy as np
@@ -72,7 +73,7 @@ class Packing:
             return self.positions[None]
         return np.stack([self.positions, self.upper_positions])
 
-    @property
+    @cached_property
     def _bytewise(self) -> bool:
         """Whether codes fill whole bytes and none crosses into the next."""
         return (

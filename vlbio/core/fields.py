@@ -44,12 +44,11 @@ class Field:
         return words if self.count else words[..., 0]
 
     def _get(self, headers: np.ndarray) -> np.ndarray:
-        values = self._words(headers).astype(np.int64)
-        if self.bit:
-            values >>= self.bit
-        if self.width:
-            values &= (1 << self.width) - 1
-        return values
+        return self._cut(self._words(headers).astype(np.int64))
+
+    def _cut(self, words: np.ndarray) -> np.ndarray:
+        words = words >> self.bit if self.bit else words
+        return words & (1 << self.width) - 1 if self.width else words
 
     def _put(self, headers: np.ndarray, values: Any, name: str) -> None:
         values, words = np.asarray(values), self._words(headers)
@@ -76,12 +75,18 @@ class Columns:
 
     def __init__(self, fields: Mapping[str, Field], headers: np.ndarray) -> None:
         self.fields, self.headers = fields, headers
+        self._words: dict[tuple[int, str, int | None], np.ndarray] = {}
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self.fields[name]._get(self.headers)
+        field = self.fields[name]
+        key = field.byte, field.dtype, field.count
+        if key not in self._words:  # several fields often share a word
+            self._words[key] = field._words(self.headers).astype(np.int64)
+        return field._cut(self._words[key])
 
     def __setitem__(self, name: str, values: Any) -> None:
         self.fields[name]._put(self.headers, values, name)
+        self._words.clear()
 
     def _mask(self, names: tuple[str, ...]) -> bytes:
         """The bits of one header that belong to the named fields."""

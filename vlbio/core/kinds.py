@@ -95,7 +95,7 @@ def _candidates(scanner: "Scanner", view: View, begin: int, nbytes: int) -> dict
         offsets = _sightings(view, kind, start)
         whole = offsets[offsets + kind.nbytes <= view.source.size]
         tried.add((kind.nbytes, kind.pattern))
-        identity = scanner.inspect(view.rows, whole, kind)[0]
+        identity = scanner.inspect_at(view, whole, kind)[0]
         if scanner.parser.is_convincing(kind, offsets, identity, view.source.size):
             found[kind] = offsets
             if start == begin and len(offsets) > 3 and (np.diff(offsets) == kind.nbytes).all():

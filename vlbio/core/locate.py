@@ -4,31 +4,24 @@ The slots are divided into fixed bands and the file into fixed pages.  The chart
 only on the file, so a range reads the same however it is reached.
 """
 
-import bisect
 import threading
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..codecs.reference import rows
 from . import survey as limits
 from .clock import COUNTED_SECOND, NEAR, Clock
+from .direct import Direct
 from .layout import FLAGGED, MISSING, UNRECORDED, Layout, Slots, Span, nothing
-from .scan import Identity
 from .segments import Segment
-from .source import Scratch
 from .survey import Survey
 from .table import GOOD, MARKED, Frames, Table
-from .view import LARGE_FRAME
 
 REACH = 64 << 20
 """In a large file, how far beyond the last sign of a frame's time it is still looked for."""
-SPAN_NBYTES = 4 << 20
-_MAX_STEP_NBYTES = 16 << 20
 _BAND_NFRAME = 1 << 17
 _CACHED_NFRAME = 1 << 19
 _NEVER = np.iinfo(np.int64).max
@@ -56,13 +49,6 @@ class _Chart:
     """The slots at which each kind of repair was made."""
 
 
-class _Held(Scratch):
-    """What each thread read last."""
-
-    request: tuple[int, int, Any] = (0, 0, None)
-    found: tuple[np.ndarray, np.ndarray]
-
-
 class FrameLocator:
     """Finds the frames of one segment."""
 
@@ -85,8 +71,7 @@ class FrameLocator:
             if clock.per_second:
                 times = times - np.maximum(times % COUNTED_SECOND - (clock.per_second - 1), 0)
             self._index = np.where(times[:, 1:] < 0, [_NEVER, -1], clock.slots(times)[0])
-        self._origin: int | None = None
-        self._order: np.ndarray | None = None
+        self._direct: Direct | None = None
         self._reset()
         if survey.whole:
             self._whole: _Placed | None = self._place(survey.frames)
@@ -97,10 +82,11 @@ class FrameLocator:
                 np.minimum.at(self._index[:, 0], pages[inside], self._whole.slot[inside])
                 np.maximum.at(self._index[:, 1], pages[inside], self._whole.slot[inside])
         elif not self._indexed and self._scanner.evenly_spaced:
-            self._find_arithmetic(self._place(survey.frames))
+            placed = self._place(survey.frames)
+            self._direct = Direct.if_regular(segment, clock, layout, placed.slot, placed.lane, placed.offset)
 
     def _reset(self) -> None:
-        self._lock, self._held, self._whole = threading.RLock(), _Held(), None
+        self._lock, self._whole = threading.RLock(), None
         self._pages: OrderedDict[int, _Placed] = OrderedDict()
         self._pages_nframe = 0
         self._charts: OrderedDict[int, _Chart] = OrderedDict()
@@ -113,7 +99,7 @@ class FrameLocator:
         )  # 0: not yet seen; 1: no frames; else slot + 2
 
     def __getstate__(self) -> dict[str, Any]:
-        caches = "lock held whole pages charts known ranges leads".split()  # noqa: SIM905
+        caches = "lock whole pages charts known ranges leads".split()  # noqa: SIM905
         return {key: value for key, value in vars(self).items() if key[1:] not in caches}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -131,9 +117,7 @@ class FrameLocator:
                 start += count
                 continue
             wanted = slot - (-(skip + count) // size)
-            found, buffer, repairs = None, None, ()
-            if self._origin is not None:
-                found = self._by_arithmetic(slot, wanted, lanes)
+            found, buffer, repairs = self._direct and self._direct.find(slot, wanted, lanes), None, ()
             if found:
                 offsets, buffer = found
             else:
@@ -159,7 +143,7 @@ class FrameLocator:
             return int(before) + self._kind.nbytes
         return int(after[after >= 0].min()) if after.max() >= 0 else None
 
-    def _claim(self, who: Identity | Frames) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _claim(self, who: Frames) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The slot and lane of frames, and whether they belong to the segment."""
         segment = self._segment
         if self._nlane == 1:
@@ -169,10 +153,8 @@ class FrameLocator:
         slot, own = self._clock.slots(segment._corrected(who.time, lane))
         own &= segment.lanes[lane] == who.lane
         own &= who.setup == segment._setup
-        if isinstance(who.state, np.ndarray):
-            state = segment.states[lane]
-            if not (same := who.state == state).all():
-                own &= same | (who.state == 0) | (state == 0)
+        state = segment.states[lane]
+        own &= (who.state == state) | (who.state == 0) | (state == 0)
         return slot, lane, own
 
     def _is_flagged(self, flag: np.ndarray) -> np.ndarray:
@@ -189,79 +171,6 @@ class FrameLocator:
         if self._alone:
             after_junk[1:] |= ~own[:-1] & (frames.flag[:-1] != MARKED)
         return _Placed(slot, lane, frames.begin, self._is_flagged(frames.flag), after_junk)[own]
-
-    # A file whose every sampled frame is where arithmetic puts it needs no chart, as long as the
-    # headers met on the way agree.
-
-    def _find_arithmetic(self, placed: _Placed) -> None:
-        if (
-            not len(placed)
-            or self._kind.stride >= LARGE_FRAME
-            or self._step_nbytes > _MAX_STEP_NBYTES
-        ):
-            return
-        ahead = placed.offset - placed.slot * self._step_nbytes
-        within = ahead - ahead.min()
-        if within.max() < self._step_nbytes and not (within % self._kind.stride).any():
-            self._origin, order = int(ahead.min()), np.zeros(self._nlane, np.int64)
-            order[placed.lane] = within
-            self._order = order if (order[placed.lane] == within).all() else None
-
-    def _by_arithmetic(
-        self, first: int, stop: int, lanes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        """Offsets and bytes of some slots from ``first`` on, if all are where they should be."""
-        held, kind, source = self._held, self._kind, self._scanner.source
-        if held.request[0] <= first < held.request[1] and held.request[2] is lanes:
-            return held.found[0][first - held.request[0] : stop - held.request[0]], held.found[1]
-        held.request = (0, 0, None)
-        sparse = self._order is not None and 4 * len(lanes) <= self._nlane and lanes.min() >= 0
-        width = len(lanes) if sparse else self._nlane
-        nslot = min(stop - first, max(SPAN_NBYTES // (width * kind.stride), 1))
-        begin = (self._origin or 0) + first * self._step_nbytes
-        end = begin + nslot * self._step_nbytes
-        at_end = end - kind.prefix == source.size
-        # The header after a frame shows that the frame is whole.
-        extra = -kind.prefix if at_end else kind.pattern.nbytes
-        seams = bisect.bisect(source.seams, end) - bisect.bisect(source.seams, begin)
-        if begin < 0 or end + extra > source.size or seams:
-            return None
-        if sparse and at_end and nslot > 1:
-            return self._by_arithmetic(first, first + nslot - 1, lanes)
-        if sparse and not at_end and self._order is not None:
-            expected = np.arange(begin, end, self._step_nbytes)[:, None] + self._order[lanes]
-            buffer, offsets = source.fetch(expected.ravel(), kind.stride + extra, held)
-            starts = np.append(offsets, offsets + kind.stride)
-        else:
-            sparse, width, buffer = False, self._nlane, held.take(end + extra - begin)
-            if nslot * self._step_nbytes > max(2 * SPAN_NBYTES, self._step_nbytes):
-                return None
-            source.read_into(begin, buffer.data[: end + extra - begin])
-            starts = np.arange(0, end - begin + (not at_end), kind.stride)
-            offsets = starts[: nslot * width]
-        if not kind.pattern.matches(rows(buffer, starts, kind.pattern.nbytes)).all():
-            return None
-        who, flag = self._scanner.inspect(partial(rows, buffer), offsets, kind)
-        slot, lane, own = self._claim(who)
-        own &= who.sane
-        own &= ~self._is_flagged(flag)
-        if isinstance(who.step, np.ndarray):
-            own &= who.step == self._segment.step
-        steps = np.arange(nslot)[:, None]
-        if not (own.all() and (slot.reshape(nslot, width) - steps == first).all()):
-            return None
-        offsets, lane = offsets.reshape(nslot, width), lane.reshape(nslot, width)
-        if sparse:
-            if not (lane == lanes).all():
-                return None
-        else:
-            chart = np.full((nslot, width + 1), UNRECORDED)
-            chart[steps, lane] = offsets
-            if np.count_nonzero(chart == UNRECORDED) > nslot:
-                return None
-            offsets = chart.take(lanes, axis=1)
-        held.request, held.found = (first, first + nslot, lanes), (offsets, buffer)
-        return held.found
 
     def _chart(self, band: int) -> _Chart:
         with self._lock:
@@ -371,11 +280,9 @@ class FrameLocator:
             chosen, cells = chosen[rival], cells[rival]
             # Of frames that claim one place: a good one, one that is where it belongs, the first.
             away = np.maximum(_displacement(placed.slot, chosen), 1)
-            if self._origin is not None:
-                within = (
-                    placed.offset[chosen] - placed.slot[chosen] * self._step_nbytes - self._origin
-                )
-                away[(within >= 0) & (within < self._step_nbytes)] = 0
+            if self._direct:
+                home = self._direct.offset(placed.slot[chosen], placed.lane[chosen])
+                away[placed.offset[chosen] == home] = 0
             order = np.lexsort([placed.offset[chosen], away, placed.flagged[chosen], cells])
             best = chosen[order[np.unique(cells[order], return_index=True)[1]]]
             flat[np.unique(cells)] = np.where(placed.flagged[best], FLAGGED, placed.offset[best])

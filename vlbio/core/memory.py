@@ -24,7 +24,9 @@ def _limit() -> float:
 def allocate(shape: tuple[int, ...], dtype: np.dtype, masked: bool = False) -> np.ndarray:
     """Return an empty array for samples, if there is room for it and for a mask if wanted."""
     nbytes = math.prod(shape) * (dtype.itemsize + masked)
-    if nbytes <= _ALWAYS_FITS or nbytes < _limit():
+    if nbytes <= _ALWAYS_FITS:
+        return np.empty(shape, dtype)
+    if nbytes < _limit():
         with contextlib.suppress(MemoryError):
             return np.empty(shape, dtype)
     raise MemoryError(

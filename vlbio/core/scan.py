@@ -7,14 +7,14 @@ import numpy as np
 from .fields import Columns
 from .kinds import MAX_FRAME_NBYTES, Kind, discover_kinds
 from .source import Scratch, Source
-from .table import GOOD, MARKED, SPOILED, Frames
+from .table import SPOILED, Frames
 from .view import LARGE_FRAME, View
 
 if TYPE_CHECKING:
     from .framed import FramedParser
 
-_FILL = np.frombuffer(bytes.fromhex("44332211") * 3, np.uint8)
-_FILL_WORDS = np.array([_FILL[i : i + 8].view(np.uint64)[0] for i in range(4)])
+_FILL = bytes.fromhex("44332211") * 3
+_FILL_WORDS = np.frombuffer(b"".join(_FILL[i : i + 8] for i in range(4)), np.uint64)
 _ZEROS = 16  # bytes on either side of a frame's end that show it to lie in a zeroed region
 
 
@@ -154,26 +154,35 @@ class Scanner:
 
     def _table(self, view: View, number: int, offsets: np.ndarray, linked: np.ndarray) -> Frames:
         kind = self.kinds[number]
-        identity, flag = self.inspect(view.rows, offsets, kind)
+        identity, flag = self.inspect_at(view, offsets, kind)
         if not linked.all():
             loose = np.flatnonzero(~linked & (offsets + kind.nbytes + _ZEROS <= self.source.size))
             around = view.rows(offsets[loose] + max(kind.nbytes - _ZEROS, 0), 2 * _ZEROS)
             flag[loose[~around.any(axis=1)]] = SPOILED
-        columns = (np.broadcast_to(column, offsets.shape) for column in (number, *identity[:5]))
-        frames = Frames(offsets, offsets + kind.stride, *columns, flag)  # type: ignore[call-arg]
-        return frames[np.broadcast_to(identity.sane, offsets.shape)]
+        time, lane, step, setup, state, kinds = (
+            column if isinstance(column, np.ndarray) else np.full(len(offsets), column)
+            for column in (*identity[:5], number)
+        )
+        frames = Frames(offsets, offsets + kind.stride, kinds, time, lane, step, setup, state, flag)
+        return frames if identity.sane is True else frames[identity.sane]
 
-    def inspect(self, rows: Any, offsets: np.ndarray, kind: Kind) -> tuple[Identity, np.ndarray]:
-        """Return what the headers at some offsets say, and the frames' flags."""
-        head = rows(offsets, kind.header_nbytes + 8)
-        identity = self.parser.identify(Columns(self.parser.header_class.fields, head), kind)
-        flag = np.where(identity.marked, MARKED, np.full(len(offsets), GOOD))
+    def inspect_at(self, view: View, offsets: np.ndarray, kind: Kind) -> tuple[Identity, np.ndarray]:
+        """As `inspect`, for the frames at some offsets."""
+        heads = view.rows(offsets, kind.header_nbytes + 8)
+        return self.inspect(heads, view.rows(offsets + (kind.nbytes - 8), 8), kind)
+
+    def inspect(self, heads: np.ndarray, tails: np.ndarray, kind: Kind) -> tuple[Identity, np.ndarray]:
+        """Return what headers say, and the frames' flags.
+
+        ``heads`` has each header with 8 bytes more, and ``tails`` each frame's last 8.
+        """
+        identity = self.parser.identify(Columns(self.parser.header_class.fields, heads), kind)
+        flag = np.zeros(len(heads), np.int64)
+        flag += identity.marked
         # Recorders write this pattern over data that never came; it can begin in mid-frame.
-        first = head[:, kind.header_nbytes :].view(np.uint64)
-        last = rows(offsets + (kind.nbytes - 8), 8).view(np.uint64)
-        filled = (first == _FILL_WORDS) | (last == _FILL_WORDS)
-        if filled.any():
-            flag[filled.any(axis=1)] = SPOILED
+        if _FILL[:4] in heads.tobytes() or _FILL[:4] in tails.tobytes():
+            for edge in heads[:, kind.header_nbytes :], tails:
+                flag[(edge.view(np.uint64) == _FILL_WORDS).any(axis=1)] = SPOILED
         return identity, flag
 
     def time_at(self, offset: int, kind: Kind) -> np.ndarray:
@@ -183,7 +192,7 @@ class Scanner:
             view.rows(offsets, kind.pattern.nbytes)
         ):
             return offsets[:0]
-        identity = self.inspect(view.rows, offsets, kind)[0]
+        identity = self.inspect_at(view, offsets, kind)[0]
         return np.asarray(identity.time[np.broadcast_to(identity.sane, 1)])
 
     def _spliced(self, frames: Frames) -> np.ndarray:
@@ -206,7 +215,7 @@ class Scanner:
             stop = min(self.source.size - kind.nbytes, begin + count * kind.stride)
             offsets = np.arange(begin, stop + 1, kind.stride)
             offsets = offsets[kind.pattern.matches(view.rows(offsets, kind.pattern.nbytes))]
-            identity, _ = self.inspect(view.rows, offsets, kind)
+            identity, _ = self.inspect_at(view, offsets, kind)
             times = identity.time[np.broadcast_to(identity.lane, offsets.shape) == frame.lane[0]]
             if len(times) > (1 if frame.step[0] or count > 16 else 3):
                 return self.parser.follows(times, int(frame.step[0]))

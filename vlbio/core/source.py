@@ -48,6 +48,10 @@ class Source:
                 )
             position, into = position + count, into[count:]
 
+    def _read_each(self, positions: list[int], parts: list[memoryview]) -> None:
+        for position, into in zip(positions, parts, strict=True):
+            self.read_into(position, into)
+
     def read(self, position: int, nbytes: int) -> bytes:
         """Return up to ``nbytes`` bytes."""
         buffer = bytearray(max(min(nbytes, self.size - position), 0))
@@ -69,13 +73,12 @@ class Source:
         apart = np.flatnonzero(np.diff(ordered) > nbytes + min(_MERGE_GAP, 2 * nbytes))
         begins = ordered[np.append(0, apart + 1)]
         sizes = ordered[np.append(apart, -1)] + nbytes - begins
-        targets = np.cumsum(sizes) - sizes
-        buffer = scratch.take(int(sizes.sum()))
+        # Staggered, because ranges a power of two apart compete for the same places in the cache.
+        targets = np.cumsum(sizes + 64) - sizes - 64
+        buffer = scratch.take(int(targets[-1] + sizes[-1]))
         view = buffer.data
-        for begin, target, size in zip(
-            begins.tolist(), targets.tolist(), sizes.tolist(), strict=True
-        ):
-            self.read_into(begin, view[target : target + size])
+        parts = [view[a:b] for a, b in zip(targets.tolist(), (targets + sizes).tolist(), strict=True)]
+        self._read_each(begins.tolist(), parts)
         return buffer, offsets + (targets - begins)[np.searchsorted(begins, offsets, "right") - 1]
 
 
@@ -118,6 +121,14 @@ class PathSource(Source):
                 file.seek(position)
                 return file.readinto(into) or 0
         return os.preadv(file.fileno(), [into], position)
+
+    def _read_each(self, positions: list[int], parts: list[memoryview]) -> None:
+        if self._file is None or not hasattr(os, "preadv"):
+            return super()._read_each(positions, parts)
+        descriptor = self._file.fileno()
+        for position, into in zip(positions, parts, strict=True):
+            if os.preadv(descriptor, [into], position) < len(into):
+                self.read_into(position, into)
 
     def close(self) -> None:
         with self._lock:

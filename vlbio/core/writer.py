@@ -20,7 +20,7 @@ from .sink import Sink
 from .times import isot
 from .wishes import Wishes
 
-_BATCH_NVALUE = 1 << 20
+_BATCH_NVALUE = 1 << 22
 
 
 class StreamWriter(Grid):

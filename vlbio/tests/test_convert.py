@@ -8,9 +8,28 @@ from astropy import units as u
 
 import vlbio
 from vlbio import DataWarning
-from vlbio.data import SAMPLE_DAMAGED_VDIF, SAMPLE_DRX, SAMPLE_LBA, SAMPLE_SRT, SAMPLE_TBN, SAMPLE_VDIF
+from vlbio.data import (
+    SAMPLE_DAMAGED_VDIF,
+    SAMPLE_DRX,
+    SAMPLE_LBA,
+    SAMPLE_SRT,
+    SAMPLE_TBN,
+    SAMPLE_VDIF,
+)
 
-from .helpers import RECIPES, T0, TAG0, Synthetic, assert_same, drx_frame, join, read_all, recording, same_time, vdif_frame
+from .helpers import (
+    RECIPES,
+    T0,
+    TAG0,
+    Synthetic,
+    assert_same,
+    drx_frame,
+    join,
+    read_all,
+    recording,
+    same_time,
+    vdif_frame,
+)
 
 
 def load(name, **options):

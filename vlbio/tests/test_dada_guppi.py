@@ -7,7 +7,7 @@ from astropy import units as u
 import vlbio
 from vlbio import DataWarning, FormatError
 
-from .helpers import H, T0, Synthetic, assert_same, read_all, same_time, written
+from .helpers import T0, H, Synthetic, assert_same, read_all, same_time, written
 
 baseband = pytest.importorskip("baseband")
 samples = pytest.importorskip("baseband.data")

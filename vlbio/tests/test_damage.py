@@ -14,7 +14,22 @@ from astropy import units as u
 import vlbio
 from vlbio import DataWarning, FormatError
 
-from .helpers import RECIPES, SECONDS, T0, TAG0, assert_same, ci4, drx_frame, edv3, join, read_all, recording, same_time, vdif_frame, vdif_stream
+from .helpers import (
+    RECIPES,
+    SECONDS,
+    T0,
+    TAG0,
+    assert_same,
+    ci4,
+    drx_frame,
+    edv3,
+    join,
+    read_all,
+    recording,
+    same_time,
+    vdif_frame,
+    vdif_stream,
+)
 
 pytestmark = pytest.mark.usefixtures("each_strategy")
 FILL = bytes.fromhex("44332211")

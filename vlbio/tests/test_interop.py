@@ -10,9 +10,28 @@ import pytest
 from astropy import units as u
 
 import vlbio
-from vlbio.data import SAMPLE_DAMAGED_VDIF, SAMPLE_DRX, SAMPLE_LBA, SAMPLE_SRT, SAMPLE_TBN, SAMPLE_VDIF
+from vlbio.data import (
+    SAMPLE_DAMAGED_VDIF,
+    SAMPLE_DRX,
+    SAMPLE_LBA,
+    SAMPLE_SRT,
+    SAMPLE_TBN,
+    SAMPLE_VDIF,
+)
 
-from .helpers import RECIPES, T0, TAG0, Synthetic, assert_same, lba_file, read_all, recording, same_time, tbn_frame, written
+from .helpers import (
+    RECIPES,
+    T0,
+    TAG0,
+    Synthetic,
+    assert_same,
+    lba_file,
+    read_all,
+    recording,
+    same_time,
+    tbn_frame,
+    written,
+)
 from .test_many_and_huge import TERABYTE, vlba_frame, vlba_samples
 
 

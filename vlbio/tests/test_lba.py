@@ -10,7 +10,7 @@ from astropy.time import Time
 import vlbio
 from vlbio import DataWarning, FormatError, lba
 
-from .helpers import H, T0, assert_same, lba_file, read_all, same_time, written
+from .helpers import T0, H, assert_same, lba_file, read_all, same_time, written
 
 PAYLOAD = np.random.default_rng(0).bytes(4000)
 AT = np.array([1, -1, H, -H], "f4")[np.frombuffer(PAYLOAD, np.uint8)[:, None] >> [0, 2, 4, 6] & 3]

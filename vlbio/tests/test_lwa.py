@@ -8,7 +8,20 @@ from astropy import units as u
 import vlbio
 from vlbio import DataWarning, FormatError, lwa
 
-from .helpers import SYNC, T0, TAG0, assert_same, ci4, drx_frame, join, read_all, same_time, tbn_frame, tbw_frame, written
+from .helpers import (
+    SYNC,
+    T0,
+    TAG0,
+    assert_same,
+    ci4,
+    drx_frame,
+    join,
+    read_all,
+    same_time,
+    tbn_frame,
+    tbw_frame,
+    written,
+)
 
 REAL = ["tbw-test", "tbn-test", "drx-test", "drx8-sim-test", "drspec-test", "drspec-2012-03", "drspec-2012-07", "tbf-test", "tbf-mini-test", "tbx-test", "cor-test"]
 NOISE = np.random.default_rng(0).integers(0, 256, (64, 8192), np.uint8)

@@ -14,7 +14,22 @@ import vlbio
 from vlbio import DataWarning
 from vlbio.core.series import MAX_OPEN_FILES
 
-from .helpers import SECONDS, T0, TAG0, Synthetic, assert_same, drx_frame, join, lba_file, read_all, same_time, srt_line, two_bits, vdif_frame, vdif_stream
+from .helpers import (
+    SECONDS,
+    T0,
+    TAG0,
+    Synthetic,
+    assert_same,
+    drx_frame,
+    join,
+    lba_file,
+    read_all,
+    same_time,
+    srt_line,
+    two_bits,
+    vdif_frame,
+    vdif_stream,
+)
 
 FRAMES, DATA = vdif_stream(400)
 RAW = join(FRAMES)

@@ -15,7 +15,17 @@ from astropy.time import Time, TimeDelta
 import vlbio
 from vlbio import DataWarning, FormatError
 
-from .helpers import RECIPES, T0, assert_same, join, read_all, recording, same_time, vdif_stream, written
+from .helpers import (
+    RECIPES,
+    T0,
+    assert_same,
+    join,
+    read_all,
+    recording,
+    same_time,
+    vdif_stream,
+    written,
+)
 
 FRAMES, FLAT = vdif_stream(threads=[2, 5, 9], nchan=4)
 DATA = FLAT.reshape(-1, 4, 3).transpose(0, 2, 1)  # 1600 samples at 640 Hz

@@ -9,7 +9,20 @@ from astropy.time import Time
 import vlbio
 from vlbio import DataWarning, FormatError, vdif
 
-from .helpers import LEVELS, SECONDS, T0, assert_same, edv3, join, read_all, same_time, two_bits, vdif_frame, vdif_stream, written
+from .helpers import (
+    LEVELS,
+    SECONDS,
+    T0,
+    assert_same,
+    edv3,
+    join,
+    read_all,
+    same_time,
+    two_bits,
+    vdif_frame,
+    vdif_stream,
+    written,
+)
 
 baseband = pytest.importorskip("baseband")
 samples = pytest.importorskip("baseband.data")

@@ -28,6 +28,8 @@ from .header import VDIFHeader, elapsed, masked_channels
 from .recognise import STAND_IN, is_stream, paired_headers
 
 _FLAGS_MENDED = times.midnight(times.day_number(2014, 4, 16))
+_STATE_BITS = np.zeros(256, np.int64)  # by EDV
+_STATE_BITS[1:4] = 0xFFFFFF << 32, (1 << 56) - 1, (1 << 56) - 1
 _MAX_PREAMBLE = 1 << 20
 EXCHANGED_LEVELS = (
     "VLBA and GBT data from before 2013-11-20 have their two low levels exchanged, so the "
@@ -79,13 +81,11 @@ class VDIFParser(FramedParser):
     def identify(self, columns: Columns, kind: Kind) -> Identity:
         second = elapsed(columns["ref_epoch"], columns["seconds"], self.leap_seconds)
         state: Any = 0
-        if kind.header_nbytes == 32 and (synced := columns["sync_pattern"] == SYNC).any():
+        if kind.header_nbytes == 32:
             # The rate, in EDV 1 to 3, and the tuning, in 2 and 3; see `lane_setups`.
             words = columns.headers[:, 16:28].view("<u4").astype(np.int64)
-            edv = words[:, 0] >> 24
-            state = ((words[:, 0] & 0xFFFFFF) << 32 | words[:, 2] * (edv > 1)) * (
-                synced & (edv < 4)
-            )
+            state = (words[:, 0] << 32 | words[:, 2]) & _STATE_BITS[columns.headers[:, 19]]
+            state *= words[:, 1] == SYNC
         marked = False if self.ignore_invalid else columns["invalid_data"]
         return Identity(
             second << 24 | columns["frame_nr"], columns["thread_id"], state=state, marked=marked
