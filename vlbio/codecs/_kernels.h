@@ -15,8 +15,10 @@
 
 #ifdef __GNUC__
 #define INLINE static inline __attribute__((always_inline))
+#define PREFETCH(address, to_write) __builtin_prefetch(address, to_write, 2)
 #else
 #define INLINE static inline
+#define PREFETCH(address, to_write) ((void)0)
 #endif
 
 #define MIN(a, b) ((a) < (b) ? (a) : (b))

@@ -6,13 +6,18 @@
 #define ROUNDER 12582912.0f /* adding and subtracting it rounds to even, as numpy.rint does */
 
 #if HAVE_AVX2
-#define FETCH_AHEAD(p) (__builtin_prefetch((p) + 1024, 0, 2), __builtin_prefetch((p) + 1040, 0, 2))
+#define FETCH_AHEAD(p) (PREFETCH((p) + 1024, 0), PREFETCH((p) + 1040, 0))
 
-/* Four vectors of small integers as 32 bytes in order. */
+/* Narrowing works within each half of a vector; this undoes the shuffle of two such steps. */
+AVX2 INLINE __m256i in_order(__m256i bytes)
+{
+    return _mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
+}
+
+/* Four vectors of small integers as 32 bytes. */
 AVX2 INLINE __m256i narrow(const __m256i v[4])
 {
-    __m256i bytes = _mm256_packs_epi16(_mm256_packs_epi32(v[0], v[1]), _mm256_packs_epi32(v[2], v[3]));
-    return _mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
+    return in_order(_mm256_packs_epi16(_mm256_packs_epi32(v[0], v[1]), _mm256_packs_epi32(v[2], v[3])));
 }
 
 /* The vector loops stop at the first group with a NaN; the scalar ones deal with it. */
@@ -21,30 +26,31 @@ AVX2 static ptrdiff_t linear_avx2(const float *values, ptrdiff_t n, const Levels
 {
     const int half = 1 << (l->bits - 1);
     const __m256 divisor = _mm256_set1_ps(l->divisor), bias = _mm256_set1_ps(l->bias);
-    const __m256 low = _mm256_set1_ps((float)-half), high = _mm256_set1_ps((float)(half - 1));
+    const __m256i low = _mm256_set1_epi16((short)-half), high = _mm256_set1_epi16((short)(half - 1));
     const __m256i shift = _mm256_set1_epi8((char)half), flip = _mm256_set1_epi8((char)l->flip);
+    const __m256i unconverted = _mm256_set1_epi16(INT16_MIN); /* NaN, or far out of range */
     ptrdiff_t i = 0;
     for (; i + 32 <= n; i += 32) {
-        __m256i ints[4];
-        __m256 x[4], changed[4];
+        __m256i ints[4], shorts[2], kept[2];
         FETCH_AHEAD(values + i);
-        for (int k = 0; k < 4; k++) {
-            x[k] = _mm256_sub_ps(_mm256_mul_ps(_mm256_loadu_ps(values + i + 8 * k), divisor), bias);
-            x[k] = _mm256_round_ps(x[k], _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
-            __m256 kept = _mm256_min_ps(_mm256_max_ps(x[k], low), high);
-            changed[k] = _mm256_cmp_ps(kept, x[k], _CMP_NEQ_UQ);
-            ints[k] = _mm256_cvttps_epi32(kept);
+        for (int k = 0; k < 4; k++)
+            ints[k] = _mm256_cvtps_epi32(
+                _mm256_sub_ps(_mm256_mul_ps(_mm256_loadu_ps(values + i + 8 * k), divisor), bias));
+        for (int k = 0; k < 2; k++) {
+            shorts[k] = _mm256_packs_epi32(ints[2 * k], ints[2 * k + 1]);
+            kept[k] = _mm256_min_epi16(_mm256_max_epi16(shorts[k], low), high);
         }
-        if (_mm256_movemask_ps(_mm256_or_ps(_mm256_or_ps(changed[0], changed[1]),
-                                            _mm256_or_ps(changed[2], changed[3])))) {
-            if (_mm256_movemask_ps(_mm256_or_ps(_mm256_cmp_ps(x[0], x[1], _CMP_UNORD_Q),
-                                                _mm256_cmp_ps(x[2], x[3], _CMP_UNORD_Q))))
+        const unsigned changed = ~(unsigned)_mm256_movemask_epi8(_mm256_packs_epi16(
+            _mm256_cmpeq_epi16(kept[0], shorts[0]), _mm256_cmpeq_epi16(kept[1], shorts[1])));
+        if (changed) {
+            const __m256i least = _mm256_min_epi16(shorts[0], shorts[1]);
+            if (_mm256_movemask_epi8(_mm256_cmpeq_epi16(least, unconverted)))
                 break;
-            for (int k = 0; k < 4; k++)
-                tally->clipped += __builtin_popcount((unsigned)_mm256_movemask_ps(changed[k]));
+            tally->clipped += __builtin_popcount(changed);
         }
+        const __m256i bytes = in_order(_mm256_packs_epi16(kept[0], kept[1]));
         _mm256_storeu_si256((__m256i *)(codes + i),
-                            _mm256_xor_si256(_mm256_add_epi8(narrow(ints), shift), flip));
+                            _mm256_xor_si256(_mm256_add_epi8(bytes, shift), flip));
     }
     return i;
 }
@@ -166,8 +172,7 @@ AVX2 static ptrdiff_t condense_avx2(const uint8_t *codes, ptrdiff_t n, int bits,
         for (int k = 0; k < 4; k++)
             v[k] = _mm256_madd_epi16(v[k], ones);
         v[0] = _mm256_packus_epi16(_mm256_packs_epi32(v[0], v[1]), _mm256_packs_epi32(v[2], v[3]));
-        _mm256_storeu_si256((__m256i *)(out + i / 4),
-                            _mm256_permutevar8x32_epi32(v[0], _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)));
+        _mm256_storeu_si256((__m256i *)(out + i / 4), in_order(v[0]));
     }
     return i;
 }
@@ -177,18 +182,19 @@ AVX2 INLINE ptrdiff_t deal_avx2(const uint8_t *codes, ptrdiff_t nblock, const in
                                 const int64_t *targets, uint8_t *out, int nlane)
 {
     const int run = 16 / nlane;
-    uint8_t bytes[16], *to[4];
-    for (int k = 0; k < 16; k++)
-        bytes[k] = (uint8_t)(k % run * nlane + sources[k / run]);
+    uint8_t bytes[32], *to[4];
+    for (int k = 0; k < 32; k++)
+        bytes[k] = (uint8_t)(k % run * nlane + sources[k % 16 / run]);
     for (int j = 0; j < nlane; j++)
         to[j] = out + targets[j];
-    const __m128i order = _mm_loadu_si128((const __m128i *)bytes);
+    const __m256i order = _mm256_loadu_si256((const __m256i *)bytes);
     ptrdiff_t b = 0;
-    for (; b + run <= nblock; b += run) {
-        __m128i dealt = _mm_shuffle_epi8(_mm_loadu_si128((const __m128i *)(codes + b * nlane)), order);
-        _mm_storeu_si128((__m128i *)bytes, dealt);
+    for (; b + 2 * run <= nblock; b += 2 * run) {
+        __m256i dealt = _mm256_shuffle_epi8(_mm256_loadu_si256((const __m256i *)(codes + b * nlane)), order);
+        _mm256_storeu_si256((__m256i *)bytes,
+                            nlane == 4 ? in_order(dealt) : _mm256_permute4x64_epi64(dealt, 0xd8));
         for (int j = 0; j < nlane; j++)
-            memcpy(to[j] + b, bytes + j * run, (size_t)run);
+            memcpy(to[j] + b, bytes + 2 * j * run, 2 * (size_t)run);
     }
     return b;
 }

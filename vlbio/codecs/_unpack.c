@@ -4,7 +4,7 @@
 
 #include "_kernels.h"
 
-#define BATCH_NWORD 1024 /* gathered at a time: few, so that stores to memory hardly pause */
+#define BATCH_NWORD 512  /* gathered at a time: few, so that stores to memory hardly pause */
 #define AHEAD 2048       /* floats of output that are fetched in advance */
 
 INLINE uint32_t load(const uint8_t *from, int swap)
@@ -38,7 +38,7 @@ AVX2 static void gather_eight(const Plan *plan, const Piece *p, const uint8_t *b
         __m256i v[8], t[8];
         for (int k = 0; k < 8; k++) {
             v[k] = load8(from[k] + b * stride, stride, order);
-            __builtin_prefetch(from[k] + b * stride + 128, 0, 2);
+            PREFETCH(from[k] + b * stride + 128, 0);
         }
         for (int k = 0; k < 8; k += 2) {
             t[k] = _mm256_unpacklo_epi32(v[k], v[k + 1]);
@@ -66,6 +66,12 @@ INLINE void gather_piece(const Plan *plan, const Piece *p, const uint8_t *bytes,
     const ptrdiff_t width = plan->row_nword, stride = plan->block_nbytes;
     const uint8_t *from = bytes + offsets[p->strand] + p->byte;
     uint32_t *to = rows + p->position;
+    if (p->nword == width && 4 * width == stride && !swap) {
+        for (ptrdiff_t i = 0; i < nblock * stride; i += 64)
+            PREFETCH(from + i + 2048, 0);
+        memcpy(to, from, (size_t)(nblock * stride));
+        return;
+    }
     if (p->nword >= 8 && !swap) {
         for (ptrdiff_t b = 0; b < nblock; b++)
             memcpy(to + b * width, from + b * stride, 4 * (size_t)p->nword);
@@ -186,7 +192,7 @@ AVX2 INLINE void expand_vectors(const Plan *plan, const Levels *levels, const ui
                 if (mode == LINEAR)
                     value = _mm256_div_ps(_mm256_add_ps(value, bias), divisor);
             }
-            __builtin_prefetch(out + 8 * v + AHEAD, 1, 2);
+            PREFETCH(out + 8 * v + AHEAD, 1);
             _mm256_storeu_ps(out + 8 * v, value);
         }
 }

@@ -10,6 +10,7 @@ from .packing import Packing
 
 _TABLE, _SPLIT, _LINEAR, _FLOAT = range(4)
 _VECTOR = 8  # floats in a vector, and words in the window it is cut from
+_PACK_NVALUE = 1 << 17  # quantised at a time, so that their codes are packed from the cache
 _MIN_BLOCK = 128  # values; shorter blocks are repeated to keep the kernel's inner loop long
 
 
@@ -137,6 +138,7 @@ class Packer(reference.Packer):
     def __init__(self, packing: Packing, levels: Levels, vector: bool) -> None:
         super().__init__(packing, levels)
         self._vector = vector
+        self._codes = np.empty(0, np.uint8)
         self._routes: dict[tuple[int, ...], _Route] = {}
         self._levels: tuple[Any, ...] | None = None
         scale = levels.bits, levels._flip, levels.bias, levels.divisor
@@ -151,7 +153,9 @@ class Packer(reference.Packer):
         if self._levels is None:
             return super()._quantise(values)
         values = np.ascontiguousarray(values, np.float32)
-        codes = np.empty(-(-values.size // (len(shifts) or 1)), np.uint8)
+        if len(self._codes) != (count := -(-values.size // (len(shifts) or 1))):
+            self._codes = np.empty(count, np.uint8)
+        codes = self._codes
         return codes, *_kernels.quantise(values, codes, self._levels, shifts, self._vector)
 
     def __call__(self, values: np.ndarray, frames: np.ndarray, offset: int) -> tuple[int, int]:
@@ -165,9 +169,13 @@ class Packer(reference.Packer):
         nblock, rest = divmod(values.size, nslot * sources.size * (len(shifts) or 1))
         if rest or targets[-1] + (nblock - 1) * block_nbytes >= nlane * frame_nbytes:
             raise IndexError("the samples do not fit the frames")
-        codes, clipped, nan = self._quantise(values, shifts)
-        bits = 8 if shifts else self.packing.bits
-        _kernels.pack(codes, sources, targets, frames, nslot, sources.size, block_nbytes, bits, self._vector)
+        bits, by_slot = 8 if shifts else self.packing.bits, values.reshape(nslot, -1)
+        batch, clipped, nan = max(_PACK_NVALUE // by_slot.shape[1], 1), 0, 0
+        for first in range(0, nslot, batch):
+            part = frames[first : first + batch]
+            codes, more_clipped, more_nan = self._quantise(by_slot[first : first + batch], shifts)
+            _kernels.pack(codes, sources, targets, part, len(part), sources.size, block_nbytes, bits, self._vector)
+            clipped, nan = clipped + more_clipped, nan + more_nan
         return clipped, nan
 
     def _route(self, nlane: int, frame_nbytes: int, offset: int) -> _Route:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .source import Scratch
 from .table import changes
 from .writer import StreamWriter
 
@@ -42,7 +43,7 @@ class BlockWriter(StreamWriter):
                 f"a file must hold a multiple of {self._unit} samples; got {self._block_nsample}"
             )
         self._first: int | None = None  # the sample with which the present block began
-        self._nbytes = 0
+        self._nbytes, self._scratch = 0, Scratch()
         self._fresh = True  # whether the open file has nothing in it yet
 
     def _finish(self) -> None:
@@ -90,7 +91,8 @@ class BlockWriter(StreamWriter):
             if self._first is None:
                 self._start_block(start)
             count = min(len(values), size - start % size)
-            payload = np.empty((1, 1, self._layout.coding.packing.nbytes(count)), np.uint8)
+            nbytes = self._layout.coding.packing.nbytes(count)
+            payload = self._scratch.take(nbytes)[None, None, :nbytes]
             self._pack(values[:count], payload, 0)
             self._sink.write(payload)
             self._nbytes += payload.size

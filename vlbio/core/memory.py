@@ -21,14 +21,22 @@ def _limit() -> float:
     return min(limits)
 
 
+def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Vector stores that straddle cache lines are slower; for a small array it is not worth it."""
+    if (nbytes := math.prod(shape) * dtype.itemsize) < 1 << 20:
+        return np.empty(shape, dtype)
+    raw = np.empty(nbytes + 64, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.__array_interface__["data"][0] % 64)
+
+
 def allocate(shape: tuple[int, ...], dtype: np.dtype, masked: bool = False) -> np.ndarray:
     """Return an empty array for samples, if there is room for it and for a mask if wanted."""
     nbytes = math.prod(shape) * (dtype.itemsize + masked)
     if nbytes <= _ALWAYS_FITS:
-        return np.empty(shape, dtype)
+        return _aligned(shape, dtype)
     if nbytes < _limit():
         with contextlib.suppress(MemoryError):
-            return np.empty(shape, dtype)
+            return _aligned(shape, dtype)
     raise MemoryError(
         f"{shape[0]} samples take {nbytes / 1e9:.4g} GB, more than this machine can give; "
         "read fewer, or iterate with chunks(count)"

@@ -3,7 +3,6 @@
 import copy
 import math
 import operator
-import os
 from collections.abc import Iterator
 from functools import cached_property
 from importlib import import_module
@@ -24,6 +23,7 @@ from .selection import Selection
 from .series import open_source
 from .survey import Effort
 from .times import isot, to_time
+from .workers import count_workers, in_threads
 
 OPTIONS = (
     "squeeze",
@@ -96,7 +96,7 @@ class StreamReader(Grid):
         self._parser = self.parser_class.from_options(options, OPTIONS + axes)
         if verify not in ("fix", True, False):
             raise ValueError(f"verify must be 'fix', True or False; got {verify!r}")
-        self.squeeze, self.verify, self._workers = squeeze, verify, _count_workers(workers)
+        self.squeeze, self.verify, self._workers = squeeze, verify, count_workers(workers)
         self.subset = () if subset is None else subset if isinstance(subset, tuple) else (subset,)
         self.offset, effort = 0, effort_of(scan, segment is not None)
         source = open_source(name, storage_options)
@@ -412,17 +412,11 @@ class StreamReader(Grid):
         if nworker < 2:
             damage = self._fill(start, data, mask)
         else:
-            from concurrent.futures import ThreadPoolExecutor
-
             edges = [count * i // nworker for i in range(nworker + 1)]
             parts = [slice(edges[i], edges[i + 1]) for i in range(nworker)]
-            with ThreadPoolExecutor(nworker) as pool:
-                damage, *others = pool.map(
-                    lambda part: self._fill(
-                        start + part.start, data[part], None if mask is None else mask[part]
-                    ),
-                    parts,
-                )
+            damage, *others = in_threads(
+                lambda part: self._fill(start + part.start, data[part], None if mask is None else mask[part]), parts
+            )
             for other in others:
                 damage.add(other)
         if not quiet:
@@ -509,14 +503,3 @@ class StreamReader(Grid):
 
     def _repr_html_(self) -> str:
         return as_html(type(self).__name__, self.info._rows())
-
-
-def _count_workers(workers: int | None) -> int:
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    if workers is None:
-        return min(cores, 2)
-    if operator.index(workers) < 1 and workers != -1:
-        raise ValueError(f"workers must be 1 or more, or -1 for all cores; got {workers}")
-    return cores if workers == -1 else workers
