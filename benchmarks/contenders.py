@@ -80,5 +80,9 @@ def lsl(file_class, path, shape, count):
     file = file_class(str(path))
     for _ in range(shape[0] // count):
         data = file.read((count + 0.5) / file.get_info("sample_rate"))[2]
-        yield data.T.reshape(-1, *shape[1:]) if len(data) > 4 else data.reshape(2, 2, -1).transpose(2, 0, 1)
+        yield (
+            data.T.reshape(-1, *shape[1:])
+            if len(data) > 4
+            else data.reshape(2, 2, -1).transpose(2, 0, 1)
+        )
     file.close()

@@ -17,18 +17,34 @@ def vdif(nthread=1, nchan=1, bps=2, **more):
     """Options for VDIF in frames of 5032 bytes, at 1600 frames a second."""
     nsample = 40000 // (nchan * bps)
     sizes = {"samples_per_frame": nsample, "sample_rate": nsample * 1600 * u.Hz}
-    return {"format": "vdif", "edv": 3 if nchan == 1 else 1, "nthread": nthread, "nchan": nchan, "bps": bps, **sizes, **more}
+    return {
+        "format": "vdif",
+        "edv": 3 if nchan == 1 else 1,
+        "nthread": nthread,
+        "nchan": nchan,
+        "bps": bps,
+        **sizes,
+        **more,
+    }
 
 
 RECIPES = {
     "vdif 8": vdif(8),
     "vdif 1": vdif(),
     "vdif 16 channels": vdif(nchan=16),
-    "vdif 1 sample": vdif(2, 1024, 4, complex_data=True, samples_per_frame=1, sample_rate=390 * u.kHz),
+    "vdif 1 sample": vdif(
+        2, 1024, 4, complex_data=True, samples_per_frame=1, sample_rate=390 * u.kHz
+    ),
     **{f"vdif {n} threads": vdif(n) for n in (2, 3, 4, 12, 16)},
     **{f"vdif {bps} bits": vdif(8, bps=bps, edv=1) for bps in (1, 4, 8, 16)},
     "drx": {"format": "drx", "sample_rate": 19.6 * u.MHz, "frequency": [42, 74] * u.MHz},
-    "tbn": {"format": "tbn", "nstand": 260, "sample_rate": 100 * u.kHz, "frequency": 38 * u.MHz, "gain": 20},
+    "tbn": {
+        "format": "tbn",
+        "nstand": 260,
+        "sample_rate": 100 * u.kHz,
+        "frequency": 38 * u.MHz,
+        "gain": 20,
+    },
     "tbw": {"format": "tbw", "nstand": 260},
     "tbf": {"format": "tbf", "nstand": 256, "first_chan": 1000, "nchan": 12 * 16},
     "tbx": {"format": "tbx", "nstand": 64, "first_chan": 1000, "nchan": 16 * 32},
@@ -37,7 +53,13 @@ RECIPES = {
     "mark5b": {"format": "mark5b", "nchan": 8, "sample_rate": 32 * u.MHz},
     "mark4": {"format": "mark4", "ntrack": 64, "fanout": 4, "sample_rate": 32 * u.MHz},
     "dada": {"format": "dada", "npol": 2, "complex_data": True, "sample_rate": 16 * u.MHz},
-    "guppi": {"format": "guppi", "npol": 2, "nchan": 32, "samples_per_frame": 1 << 18, "sample_rate": 3.125 * u.MHz},
+    "guppi": {
+        "format": "guppi",
+        "npol": 2,
+        "nchan": 32,
+        "samples_per_frame": 1 << 18,
+        "sample_rate": 3.125 * u.MHz,
+    },
 }
 
 
@@ -45,7 +67,11 @@ def noise(writer):
     """About one read's worth, in whole frames."""
     size, shape = writer.samples_per_frame, writer.sample_shape
     count = max(round(READ_NVALUE / np.prod(shape, dtype=int) / size), 1) * size
-    sigma = {1: 1, 2: 2.2, 4: 0.7, 8: 0.7}.get(writer.bps, 30) if type(writer).__name__.startswith("VDIF") else 2
+    sigma = (
+        {1: 1, 2: 2.2, 4: 0.7, 8: 0.7}.get(writer.bps, 30)
+        if type(writer).__name__.startswith("VDIF")
+        else 2
+    )
     values = np.random.default_rng(0).normal(0, sigma, (count, *shape, 1 + writer.complex_data))
     # Off the thresholds, where two correct writers may round differently.
     return (values.round(2) + 0.001).astype("f4").view(writer.dtype)[..., 0]

@@ -74,7 +74,10 @@ class Bench:
             shape, dtype, size, frame = fh.shape, fh.dtype, fh.size, fh.samples_per_frame
         count = inputs.READ_NVALUE * shape[0] // size
         count = count // frame * frame or count
-        works = {"vlbio": ours(path, count, **options), "floor": partial(contenders.floor, path, shape, dtype, count)}
+        works = {
+            "vlbio": ours(path, count, **options),
+            "floor": partial(contenders.floor, path, shape, dtype, count),
+        }
         if recipe == "srt":
             works["floor"] = partial(contenders.base64_floor, path, shape, count)
         if peer == "baseband":
@@ -101,24 +104,37 @@ class Bench:
         work = ours(path, 400_000)
         check_equal(work, expected)
         floor = partial(contenders.floor, path, (nsample, 8), "f4", 400_000)
-        return self.race(size, vlbio=work, clean=ours(clean, 400_000), floor=floor, numpy=partial(on_numpy, work))
+        return self.race(
+            size, vlbio=work, clean=ours(clean, 400_000), floor=floor, numpy=partial(on_numpy, work)
+        )
 
     def selecting(self, recipe, **label):
         path = self.file(recipe)
         with vlbio.open(path) as fh, vlbio.open(path, **label) as one:
             count, share = inputs.READ_NVALUE * fh.shape[0] // fh.size, one.size / fh.size
-            check_equal(ours(path, count, **label), lambda: (data[:, 1] for data in ours(path, count)()))
+            check_equal(
+                ours(path, count, **label), lambda: (data[:, 1] for data in ours(path, count)())
+            )
             work = ours(path, round(count / share), **label)
             works = {"vlbio": work, "all": ours(path, count)}
             if recipe == "vdif 8":
-                works["peer"] = partial(contenders.stream, baseband, path, round(count / share), subset=1)
+                works["peer"] = partial(
+                    contenders.stream, baseband, path, round(count / share), subset=1
+                )
                 works["numpy"] = partial(on_numpy, work)
             return self.race(one.size, **works)
 
     def seeking(self):
         path = self.file("vdif 8")
-        places = np.random.default_rng(0).integers(0, vlbio.file_info(path).shape[0] - 1024, 3000).tolist()
-        work, peer = partial(contenders.at_random, vlbio, path, places, workers=1), partial(contenders.at_random, baseband, path, places)
+        places = (
+            np.random.default_rng(0)
+            .integers(0, vlbio.file_info(path).shape[0] - 1024, 3000)
+            .tolist()
+        )
+        work, peer = (
+            partial(contenders.at_random, vlbio, path, places, workers=1),
+            partial(contenders.at_random, baseband, path, places),
+        )
         check_equal(work, peer)
         return self.race(len(places) * 8192, vlbio=work, peer=peer, numpy=partial(on_numpy, work))
 
@@ -130,9 +146,25 @@ class Bench:
         repeats = max(int(self.nbytes / nbytes / (4 if peer else 1)), 1)
 
         def write(name, module=vlbio):
-            return partial(contenders.write, module, self.folder / f"written by {name}", data, repeats, **options)
+            return partial(
+                contenders.write,
+                module,
+                self.folder / f"written by {name}",
+                data,
+                repeats,
+                **options,
+            )
 
-        works = {"vlbio": write("vlbio"), "floor": partial(contenders.write_floor, self.folder / "written by floor", data, repeats, nbytes * repeats)}
+        works = {
+            "vlbio": write("vlbio"),
+            "floor": partial(
+                contenders.write_floor,
+                self.folder / "written by floor",
+                data,
+                repeats,
+                nbytes * repeats,
+            ),
+        }
         if peer:
             works |= {"peer": write("peer", baseband), "numpy": partial(on_numpy, write("numpy"))}
         check_equal(works["vlbio"], works.get("peer", partial(on_numpy, write("numpy"))))
@@ -160,13 +192,23 @@ def rows(bench):
     for name in "2 threads", "3 threads", "4 threads", "12 threads", "16 threads":
         yield f"VDIF, {name}, 2 bits", partial(vdif, f"vdif {name}"), []
     for bps in 1, 4, 8, 16:
-        yield f"VDIF, 8 threads, {bps} bit{'s' * (bps > 1)}", partial(vdif if bps < 16 else read, f"vdif {bps} bits"), []
+        yield (
+            f"VDIF, 8 threads, {bps} bit{'s' * (bps > 1)}",
+            partial(vdif if bps < 16 else read, f"vdif {bps} bits"),
+            [],
+        )
     yield "DRX, 4 streams", partial(read, "drx", "DRXFile"), [("peer", 3)]
     yield "DRX, writing", partial(bench.writing, "drx"), [half]
     yield "TBN, 520 inputs", partial(read, "tbn", "TBNFile"), [("peer", 5)]
     yield "TBN, 1 stand of 260", partial(bench.selecting, "tbn", stand=2), [("all", None)]
     yield "TBW, in time order", partial(read, "tbw"), [half]
-    yield "TBW, by pairs of stands", lambda: read("tbw", path=inputs.by_pairs_of_stands(bench.file("tbw"), bench.folder / "pairs")), [half]
+    yield (
+        "TBW, by pairs of stands",
+        lambda: read(
+            "tbw", path=inputs.by_pairs_of_stands(bench.file("tbw"), bench.folder / "pairs")
+        ),
+        [half],
+    )
     for name in "TBF", "TBX", "LBA", "SRT":
         yield name, partial(read, name.lower(), part=0.25 if name == "SRT" else 1), [half]
     yield "LBA, writing", partial(bench.writing, "lba"), [half]
@@ -176,7 +218,11 @@ def rows(bench):
     yield "DADA", partial(read, "dada", "baseband"), either
     yield "GUPPI", partial(read, "guppi", "baseband"), either
     for count in 400_000, 1_100_000, 8_000_000:
-        yield f"VDIF, 2 workers, reads of {8 * count / 1e6:.0f} M", partial(bench.threads, count), [("1 worker", None)]
+        yield (
+            f"VDIF, 2 workers, reads of {8 * count / 1e6:.0f} M",
+            partial(bench.threads, count),
+            [("1 worker", None)],
+        )
 
 
 def cells(name, rates, targets):
@@ -185,15 +231,44 @@ def cells(name, rates, targets):
 
     goals = [target for target in targets if target != "or"]
     stated = [f"{least} x {against}" for against, least in goals if least]
-    met = [rates["vlbio"] >= least * rates[against] for against, least in goals if least and against in rates]
-    verdict = "" if not stated else "not run" if not met else "met" if (any if "or" in targets else all)(met) else "MISSED"
-    others = [f"{ratio(against)} x {against}" for against, _ in goals if against not in ("peer", "floor")]
-    return [name, f"{rates['vlbio']:.3g}", ratio("peer"), ratio("floor"), ratio("peer", "numpy"), " ".join(others), (" or " if "or" in targets else ", ").join(stated), verdict]
+    met = [
+        rates["vlbio"] >= least * rates[against]
+        for against, least in goals
+        if least and against in rates
+    ]
+    verdict = (
+        ""
+        if not stated
+        else "not run"
+        if not met
+        else "met"
+        if (any if "or" in targets else all)(met)
+        else "MISSED"
+    )
+    others = [
+        f"{ratio(against)} x {against}" for against, _ in goals if against not in ("peer", "floor")
+    ]
+    return [
+        name,
+        f"{rates['vlbio']:.3g}",
+        ratio("peer"),
+        ratio("floor"),
+        ratio("peer", "numpy"),
+        " ".join(others),
+        (" or " if "or" in targets else ", ").join(stated),
+        verdict,
+    ]
 
 
 def import_time():
-    code = "import time, astropy.time, astropy.units; t = time.perf_counter(); import vlbio; a = time.perf_counter(); vlbio.open(vlbio.data.SAMPLE_VDIF); print(a - t, time.perf_counter() - a)"
-    runs = [subprocess.check_output([sys.executable, "-c", code], text=True).split() for _ in range(5)]
+    code = (
+        "import time, astropy.time, astropy.units; t = time.perf_counter(); import vlbio; a = "
+        "time.perf_counter(); vlbio.open(vlbio.data.SAMPLE_VDIF); print(a - t, "
+        "time.perf_counter() - a)"
+    )
+    runs = [
+        subprocess.check_output([sys.executable, "-c", code], text=True).split() for _ in range(5)
+    ]
     return np.array(runs, float).min(axis=0) * 1000
 
 
@@ -211,7 +286,9 @@ def extra_memory(bench):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", help="run only the rows whose names have one of these in them")
+    parser.add_argument(
+        "rows", nargs="*", help="run only the rows whose names have one of these in them"
+    )
     parser.add_argument("--megabytes", type=float, default=200, help="size of each input")
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
@@ -219,21 +296,36 @@ def main():
     with tempfile.TemporaryDirectory() as folder, contenders.lsl_without_telemetry() as ldp:
         bench = Bench(Path(folder), arguments.megabytes * 1e6, arguments.repeats, ldp)
         packages = ["numpy", "baseband", *(["lsl"] if ldp else [])]
-        print(f"{platform.machine()}, {os.cpu_count()} cores, {vlbio.kernels()} kernels, Python {platform.python_version()},", ", ".join(f"{name} {version(name)}" for name in packages))
+        print(
+            f"{platform.machine()}, {os.cpu_count()} cores, {vlbio.kernels()} kernels, Python "
+            f"{platform.python_version()},",
+            ", ".join(f"{name} {version(name)}" for name in packages),
+        )
         widths = 34, 6, 6, 7, 12, 15, 23, 7
         rule = ["=" * width for width in widths]
 
         def show(line):
-            print(" ".join(f"{cell:{width}}" for cell, width in zip(line, widths, strict=True)).rstrip(), flush=True)
+            print(
+                " ".join(
+                    f"{cell:{width}}" for cell, width in zip(line, widths, strict=True)
+                ).rstrip(),
+                flush=True,
+            )
 
-        for line in rule, ["Work", "Rate", "x peer", "x floor", "NumPy x peer", "Other", "Target", "Result"], rule:
+        for line in (
+            rule,
+            ["Work", "Rate", "x peer", "x floor", "NumPy x peer", "Other", "Target", "Result"],
+            rule,
+        ):
             show(line)
         for name, measure, targets in rows(bench):
             if not arguments.rows or any(word.lower() in name.lower() for word in arguments.rows):
                 show(cells(name, measure(), targets))
         show(rule)
         if not arguments.rows:
-            print("import vlbio: {:.1f} ms; the first open after it: {:.0f} ms".format(*import_time()))
+            print(
+                "import vlbio: {:.1f} ms; the first open after it: {:.0f} ms".format(*import_time())
+            )
             print(f"extra memory during a read: {extra_memory(bench):.0f} MB")
 
 

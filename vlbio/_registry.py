@@ -10,8 +10,8 @@ from typing import Any
 from .core.errors import FormatError
 from .core.format import Format
 from .core.kinds import DISCOVERY_NBYTES
+from .core.sample import WIDE_SEARCH
 from .core.source import Remembering, Source
-from .core.survey import WIDE_SEARCH
 
 _BUILT_IN = {
     "vdif": "vdif",

@@ -149,7 +149,7 @@ def _copy(
             data = reader._read(at, stop - at, None, True, quiet=reader.verify is not True).reshape(
                 stop - at, nvalue
             )
-            filled += np.count_nonzero(data.mask)
+            filled += int(np.count_nonzero(data.mask))
         else:
             data = np.ma.masked_all((stop - at, nvalue), reader.dtype)
         if plan.nvalue > nvalue:

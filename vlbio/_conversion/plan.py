@@ -88,12 +88,16 @@ def _on_the_grid(reader: Any, target: Format, plan: Plan, lossy: bool) -> Fracti
     on_second = target.name in _ON_THE_SECOND
     if on_second and rate % 1:
         raise ValueError(
-            f"{target.name} needs a whole number of samples in a second; the input has {float(rate)}"
+            f"{target.name} needs a whole number of samples in a second; the input has "
+            f"{float(rate)}"
         )
     grid = rate if on_second else 196_000_000
     shift = Fraction(round(start * grid)) / grid - start
     if abs(shift) > times.NANOSECOND / 10:
-        why = f"the samples lie {abs(float(shift)) * 1e9:.4g} ns {'before' if shift > 0 else 'after'} the times that {target.name} can express"
+        why = (
+            f"the samples lie {abs(float(shift)) * 1e9:.4g} ns "
+            f"{'before' if shift > 0 else 'after'} the times that {target.name} can express"
+        )
         if not lossy:
             raise ValueError(f"cannot keep the times exactly: {why}; lossy=True shifts them")
         plan.notes.append(f"{why}, and were shifted by {float(shift) * 1e9:+.4g} ns")
@@ -133,7 +137,8 @@ def _plan_vdif(reader: Any, plan: Plan, phase: int, merge: bool) -> tuple[int, i
             plan.notes.append(f"{plan.nvalue} channels were padded to {nchan} with invalid ones")
         if (ragged or nchan > plan.nvalue) and options.setdefault("edv", 4) == 4:
             plan.notes.append(
-                "EDV 4 marks the invalid channels; it stores no rate, so a file that spans no second tick needs sample_rate="
+                "EDV 4 marks the invalid channels; it stores no rate, so a file that spans no "
+                "second tick needs sample_rate="
             )
         elif same and reader.header0.edv not in (False, 0, 1):
             options.setdefault("edv", 1 if "sampling_rate" in reader.header0 else 0)
@@ -211,7 +216,7 @@ def _plan_frames(reader: Any, target: Format, plan: Plan, origin: Fraction) -> t
 
 
 def _snap(reader: Any, plan: Plan, size: int, phase: int, pad_end: bool) -> None:
-    """Widen the range to whole frames: with the input's samples if it has them, else with padding."""
+    """Widen the range to whole frames: with the input's own samples, else with padding."""
     nsample, asked = reader.shape[0], (plan.start, plan.stop)
     period = (
         int(reader._layout.sample_rate)
@@ -222,7 +227,8 @@ def _snap(reader: Any, plan: Plan, size: int, phase: int, pad_end: bool) -> None
     plan.stop += -((plan.stop + phase) % period) % size
     if plan.stop > nsample and not pad_end:
         plan.notes.append(
-            f"the last frame ends with {plan.stop - nsample} samples of filler, which this format cannot flag"
+            f"the last frame ends with {plan.stop - nsample} samples of filler, which this format "
+            "cannot flag"
         )
         plan.stop = nsample
     before, after = asked[0] - max(plan.start, 0), min(plan.stop, nsample) - asked[1]
@@ -246,7 +252,8 @@ def _plan_levels(reader: Any, probe: Any, plan: Plan, lossy: bool) -> None:
     if have == want and (have.floating or have.bits <= 24):
         if given := reader._parser._given(("encoding", "levels")) if reader.format != "lba" else {}:
             plan.notes.append(
-                f"the codes are kept as they are: read the output with the same {'= and '.join(given)}="
+                "the codes are kept as they are: read the output with the same "
+                f"{'= and '.join(given)}="
             )
         return
     if _holds(want, have):
@@ -263,7 +270,8 @@ def _plan_levels(reader: Any, probe: Any, plan: Plan, lossy: bool) -> None:
             else "its own levels"
         )
         plan.notes.append(
-            f"every code is kept, but this format reads it as {reads} unless levels= gives the input's"
+            f"every code is kept, but this format reads it as {reads} unless levels= gives the "
+            "input's"
         )
         return
     why = f"{want.bits}-bit samples cannot hold every value of these {have.bits}-bit ones"

@@ -147,9 +147,15 @@ def _convert(arguments: argparse.Namespace) -> int:
     }
     with Progress() as progress:
         written = vlbio.convert(
-            _series(arguments), arguments.target, arguments.target_format, input_format=arguments.format,
-            output=dict(arguments.set or ()), progress=progress, **own, **reader_options(arguments),
-        )  # fmt: skip
+            _series(arguments),
+            arguments.target,
+            arguments.target_format,
+            input_format=arguments.format,
+            output=dict(arguments.set or ()),
+            progress=progress,
+            **own,
+            **reader_options(arguments),
+        )
     _print(
         f"wrote {printable(written[0])}"
         + (f" and {len(written) - 1} more" if len(written) > 1 else "")

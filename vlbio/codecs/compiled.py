@@ -23,7 +23,11 @@ class Unpacker(reference.Unpacker):
         super().__init__(packing, levels, nlane, values)
         self._vector = vector
         self._nstrand, self._ncolumn = nlane * len(self.strand_offsets), nlane * len(values)
-        tabled = levels.values is not None or levels.bits <= 2 or (levels.bits <= 4 and levels.divisor != 1)
+        tabled = (
+            levels.values is not None
+            or levels.bits <= 2
+            or (levels.bits <= 4 and levels.divisor != 1)
+        )
         mode = _FLOAT if levels.floating else _TABLE if tabled else _LINEAR
         self._levels = (
             mode if packing.upper_positions is None else _SPLIT,
@@ -55,9 +59,16 @@ class Unpacker(reference.Unpacker):
         if repeat not in self._plans:
             self._plans[repeat] = self._plan(repeat)
         _kernels.unpack(
-            buffer, offsets, out, self._nstrand, slot_nsample, skip,
-            self._plans[repeat], self._levels, self._vector,
-        )  # fmt: skip
+            buffer,
+            offsets,
+            out,
+            self._nstrand,
+            slot_nsample,
+            skip,
+            self._plans[repeat],
+            self._levels,
+            self._vector,
+        )
 
     def _plan(self, may_repeat: bool) -> tuple[Any, ...]:
         """List the words that one block needs, in order of use, and how to cut them up."""
@@ -174,7 +185,17 @@ class Packer(reference.Packer):
         for first in range(0, nslot, batch):
             part = frames[first : first + batch]
             codes, more_clipped, more_nan = self._quantise(by_slot[first : first + batch], shifts)
-            _kernels.pack(codes, sources, targets, part, len(part), sources.size, block_nbytes, bits, self._vector)
+            _kernels.pack(
+                codes,
+                sources,
+                targets,
+                part,
+                len(part),
+                sources.size,
+                block_nbytes,
+                bits,
+                self._vector,
+            )
             clipped, nan = clipped + more_clipped, nan + more_nan
         return clipped, nan
 
@@ -189,8 +210,15 @@ class Packer(reference.Packer):
         if packing.big_endian:
             sources = sources[:, ::-1]
         group, order = np.divmod(sources, per_byte)
-        if per_byte > 1 and self._levels and (group == group[:, :1]).all() and (order == order[0]).all():
+        if (
+            per_byte > 1
+            and self._levels
+            and (group == group[:, :1]).all()
+            and (order == order[0]).all()
+        ):
             sources, shifts = group[:, :1], bytes((np.argsort(order[0]) * packing.bits).tolist())
         if sources.size == size == np.ptp(targets) + 1 and (np.diff(sources.ravel()) == 1).all():
             sources, targets, size = sources[:1], targets[:1], 1  # a plain copy
-        return _Route(np.ascontiguousarray(sources, np.int32), targets.astype(np.int64), size, shifts)
+        return _Route(
+            np.ascontiguousarray(sources, np.int32), targets.astype(np.int64), size, shifts
+        )

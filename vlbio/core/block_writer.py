@@ -13,7 +13,10 @@ from .writer import StreamWriter
 class BlockWriter(StreamWriter):
     """Base of the writers of such formats.  A series leaves a gap by starting a new file."""
 
-    _fate_of_invalid = "that are invalid or skipped were written as filler: this format has no flag, and only a series of files can have a gap"
+    _fate_of_invalid = (
+        "that are invalid or skipped were written as filler: this format has no flag, and only a "
+        "series of files can have a gap"
+    )
     _fate_of_padding = "padded to fill its last bytes"
     _block_nsample: int | None = None
     """The samples after which a new header is due."""
@@ -29,9 +32,7 @@ class BlockWriter(StreamWriter):
     def _prepare(self) -> None:
         nbytes = self._header_at(0, None).nbytes
         if self._file_size is not None:
-            self._block_nsample = self._layout.coding.packing.nsample(
-                self._file_size - nbytes
-            )
+            self._block_nsample = self._layout.coding.packing.nsample(self._file_size - nbytes)
             if self._block_nsample < 1:
                 raise ValueError(
                     f"file_size={self._file_size} leaves no room after the {nbytes}-byte header"

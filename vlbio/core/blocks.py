@@ -1,22 +1,24 @@
-"""Formats that are long blocks of samples, each under a text header: often a file a block."""
+"""Putting long blocks of samples in order, as segments and streams."""
 
 import dataclasses
 import itertools
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .credibility import credible
 from .errors import FormatError, Note, plural
-from .layout import MISSING, Layout, Span, Stream, nothing
-from .parser import Audit, Catalogue, Parser
+from .layout import MISSING, Span, Stream, nothing
+from .parser import Audit, Catalogue
 from .source import Source
-from .survey import Effort
 from .table import Frames, Runs
 from .times import NANOSECOND, split
+
+if TYPE_CHECKING:
+    from .block_parser import BlockParser
 
 _LONGEST_FRAME = 1 << 22
 """The most that ``samples_per_frame`` says: other packages take it as a size to read."""
@@ -41,67 +43,6 @@ class Block:
 
 
 Junk = list[tuple[int, int, str]]
-
-
-@dataclass(kw_only=True, eq=False)
-class BlockParser(Parser):
-    """The meaning of such a format's bytes."""
-
-    in_time_order: ClassVar[bool] = False
-    """Whether a block that is far from its neighbours in time is suspect."""
-
-    def blocks(self, source: Source, junk: Junk, notes: list[Note]) -> list[Block]:
-        """Return all blocks.  By default each file is parsed on its own by `blocks_in`."""
-        blocks: list[Block] = []
-        errors: list[FormatError] = []
-        ends = itertools.accumulate(part.size for part in source.parts)
-        for part, end in zip(source.parts, ends, strict=True):
-            begin = end - part.size
-            try:
-                found = (
-                    [block for block in self.blocks_in(part) if block.nsample] if part.size else []
-                )
-            except (FormatError, EOFError) as error:
-                errors.append(
-                    (error if isinstance(error, FormatError) else FormatError(str(error)))._at(
-                        part.name, 0
-                    )
-                )
-                notes.append(Note(f"skipped a file: {errors[-1]}", damage=True))
-                junk.append((begin, end, "unreadable file"))
-                continue
-            finally:
-                part.close()
-            if not found:
-                notes.append(
-                    Note(
-                        f"skipped {part.name}, which is empty{' after its header' * bool(part.size)}"
-                    )
-                )
-            elif found[-1].end < part.size:
-                junk.append((begin + found[-1].end, end, "no whole sample"))
-            for block in found:
-                block.begin, block.offset, block.end = (
-                    block.begin + begin,
-                    block.offset + begin,
-                    block.end + begin,
-                )
-            blocks += found
-        if errors and not blocks:
-            raise errors[0]
-        return blocks
-
-    def blocks_in(self, file: Source) -> Iterator[Block]:
-        """Yield the blocks of one file."""
-        raise NotImplementedError
-
-    def describe(self, block: Block) -> Layout:
-        """Return the layout of the segment that begins with a block."""
-        raise NotImplementedError
-
-    def catalogue(self, source: Source, effort: Effort) -> Catalogue:
-        """Find the segments."""
-        return _BlockCatalogue(self, source)
 
 
 class BlockLocator:
@@ -147,8 +88,10 @@ class BlockLocator:
         return int(self._byte_ends[max(self.ends.searchsorted(sample, "right") - 1, 0)]) - 1
 
 
-class _BlockCatalogue(Catalogue):
-    def __init__(self, parser: BlockParser, source: Source) -> None:
+class BlockCatalogue(Catalogue):
+    """The segments that a recording's blocks make."""
+
+    def __init__(self, parser: "BlockParser", source: Source) -> None:
         self._parser, self._source, self.notes = parser, source, []
         self._junk: Junk = []
         blocks = parser.blocks(source, self._junk, self.notes)
@@ -184,7 +127,10 @@ class _BlockCatalogue(Catalogue):
             runs = runs[
                 credible(runs, runs.first, runs.last, float(1 / period), int(ends[0] - begins[0]))
             ]
-            good = ((slots[:, None] >= runs.first) & (slots[:, None] <= runs.last)).any(axis=1)
+            good = (
+                slots
+                <= np.append(slots.min() - 1, runs.last)[runs.first.searchsorted(slots, "right")]
+            )
             on_grid = [(block.start - middle) % period == 0 for block in group]
             if on_grid.count(False) == 1 and len(group) > 3:
                 good &= on_grid
@@ -195,7 +141,10 @@ class _BlockCatalogue(Catalogue):
             ]
         if wild := sorted(set(blocks) - set(kept), key=lambda block: block.begin):
             self._junk += [(block.begin, block.end, "header does not fit") for block in wild]
-            text = f"set aside {plural(len(wild), 'block')} with a time or set-up that does not fit the rest"
+            text = (
+                f"set aside {plural(len(wild), 'block')} with a time or set-up that does not fit "
+                "the rest"
+            )
             self.notes.append(
                 Note(
                     f"{text}, the first at byte {self._source.place(wild[0].begin)[1]}", damage=True

@@ -46,7 +46,13 @@ class Direct:
 
     @classmethod
     def if_regular(
-        cls, segment: Segment, clock: Clock, layout: Layout, slot: np.ndarray, lane: np.ndarray, offset: np.ndarray
+        cls,
+        segment: Segment,
+        clock: Clock,
+        layout: Layout,
+        slot: np.ndarray,
+        lane: np.ndarray,
+        offset: np.ndarray,
     ) -> Self | None:
         """Return the short cut, if a sample of the segment's frames allows it."""
         stride, nlane = segment.kind.stride, len(segment.lanes)
@@ -54,7 +60,11 @@ class Direct:
             return None
         starts, ahead = np.full(nlane, -(1 << 60)), offset - slot * (nlane * stride)
         starts[lane] = ahead
-        if (starts[lane] != ahead).any() or (np.diff(np.sort(starts)) != stride).any() or not len(lane):
+        if (
+            (starts[lane] != ahead).any()
+            or (np.diff(np.sort(starts)) != stride).any()
+            or not len(lane)
+        ):
             return None
         return cls(segment, clock, layout, starts)
 
@@ -67,9 +77,14 @@ class Direct:
         held = self._held
         if not (held.lanes is lanes and held.first <= first < held.stop):
             # When reading on, read ever further ahead: checking costs little more for more frames.
-            ahead = 4 * (held.stop - held.first) if held.lanes is lanes and first == held.stop else 0
+            ahead = (
+                4 * (held.stop - held.first) if held.lanes is lanes and first == held.stop else 0
+            )
             wanted = stop - first
-            if not (self._read(first, max(ahead, wanted), lanes) or (ahead > wanted and self._read(first, wanted, lanes))):
+            if not (
+                self._read(first, max(ahead, wanted), lanes)
+                or (ahead > wanted and self._read(first, wanted, lanes))
+            ):
                 return None
         return held.found[0][first - held.first : stop - held.first], held.found[1]
 
@@ -80,7 +95,11 @@ class Direct:
         most = _SPAN_NBYTES // (len(lanes) * kind.stride if sparse else self._step)
         nslot = min(nslot, max(most, 1), (source.size + kind.prefix - begin) // self._step)
         end = begin + nslot * self._step
-        if nslot < 1 or begin < 0 or bisect.bisect(source.seams, end) > bisect.bisect(source.seams, begin):
+        if (
+            nslot < 1
+            or begin < 0
+            or bisect.bisect(source.seams, end) > bisect.bisect(source.seams, begin)
+        ):
             return False
         # The header after a frame shows that the frame is whole; so does the end of the file.
         at_end = end - kind.prefix == source.size
@@ -90,7 +109,9 @@ class Direct:
             return nslot > 1 and self._read(first, nslot - 1, lanes)
         steps = np.arange(0, end - begin, self._step)[:, None]
         if sparse and not at_end:
-            buffer, offsets = source.fetch(begin + steps + self._within[lanes], kind.stride + kind.pattern.nbytes, held)
+            buffer, offsets = source.fetch(
+                begin + steps + self._within[lanes], kind.stride + kind.pattern.nbytes, held
+            )
             starts, present = offsets.ravel(), lanes
             after = starts + kind.stride
         else:
@@ -103,10 +124,22 @@ class Direct:
             after = starts[:0] if at_end else starts[-1:] + kind.stride
         if not self._agree(buffer, starts, after, first, present):
             return False
-        held.first, held.stop, held.lanes, held.found = first, first + nslot, lanes, (offsets, buffer)
+        held.first, held.stop, held.lanes, held.found = (
+            first,
+            first + nslot,
+            lanes,
+            (offsets, buffer),
+        )
         return True
 
-    def _agree(self, buffer: np.ndarray, starts: np.ndarray, after: np.ndarray, first: int, lanes: np.ndarray) -> bool:
+    def _agree(
+        self,
+        buffer: np.ndarray,
+        starts: np.ndarray,
+        after: np.ndarray,
+        first: int,
+        lanes: np.ndarray,
+    ) -> bool:
         """Whether frames are those of some lanes in successive slots, and good."""
         kind, segment, nslot = self._kind, self._segment, len(starts) // len(lanes)
         heads = rows(buffer, np.concatenate([starts, after]), kind.header_nbytes + 8)
@@ -116,7 +149,9 @@ class Direct:
         who, flag = self._scanner.inspect(heads[: len(starts)], tails, kind)
         if np.count_nonzero(flag) and flag.max() > self._worst_flag:
             return False
-        times = self._clock.times(first if nslot == 1 else np.arange(first, first + nslot).repeat(len(lanes)))
+        times = self._clock.times(
+            first if nslot == 1 else np.arange(first, first + nslot).repeat(len(lanes))
+        )
         return (
             _equal(who.time, times)
             and _equal(who.lane, segment.lanes[lanes])

@@ -1,7 +1,7 @@
 """Single payloads and frames, for work below the level of streams."""
 
 import io
-from typing import Any, BinaryIO, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Payload:
         self.nbytes = len(raw)
 
     @classmethod
-    def fromfile(cls, file: BinaryIO, header: Any, **options: Any) -> Self:
+    def fromfile(cls, file: Any, header: Any, **options: Any) -> Self:
         """Read the payload that belongs to a header.
 
         Parameters
@@ -80,7 +80,7 @@ class Payload:
         """Return the payload as it is stored."""
         return self._source.read(self._offset, self.nbytes)
 
-    def tofile(self, file: BinaryIO) -> None:
+    def tofile(self, file: Any) -> None:
         """Write the payload to a binary file."""
         for done in range(0, self.nbytes, _EAGER_NBYTES):
             file.write(
@@ -143,7 +143,7 @@ class Frame:
         self.header, self.payload = header, payload
 
     @classmethod
-    def fromfile(cls, file: BinaryIO, **options: Any) -> Self:
+    def fromfile(cls, file: Any, **options: Any) -> Self:
         """Read a frame at the position of a binary file.
 
         Parameters
@@ -184,7 +184,7 @@ class Frame:
         """The header values that follow from the shape and type of the data."""
         return {}
 
-    def tofile(self, file: BinaryIO) -> None:
+    def tofile(self, file: Any) -> None:
         """Write the frame to a binary file."""
         self.header.tofile(file)
         self.payload.tofile(file)

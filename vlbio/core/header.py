@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
-from typing import Any, BinaryIO, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .fields import Columns, Field
 from .source import name_of
 
 
-def read_exactly(file: BinaryIO, nbytes: int, what: str) -> bytes:
+def read_exactly(file: Any, nbytes: int, what: str) -> bytes:
     """Read ``nbytes``, or raise `EOFError`."""
     data = file.read(nbytes)
     if len(data) < nbytes:
@@ -34,11 +34,11 @@ class BaseHeader(Mapping[str, Any]):
         return key in self
 
     @classmethod
-    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+    def _read(cls, file: Any, **options: Any) -> Self:
         raise NotImplementedError
 
     @classmethod
-    def fromfile(cls, file: BinaryIO, **options: Any) -> Self:
+    def fromfile(cls, file: Any, **options: Any) -> Self:
         """Read a header at the position of a binary file.
 
         Parameters
@@ -64,7 +64,7 @@ class BaseHeader(Mapping[str, Any]):
         """Return the header as it is stored."""
         raise NotImplementedError
 
-    def tofile(self, file: BinaryIO) -> None:
+    def tofile(self, file: Any) -> None:
         """Write the header to a binary file."""
         file.write(self.tobytes())
 
@@ -83,8 +83,8 @@ class BaseHeader(Mapping[str, Any]):
         """Size of header and payload together."""
         return self.nbytes + self.payload_nbytes
 
-    def coding(self, **options: Any) -> Coding:
-        """Return how the payload holds its samples, given options such as ``levels``."""
+    def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
+        """Return how the payload holds its samples, given a reader's options."""
         raise NotImplementedError
 
     def copy(self) -> Self:
@@ -179,7 +179,7 @@ class Header(BaseHeader):
                 )
 
     @classmethod
-    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+    def _read(cls, file: Any, **options: Any) -> Self:
         header = cls(read_exactly(file, cls.size, "header"), **options)
         header.verify()
         return header

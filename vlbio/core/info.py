@@ -73,7 +73,7 @@ class FileInfo:
             rows += [
                 ("start_time", self.start_time.isot),
                 ("stop_time", self.stop_time.isot),
-                ("duration", f"{(self.shape[0] / self.sample_rate).to_value(u.s):.9g} s"),
+                ("duration", f"{self.shape[0] / to_plain(self.sample_rate):.9g} s"),
                 ("sample_rate", f"{self.sample_rate:.12g}"),
                 ("shape", f"({axes})"),
             ]

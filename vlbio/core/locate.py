@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from . import sample
 from . import survey as limits
 from .clock import COUNTED_SECOND, NEAR, Clock
 from .direct import Direct
@@ -83,7 +84,9 @@ class FrameLocator:
                 np.maximum.at(self._index[:, 1], pages[inside], self._whole.slot[inside])
         elif not self._indexed and self._scanner.evenly_spaced:
             placed = self._place(survey.frames)
-            self._direct = Direct.if_regular(segment, clock, layout, placed.slot, placed.lane, placed.offset)
+            self._direct = Direct.if_regular(
+                segment, clock, layout, placed.slot, placed.lane, placed.offset
+            )
 
     def _reset(self) -> None:
         self._lock, self._whole = threading.RLock(), None
@@ -94,13 +97,12 @@ class FrameLocator:
         self._ranges = (
             np.zeros((self._npage, 2), np.int64) if self._index is None else self._index.copy()
         )
-        self._leads = np.zeros(
-            self._npage, np.int64
-        )  # 0: not yet seen; 1: no frames; else slot + 2
+        # 0: not yet seen; 1: no frames; else the slot plus 2.
+        self._leads = np.zeros(self._npage, np.int64)
 
     def __getstate__(self) -> dict[str, Any]:
-        caches = "lock whole pages charts known ranges leads".split()  # noqa: SIM905
-        return {key: value for key, value in vars(self).items() if key[1:] not in caches}
+        caches = ("_lock", "_whole", "_pages", "_charts", "_known", "_ranges", "_leads")
+        return {key: value for key, value in vars(self).items() if key not in caches}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -117,7 +119,8 @@ class FrameLocator:
                 start += count
                 continue
             wanted = slot - (-(skip + count) // size)
-            found, buffer, repairs = self._direct and self._direct.find(slot, wanted, lanes), None, ()
+            repairs: tuple[str, ...] = ()
+            buffer, found = None, self._direct and self._direct.find(slot, wanted, lanes)
             if found:
                 offsets, buffer = found
             else:
@@ -235,7 +238,7 @@ class FrameLocator:
 
     @property
     def _probe_nbytes(self) -> int:
-        return min(max(limits.WINDOW, 3 * self._kind.stride), self._page_nbytes)
+        return min(max(sample.WINDOW, 3 * self._kind.stride), self._page_nbytes)
 
     def _probe(self, page: int) -> int:
         """The typical slot at the start of a page; -1 if there are no frames."""

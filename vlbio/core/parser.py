@@ -84,7 +84,8 @@ class Parser:
         """Return a rate that the headers fix, after checking the caller's against it."""
         if self.given_rate is not None and abs(self.given_rate / rate - 1) > 1e-9:
             raise ValueError(
-                f"sample_rate={self.sample_rate} contradicts the headers, which give {to_quantity(rate)}"
+                f"sample_rate={self.sample_rate} contradicts the headers, which give "
+                f"{to_quantity(rate)}"
             )
         return rate
 

@@ -284,7 +284,8 @@ class StreamReader(Grid):
         count = max(left, 0) if count is None else count
         if count > left:
             raise EOFError(
-                f"cannot read {count} samples from sample {self.offset}: {self.name} has {self._stream.nsample}"
+                f"cannot read {count} samples from sample {self.offset}: {self.name} has "
+                f"{self._stream.nsample}"
             )
         data = self._read(self.offset, count, out, masked)
         self.offset += count
@@ -340,16 +341,17 @@ class StreamReader(Grid):
             if not (0 if isinstance(first, Time) else -nsample) <= at < nsample:
                 raise IndexError(f"there is no sample {at}: the stream has {nsample}")
             return self._read(at % nsample, 1, None, False)[(0, *rest)]
-        bounds = [
+        # A time before the start is no index from the end.
+        start, stop = (
             bound
             if bound is None
             else max(
                 self._position(bound, 0, nsample), 0 if isinstance(bound, Time) else -nsample - 1
             )
             for bound in (first.start, first.stop)
-        ]
+        )
         wanted = range(nsample)[
-            slice(*bounds, None if first.step is None else self._samples(first.step))
+            start : stop : None if first.step is None else self._samples(first.step)
         ]
         reader = self
         if (
@@ -415,7 +417,10 @@ class StreamReader(Grid):
             edges = [count * i // nworker for i in range(nworker + 1)]
             parts = [slice(edges[i], edges[i + 1]) for i in range(nworker)]
             damage, *others = in_threads(
-                lambda part: self._fill(start + part.start, data[part], None if mask is None else mask[part]), parts
+                lambda part: self._fill(
+                    start + part.start, data[part], None if mask is None else mask[part]
+                ),
+                parts,
             )
             for other in others:
                 damage.add(other)
@@ -463,7 +468,8 @@ class StreamReader(Grid):
         ----------
         **options
             ``nfft``, the length of the transforms; ``ntime``, the places in the stream that are
-            sampled; and ``progress``, which is called with the places done and their total.
+            sampled; ``figure``, an empty one to draw in, such as pyplot's; and ``progress``,
+            which is called with the places done and their total.
 
         Returns
         -------

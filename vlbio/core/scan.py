@@ -166,12 +166,16 @@ class Scanner:
         frames = Frames(offsets, offsets + kind.stride, kinds, time, lane, step, setup, state, flag)
         return frames if identity.sane is True else frames[identity.sane]
 
-    def inspect_at(self, view: View, offsets: np.ndarray, kind: Kind) -> tuple[Identity, np.ndarray]:
+    def inspect_at(
+        self, view: View, offsets: np.ndarray, kind: Kind
+    ) -> tuple[Identity, np.ndarray]:
         """As `inspect`, for the frames at some offsets."""
         heads = view.rows(offsets, kind.header_nbytes + 8)
         return self.inspect(heads, view.rows(offsets + (kind.nbytes - 8), 8), kind)
 
-    def inspect(self, heads: np.ndarray, tails: np.ndarray, kind: Kind) -> tuple[Identity, np.ndarray]:
+    def inspect(
+        self, heads: np.ndarray, tails: np.ndarray, kind: Kind
+    ) -> tuple[Identity, np.ndarray]:
         """Return what headers say, and the frames' flags.
 
         ``heads`` has each header with 8 bytes more, and ``tails`` each frame's last 8.

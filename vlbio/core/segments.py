@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .clock import COUNTED_SECOND, Clock, Ticks, clock_errors, count_ticks
+from .clock import COUNTED_SECOND, Clock
 from .credibility import credible, in_file_order, is_scrap
 from .errors import FormatError
 from .kinds import Kind
+from .lane_times import clock_errors
+from .rates import Ticks, count_ticks
 from .scan import Scanner
 from .table import GOOD, MARKED, Frames, Runs, groups, union
 
@@ -257,9 +259,14 @@ def _cut(grid: Segment, cuts: list[int]) -> list[Segment]:
 def _narrowed(segment: Segment, runs: Runs, first: int, last: int) -> Segment:
     first, last = max(first, int(runs.first.min())), min(last, int(runs.last.max()))
     return Segment(
-        segment._scanner, runs, first, max(first, last), segment._errors, segment._ticks,
+        segment._scanner,
+        runs,
+        first,
+        max(first, last),
+        segment._errors,
+        segment._ticks,
         segment._rejected,
-    )  # fmt: skip
+    )
 
 
 def _by_lane_setup(segment: Segment) -> list[Segment]:

@@ -134,7 +134,7 @@ class Selection:
         )
 
     def of(self, array: Any) -> Any:
-        """Return the selected part of what is broadcastable to a whole sample, broadcastable still."""
+        """Return the selected part of an array that broadcasts to a sample; it still does."""
         if array is None:
             return None
         array = np.asanyarray(array)

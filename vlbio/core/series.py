@@ -149,8 +149,10 @@ def _mark6_blocks(file: Source) -> list[tuple[int, int, int]]:
     if magic != _MARK6_MAGIC or version not in (1, 2) or full_size <= 4 * version:
         raise FormatError(
             f"expected a Mark 6 header of version 1 or 2; found magic {magic.hex()}, "
-            f"version {version}, block size {full_size}", file.name, 0,
-        )  # fmt: skip
+            f"version {version}, block size {full_size}",
+            file.name,
+            0,
+        )
     blocks: list[tuple[int, int, int]] = []
     at, head = _MARK6_HEADER.size, 4 * version
     while at + head < file.size:

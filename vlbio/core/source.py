@@ -4,7 +4,7 @@ import io
 import os
 import stat
 import threading
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -77,7 +77,9 @@ class Source:
         targets = np.cumsum(sizes + 64) - sizes - 64
         buffer = scratch.take(int(targets[-1] + sizes[-1]))
         view = buffer.data
-        parts = [view[a:b] for a, b in zip(targets.tolist(), (targets + sizes).tolist(), strict=True)]
+        parts = [
+            view[a:b] for a, b in zip(targets.tolist(), (targets + sizes).tolist(), strict=True)
+        ]
         self._read_each(begins.tolist(), parts)
         return buffer, offsets + (targets - begins)[np.searchsorted(begins, offsets, "right") - 1]
 
@@ -157,7 +159,7 @@ def name_of(file: Any) -> str:
 class ObjectSource(Source):
     """A seekable binary file object, which stays its owner's to close."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: Any) -> None:
         self.name = name_of(file)
         if isinstance(file, io.TextIOBase):
             raise TypeError(f"{self.name} is open as text; open it with mode 'rb'")
@@ -173,7 +175,7 @@ class ObjectSource(Source):
         with self._lock:
             self._file.seek(position)
             try:
-                return self._file.readinto(into) or 0  # type: ignore[attr-defined]
+                return self._file.readinto(into) or 0
             except (AttributeError, NotImplementedError, io.UnsupportedOperation):
                 data = self._file.read(len(into))
         into[: len(data)] = data

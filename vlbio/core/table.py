@@ -75,9 +75,20 @@ class Runs(Table):
         f, ones = frames, np.ones(len(frames), np.int64)
         late = ones - 1 if late is None else late.astype(np.int64)
         return cls(
-            f.kind, f.setup, f.step, f.lane, f.state, f.flag,
-            f.time, f.time, ones, late, f.begin, f.end, f.begin,
-        ).merged()  # fmt: skip
+            f.kind,
+            f.setup,
+            f.step,
+            f.lane,
+            f.state,
+            f.flag,
+            f.time,
+            f.time,
+            ones,
+            late,
+            f.begin,
+            f.end,
+            f.begin,
+        ).merged()
 
     @property
     def length(self) -> np.ndarray:

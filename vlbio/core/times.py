@@ -68,7 +68,7 @@ def split_seconds(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def to_posix(instant: Fraction) -> Fraction:
-    """Undo `from_posix`."""
+    """Return seconds elapsed since 1970 as POSIX counts them, with 86400 to every day."""
     day, second = split(instant)
     if second >= DAY:
         raise ValueError("this format has no way to date a start inside a leap second")

@@ -95,12 +95,14 @@ class View(Source):
         return np.frombuffer(self.source.read(begin, end - begin), np.uint8)
 
     def rows(self, offsets: np.ndarray, nbytes: int) -> np.ndarray:
-        """Return ``nbytes`` from each of some ascending offsets; zeros past the end of the source."""
+        """Return ``nbytes`` from each of some ascending offsets; zeros past the source's end."""
         if self._held is not None and len(offsets):
             limit = self.end + 1024 * (self.end == self.source.size)
             if self.begin <= offsets[0] and offsets[-1] + nbytes <= limit:
                 return rows(self._held, offsets - self.begin, nbytes)
-        if len(offsets) > 2 and offsets[-1] - offsets[0] < min(len(offsets) * LARGE_FRAME // 4, _SEARCH_NBYTES):
+        if len(offsets) > 2 and offsets[-1] - offsets[0] < min(
+            len(offsets) * LARGE_FRAME // 4, _SEARCH_NBYTES
+        ):
             low, high = int(offsets[0]), int(offsets[-1]) + nbytes
             block = self.source.read(low, high - low).ljust(high - low, b"\0")
             return rows(np.frombuffer(block, np.uint8), offsets - low, nbytes)

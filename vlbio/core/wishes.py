@@ -31,17 +31,21 @@ class Wishes:
     def __init__(
         self, header_class: type, like: Any, header0: Any, options: dict[str, Any]
     ) -> None:
+        self.like: Any = like
         if like is not None and not isinstance(like, StreamReader):
             raise TypeError(f"like= takes a vlbio stream reader; got {type(like).__name__}")
         if header0 is not None and not isinstance(header0, header_class):
             raise TypeError(
                 f"header0= takes a {header_class.__name__}; got {type(header0).__name__}"
             )
-        self.like = like
-        self.options = {key: value for key, value in options.items() if value is not None}
+        self.options: dict[str, Any] = {
+            key: value for key, value in options.items() if value is not None
+        }
         self.same_format = like is not None and type(like.header0) is header_class
         self._header_class, self._from_header0 = header_class, header0 is not None
-        template = header0 if header0 is not None else like.header0 if self.same_format else None
+        template: Any = (
+            header0 if header0 is not None else self.like.header0 if self.same_format else None
+        )
         self.header: Any = None if template is None else template.copy()
 
     def take(self, key: str, default: Any = None) -> Any:

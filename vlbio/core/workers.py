@@ -11,7 +11,9 @@ _DEFAULT = 2  # the most that has been measured
 
 def count_workers(workers: int | None) -> int:
     """Return the number of threads that a ``workers`` option asks for."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     if workers is None:
         return min(cores, _DEFAULT)
     if operator.index(workers) < 1 and workers != -1:

@@ -168,7 +168,7 @@ class StreamWriter(Grid):
                 f"expected data of shape (count, *{tuple(self.sample_shape)}); got {data.shape}"
             )
         self._layout.coding._as_values(data[:0])
-        invalid = ~np.asarray(valid, bool)
+        invalid: Any = ~np.asarray(valid, bool)
         invalid = mask | (
             invalid.reshape(-1, *[1] * (data.ndim - 1)) if invalid.ndim == 1 else invalid
         )

@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 from fractions import Fraction
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 from astropy import units as u
@@ -108,7 +108,7 @@ class DADAHeader(TextHeader):
         return raw.ljust(nbytes, b"\0")
 
     @classmethod
-    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+    def _read(cls, file: Any, **options: Any) -> Self:
         begin, raw = file.tell(), file.read(USUAL_NBYTES)
         if not raw:
             raise EOFError("the file ends before a header")
@@ -245,9 +245,7 @@ class DADAHeader(TextHeader):
             times.to_calendar(instant),
             times.split(instant),
         )
-        self["UTC_START"] = (
-            f"{date}-{hour:02}:{minute:02}:{'0' * (second < 10)}{decimal(second)}"
-        )
+        self["UTC_START"] = f"{date}-{hour:02}:{minute:02}:{'0' * (second < 10)}{decimal(second)}"
         fraction = round(since / (times.midnight(day + 1) - times.midnight(day)) * 10**20)
         self["MJD_START"] = f"{day + times.UNIX_MJD}.{fraction:020}"
         self._drop("PICOSECONDS")

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..core import Frame, Layout, Payload, StreamReader, Wishes
 from ..core.bands import band_of, channel_sky, pol_and_chan, pol_names
+from ..core.block_parser import BlockParser
 from ..core.block_writer import BlockWriter
-from ..core.blocks import Block, BlockParser
+from ..core.blocks import Block
 from ..core.errors import FormatError, Note
 from ..core.source import Cursor, Source
 from .header import USUAL_NBYTES, DADAHeader, looks_like_dada

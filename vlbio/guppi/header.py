@@ -2,7 +2,7 @@
 
 import re
 from fractions import Fraction
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 from astropy import units as u
@@ -89,7 +89,8 @@ class GUPPIHeader(TextHeader):
     def _check(self, key: str, text: str) -> None:
         if len(key) > 8 or not text.isascii() or len(text.replace("'", "''")) > 68 or "\t" in text:
             raise ValueError(
-                f"a card holds a key of 8 and a value of 68 ASCII characters at most; got {key} {text!r}"
+                f"a card holds a key of 8 and a value of 68 ASCII characters at most; got {key} "
+                f"{text!r}"
             )
 
     def _card(self, key: str) -> bytes:
@@ -105,7 +106,7 @@ class GUPPIHeader(TextHeader):
         return raw + bytes(-len(raw) % _PADDING if self._value("DIRECTIO", 0) else 0)
 
     @classmethod
-    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+    def _read(cls, file: Any, **options: Any) -> Self:
         begin, raw, at = file.tell(), b"", 0
         while (card := raw[at : at + 80]).replace(b"\0", b" ") != _END:
             if len(card) < 80:
@@ -245,7 +246,9 @@ class GUPPIHeader(TextHeader):
     @start_time.setter
     def start_time(self, time: Time) -> None:
         day, second = times.split(times.rounded(times.to_instant(time)))
-        self.update(STT_IMJD=day + times.UNIX_MJD, STT_SMJD=int(second), STT_OFFS=decimal(second % 1))
+        self.update(
+            STT_IMJD=day + times.UNIX_MJD, STT_SMJD=int(second), STT_OFFS=decimal(second % 1)
+        )
         self._drop("SYNCTIME")
 
     @property
@@ -285,7 +288,9 @@ class GUPPIHeader(TextHeader):
         if encoding is None and bps < 8:
             raise MissingOptionError(
                 {
-                    "encoding": f"{bps}-bit data follow either 'rawspec' or 'dspsr', and no key says which"
+                    "encoding": (
+                        f"{bps}-bit data follow either 'rawspec' or 'dspsr', and no key says which"
+                    )
                 }
             )
         from_top = (
@@ -305,7 +310,8 @@ class GUPPIHeader(TextHeader):
             strands, nstrand = np.tile(np.arange(nchan).repeat(ndim), npol), nchan
         if not self.payload_nbytes or self.payload_nbytes % (nstrand * plain.block_nbytes):
             raise FormatError(
-                f"BLOCSIZE {self.payload_nbytes} is no whole number of samples of {self._sample_nbytes} bytes"
+                f"BLOCSIZE {self.payload_nbytes} is no whole number of samples of "
+                f"{self._sample_nbytes} bytes"
             )
         positions = positions.reshape(len(positions), -1) ^ (8 - bps) * from_top
         packing = Packing(

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..core import Frame, FramedWriter, Layout, Payload, StreamReader, Wishes
 from ..core.bands import band_of, channel_sky, pol_and_chan, pol_names
-from ..core.blocks import Block, BlockParser, Junk
+from ..core.block_parser import BlockParser
+from ..core.blocks import Block, Junk
 from ..core.errors import FormatError, Note
 from ..core.source import Cursor, Source
 from .header import CARD, GUPPIHeader
@@ -58,7 +59,7 @@ class GUPPIParser(BlockParser):
         try:
             return GUPPIHeader.fromfile(
                 Cursor(source, offset), **self._given(GUPPIFrame._header_options)
-            )  # type: ignore[arg-type]
+            )
         except (FormatError, EOFError):
             return None
 
@@ -112,7 +113,8 @@ class GUPPIParser(BlockParser):
             try:
                 if header.overlap >= header.samples_per_frame:
                     raise FormatError(
-                        f"OVERLAP {header.overlap} leaves nothing of {header.samples_per_frame} samples"
+                        f"OVERLAP {header.overlap} leaves nothing of {header.samples_per_frame} "
+                        "samples"
                     )
                 setup = header._rate, "STT_OFFS" in header, *(header.get(key) for key in _SETUP)
                 offset, end = begin + header.nbytes, begin + header.frame_nbytes
@@ -129,7 +131,8 @@ class GUPPIParser(BlockParser):
                 )
                 if not is_whole:
                     raise FormatError(
-                        f"expected a block of {header.payload_nbytes} bytes after the header; it is cut short"
+                        f"expected a block of {header.payload_nbytes} bytes after the header; it "
+                        "is cut short"
                     )
             except FormatError as error:
                 errors.append(error._at(*source.place(begin)))
@@ -140,11 +143,12 @@ class GUPPIParser(BlockParser):
         # A block that spans two files, with perhaps one missing between them, needs its successor.
         starts = {block.begin: block.start for block in blocks}
         blocks = [
-            b for b in blocks
+            b
+            for b in blocks
             if not any(b.begin < seam < b.end for seam in source.seams)
             or b.end == source.size
             or starts.get(b.end) == b.start + (b.nsample - b.overlap) / b.rate
-        ]  # fmt: skip
+        ]
         for before, begin in zip(
             [None, *blocks], [*(b.begin for b in blocks), source.size], strict=True
         ):

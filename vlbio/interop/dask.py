@@ -37,7 +37,7 @@ def chunk_nsample(reader: Any, nbytes: int) -> int:
 
 
 def whole_frames(reader: Any, nsample: int) -> int:
-    """Return a length rounded down to whole frames, or to whole seconds where those have a pause."""
+    """Return a length rounded down to whole frames, or to seconds if those have a pause."""
     burst = reader._layout.burst
     unit = burst[1] if burst and nsample >= burst[1] else reader.samples_per_frame
     return int(max(nsample // unit, 1) * unit)

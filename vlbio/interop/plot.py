@@ -26,14 +26,18 @@ class QuickLook(_figure.Figure):  # type: ignore[name-defined]
 
 
 def quick_look(
-    reader: Any, nfft: int | None = None, ntime: int = 200, progress: Any = None
-) -> QuickLook:
+    reader: Any, nfft: int | None = None, ntime: int = 200, progress: Any = None, figure: Any = None
+) -> Any:
     """Return the figure; see `vlbio.core.StreamReader.plot`."""
     spectra = measure(reader, nfft, ntime, progress)
-    figure = QuickLook(figsize=(11, 8.5), layout="constrained")
+    figure = QuickLook(figsize=(11, 8.5)) if figure is None else figure
+    figure.set_layout_engine("constrained")
     top, bottom = figure.subfigures(2, 1, height_ratios=(1, 1.15))
     sampled = "" if spectra.complete else f"; sampled at {len(spectra.power)} places"
-    title = f"{os.path.basename(reader.name)}  ({reader.format}, {reader.sample_rate:.6g}, {reader.bps} bits{sampled})"
+    title = (
+        f"{os.path.basename(reader.name)}  ({reader.format}, {reader.sample_rate:.6g}, "
+        f"{reader.bps} bits{sampled})"
+    )
     figure.suptitle(printable(title), parse_math=False)
     bandpass, histogram = top.subplots(1, 2, width_ratios=(2.6, 1))
     with warnings.catch_warnings():
@@ -167,7 +171,7 @@ def _draw_histogram(axes: Any, values: np.ndarray, complex_data: bool) -> None:
         width = 0.8 * np.diff(levels).min() if len(levels) > 1 else 0.8
         axes.bar(levels, counts / len(values), width * (1 if len(levels) <= 32 else 1.25))
     elif len(levels):
-        counts, edges = np.histogram(values, 64, np.percentile(values, [0.1, 99.9]))
+        counts, edges = np.histogram(values, 64, tuple(np.percentile(values, [0.1, 99.9])))
         axes.stairs(counts / len(values), edges, fill=True)
     axes.set(
         title="Levels",

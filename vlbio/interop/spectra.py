@@ -22,7 +22,7 @@ class Spectra:
     time_edges: np.ndarray
     """In seconds from the start."""
     offsets: np.ndarray
-    """The frequency of each bin within a lane, in Hz; or channel numbers if ``in_hertz`` is false."""
+    """The frequency of each bin within a lane, if ``in_hertz``; else channel numbers."""
     in_hertz: bool
     sky: np.ndarray | None
     """The sky frequency by (lane, bin), in Hz."""
@@ -82,7 +82,7 @@ def measure(reader: Any, nfft: int | None, ntime: int, progress: Any) -> Spectra
                 ** 2
                 / length
             )
-            good = good.reshape(-1, length, data.shape[1]).all(axis=1)[..., None]
+            good = np.logical_and.reduce(good.reshape(-1, length, data.shape[1], 1), axis=1)
         with np.errstate(invalid="ignore"):
             power.append(
                 (np.where(good, each, 0).sum(axis=0) / good.sum(axis=0)).astype(np.float32)

@@ -3,7 +3,7 @@
 import os
 import re
 from fractions import Fraction
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 from astropy import units as u
@@ -116,7 +116,7 @@ class LBAHeader(TextHeader):
         return found
 
     @classmethod
-    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+    def _read(cls, file: Any, **options: Any) -> Self:
         begin, raw = file.tell(), read_exactly(file, 16, "header")
         if not OLD_HEADER.fullmatch(raw):
             raw += file.read(USUAL_NBYTES - 16)
@@ -128,7 +128,8 @@ class LBAHeader(TextHeader):
             raw = raw[:nbytes] + file.read(max(nbytes - len(raw), 0))
             if len(raw) < nbytes:
                 raise FormatError(
-                    f"the file ends after {len(raw)} of the {nbytes} bytes of its header (HEADERSIZE)"
+                    f"the file ends after {len(raw)} of the {nbytes} bytes of its header "
+                    "(HEADERSIZE)"
                 )
             if "END" not in dict(keyword_lines(decode_text(raw))):
                 raise FormatError(
@@ -153,7 +154,8 @@ class LBAHeader(TextHeader):
                 and (count := len(self._text[key].split())) != self.nchan
             ):
                 raise FormatError(
-                    f"expected {self.nchan} values for {key}, one for each channel (NCHAN); found {count}"
+                    f"expected {self.nchan} values for {key}, one for each channel (NCHAN); found "
+                    f"{count}"
                 )
 
     def update(self, **values: Any) -> None:
@@ -183,7 +185,8 @@ class LBAHeader(TextHeader):
         if len(text.encode()) > longest:
             hint = "; spelling='memo' allows more" if self.spelling == "correlator" else ""
             raise ValueError(
-                f"the value of {key} is too long: {len(text.encode())} bytes, where {longest} fit{hint}"
+                f"the value of {key} is too long: {len(text.encode())} bytes, where {longest} "
+                f"fit{hint}"
             )
 
     def _render(self) -> bytes:
@@ -343,7 +346,8 @@ class LBAHeader(TextHeader):
             self.sideband = 1
         if np.size(frequency := as_array(frequency)) not in (1, self.nchan):
             raise ValueError(
-                f"FREQUENCY needs {self.nchan} values, one for each channel; got {np.size(frequency)}"
+                f"FREQUENCY needs {self.nchan} values, one for each channel; got "
+                f"{np.size(frequency)}"
             )
         edges = (np.ravel(frequency) - (np.asarray(self.sideband) < 0) * self.bandwidth).to_value(
             u.MHz

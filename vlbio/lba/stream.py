@@ -10,8 +10,9 @@ import numpy as np
 
 from ..codecs.levels import encoding_name
 from ..core import Frame, Layout, Payload, StreamReader, Wishes, times
+from ..core.block_parser import BlockParser
 from ..core.block_writer import BlockWriter
-from ..core.blocks import Block, BlockParser
+from ..core.blocks import Block
 from ..core.errors import FormatError, Note
 from ..core.source import Cursor, Source
 from ..core.text_header import decode_text, keyword_lines
@@ -37,7 +38,7 @@ class LBAFrame(Frame):
 
     @classmethod
     def fromdata(cls, data: np.ndarray, header: Any = None, **values: Any) -> Any:
-        """Encode samples by (time, channel), of any length, under a header or one made from values."""
+        """Encode samples by (time, channel), of any length, under a header or a new one."""
         if values.get("encoding") in ("AT", "VLBA"):
             values["ENCODING"] = values["encoding"]
         return super().fromdata(data, header, **{**values, "samples_per_frame": len(data)})
@@ -83,7 +84,10 @@ class LBAParser(BlockParser):
             raise FormatError(
                 "the keyword HEADERSIZE is missing, and the header seems longer than 4096 bytes"
             )
-        sky = (None if (value := getattr(header, key)) is None else tuple(np.asarray(value).tolist()) for key in _SKY)
+        sky = (
+            None if (value := getattr(header, key)) is None else tuple(np.asarray(value).tolist())
+            for key in _SKY
+        )
         setup = header._rate, header.nchan, coding.levels, header.get("ANTENNAID"), *sky
         end = offset + coding.packing.nbytes(coding.nsample)
         yield Block(header, 0, offset, end, header._instant, header._rate, coding.nsample, setup)
@@ -104,10 +108,13 @@ class LBAParser(BlockParser):
             and self.encoding is None
             and self.levels is None
         ):
-            layout.notes.append(Note(
-                f"the header says ENCODING {header['ENCODING'][:20]}, but 64 MHz data are recorded "
-                "as AT whatever it says, so they are decoded as AT; encoding= overrides that"
-            ))  # fmt: skip
+            layout.notes.append(
+                Note(
+                    f"the header says ENCODING {header['ENCODING'][:20]}, but 64 MHz data are "
+                    "recorded "
+                    "as AT whatever it says, so they are decoded as AT; encoding= overrides that"
+                )
+            )
         if header.nbytes > 16 and "HEADERSIZE" not in header:
             layout.notes.append(Note("the keyword HEADERSIZE is missing; assuming 4096"))
         return layout
@@ -172,7 +179,8 @@ class LBAStreamWriter(BlockWriter):
             nsample = times.to_seconds(duration) * rate
             if abs(nsample - round(nsample)) > 1e-3 or self._file_size is not None:
                 raise ValueError(
-                    f"file_duration={duration} must be a whole number of samples, and excludes file_size="
+                    f"file_duration={duration} must be a whole number of samples, and excludes "
+                    "file_size="
                 )
             self._block_nsample = round(nsample)
         if template is not None:

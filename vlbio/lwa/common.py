@@ -199,7 +199,7 @@ class LWAWriter(FramedWriter):
         return wishes.header["tuning_word"] if wishes._from_header0 else 0
 
     def _set_lanes(self, header: Any, step: int, **fields: Any) -> np.ndarray:
-        """Give each lane its header; the fields broadcast to the lanes' shape, which is returned."""
+        """Give each lane its header, and return their numbers in the shape of the fields."""
         shape = np.broadcast_shapes(*map(np.shape, fields.values()))
         columns = header.repeat(*shape)
         for key, values in fields.items():

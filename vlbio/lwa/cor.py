@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 from astropy import units as u
@@ -28,9 +28,9 @@ from ..core import (
     lane_grid,
     times,
 )
-from ..core.clock import common_step, frequent
 from ..core.header import read_exactly
 from ..core.kinds import DISCOVERY_NBYTES
+from ..core.rates import common_step, frequent
 from ..core.view import View
 from .common import (
     ADP_TICKS,
@@ -98,7 +98,7 @@ class CORHeader(LWAHeader):
         self.nchan = nchan
 
     @classmethod
-    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+    def _read(cls, file: Any, **options: Any) -> Self:
         header = cls(read_exactly(file, cls.size, "header"), **options)
         header.verify()
         if not options:
@@ -123,7 +123,7 @@ class CORHeader(LWAHeader):
 
     @property
     def integration_time(self) -> u.Quantity:
-        """The length of an integration: Navg counts 10 ms (ADP) or, if above a million, ticks (NDP)."""
+        """The length of an integration: Navg counts 10 ms, or ticks if it is above a million."""
         return self._nominal_ticks / CLOCK * u.s
 
     @property

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 from astropy import units as u
@@ -119,7 +119,7 @@ class DRSpecHeader(LWAHeader):
         self.fields = _LAYOUTS[len(self._raw)]
 
     @classmethod
-    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+    def _read(cls, file: Any, **options: Any) -> Self:
         raw = b""
         for size in _LAYOUTS:
             raw += read_exactly(file, size - len(raw), "header")
@@ -193,7 +193,7 @@ class DRSpecHeader(LWAHeader):
         """Return how the payload holds its samples; the options do not apply to floats."""
         refuse_levels(levels, encoding)
         check_sample_size(self._nvalue)
-        order = np.arange(self._nvalue)
+        order: np.ndarray = np.arange(self._nvalue)
         if self.nbytes < self.size:
             order = order.reshape(2, 2, -1).transpose(0, 2, 1)
         return Coding(
@@ -225,7 +225,7 @@ class DRSpecFrame(Frame):
     normalize = True
 
     @classmethod
-    def fromfile(cls, file: BinaryIO, **options: Any) -> Self:
+    def fromfile(cls, file: Any, **options: Any) -> Self:
         """Read a frame; with ``normalize=False`` its `data` are the stored sums."""
         normalize = options.pop("normalize", True)
         frame = super().fromfile(file, **options)
@@ -407,7 +407,8 @@ class DRSpecStreamWriter(LWAWriter):
             ticks, unit = whole_ticks(wishes.rate()), len(channels) * template["decimation"]
             if ticks % unit or nint not in (None, ticks // unit):
                 raise ValueError(
-                    f"an integration must last nchan * nint * decimation ticks; sample_rate= gives {ticks}"
+                    "an integration must last nchan * nint * decimation ticks; sample_rate= "
+                    f"gives {ticks}"
                 )
             nint = ticks // unit
         values = {"fills": nint, "errors": 0, "saturations": 0}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from astropy import units as u
@@ -73,7 +73,8 @@ class DRXHeader(LWAHeader):
         super().verify()
         if not (self["beam"] and self["tuning"]) or (self["is_drx8"] and self.bps == 4):
             raise FormatError(
-                f"expected the ID of a beam and a tuning, each from 1, of {self.bps}-bit DRX; found {self['id']:#x}"
+                f"expected the ID of a beam and a tuning, each from 1, of {self.bps}-bit DRX; "
+                f"found {self['id']:#x}"
             )
 
     @property
@@ -104,8 +105,8 @@ class DRXPayload(Payload):
 class DRXFrame(Frame):
     """A DRX header with its payload."""
 
-    header_class: Any = DRXHeader
-    payload_class = DRXPayload
+    header_class: ClassVar[Any] = DRXHeader
+    payload_class: ClassVar[type[Payload]] = DRXPayload
 
 
 @dataclass(kw_only=True, eq=False)
@@ -173,7 +174,7 @@ class DRXStreamWriter(LWAWriter):
         Header fields, and as for `~vlbio.core.writer.StreamWriter`.
     """
 
-    frame_class: Any = DRXFrame
+    frame_class: ClassVar[type[Frame]] = DRXFrame
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         beams, tunings = wishes.labels("beam", [1], 1), wishes.labels("tuning", [1, 2], 1)
@@ -182,15 +183,19 @@ class DRXStreamWriter(LWAWriter):
             raise ValueError("beams and tunings are numbered from 1")
         shape = len(beams), len(tunings), len(pols)
         for key in "frequency", "tuning_word":
-            if np.shape(wishes.options.get(key)) == shape[1:2]:
+            if as_array(wishes.options.get(key)).shape == shape[1:2]:
                 wishes.options[key] = as_array(wishes.options[key])[:, None]
         words = self._tuning_words(wishes, shape)
         rate = self._rate(wishes)
         header, coding = self._start_header(wishes, sample_rate=rate)
         lanes = self._set_lanes(
-            header, 4096 * header["decimation"],
-            beam=beams[:, None, None], tuning=tunings[:, None], pol=pols, tuning_word=words,
-        )  # fmt: skip
+            header,
+            4096 * header["decimation"],
+            beam=beams[:, None, None],
+            tuning=tunings[:, None],
+            pol=pols,
+            tuning_word=words,
+        )
         coords = {"beam": beams, "tuning": tunings, "pol": POLS[pols]}
         rate, lanes = (
             Fraction(CLOCK, header["decimation"]),

@@ -30,7 +30,7 @@ class DRX8Frame(DRXFrame):
     """A DRX8 header with its payload."""
 
     header_class = DRX8Header
-    payload_class: Any = DRX8Payload
+    payload_class = DRX8Payload
 
 
 @dataclass(kw_only=True, eq=False)

@@ -116,7 +116,8 @@ class SpectrumWriter(LWAWriter):
         if not np.array_equal(stands, coords["stand"]):
             layout.notes.append(
                 Note(
-                    f"this format stores no stand numbers: they will read back as 1 to {len(stands)}"
+                    "this format stores no stand numbers: they will read back as 1 to "
+                    f"{len(stands)}"
                 )
             )
         return layout, header._instant

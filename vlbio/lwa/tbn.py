@@ -23,7 +23,7 @@ from ..core import (
     Wishes,
     lane_grid,
 )
-from ..core.clock import common_step, frequent
+from ..core.rates import common_step, frequent
 from ..core.table import changes
 from .common import (
     CLOCK,
@@ -153,7 +153,10 @@ class TBNParser(LWAParser):
         if not segment.step:
             raise MissingOptionError(
                 {
-                    "sample_rate": "TBN headers do not store it, and the file has too few time steps to show it"
+                    "sample_rate": (
+                        "TBN headers do not store it, and the file has too few time steps to "
+                        "show it"
+                    )
                 }
             )
         header, (stand, pol) = segment.header(), np.divmod(segment.lanes + 1, 2)

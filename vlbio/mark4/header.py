@@ -1,7 +1,7 @@
 """The Mark 4 header: 160 bits on each track, in place of the first samples of a frame."""
 
 from fractions import Fraction
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 from astropy.time import Time
@@ -155,7 +155,7 @@ class Mark4Header(Header):
         return from_tracks(self._raw).tobytes()
 
     @classmethod
-    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+    def _read(cls, file: Any, **options: Any) -> Self:
         begin, raw, given = file.tell(), file.read(cls.size), options.pop("ntrack", None)
         if given not in (None, *NTRACKS):
             raise ValueError(f"ntrack must be one of {NTRACKS}; got {given}")
@@ -196,7 +196,8 @@ class Mark4Header(Header):
         )
         if ntrack not in NTRACKS or fanout not in (1, 2, 4) or bps not in (1, 2):
             raise ValueError(
-                f"Mark 4 needs ntrack in {NTRACKS}, fanout 1, 2 or 4, and bps 1 or 2; got {ntrack}, {fanout}, {bps}"
+                f"Mark 4 needs ntrack in {NTRACKS}, fanout 1, 2 or 4, and bps 1 or 2; got "
+                f"{ntrack}, {fanout}, {bps}"
             )
         header, (stack, track) = cls(bytes(20 * ntrack)), np.divmod(np.arange(ntrack), 32)
         header._set_defaults()
@@ -263,7 +264,7 @@ class Mark4Header(Header):
 
     @property
     def _tracks(self) -> np.ndarray:
-        """The track of each (sign or magnitude, place in the word, channel), in baseband's order."""
+        """The track of each (sign or magnitude, fan-out place, channel), in baseband's order."""
         pair = 2 * self["converter_id"] + self["lsb_output"]
         for channel in pair, pair + 32 * self["headstack_id"]:
             names, channel = np.unique(channel, return_inverse=True)

@@ -24,8 +24,8 @@ from ..core import (
     Wishes,
     times,
 )
-from ..core.clock import common_step
 from ..core.errors import FormatError
+from ..core.rates import common_step
 from ..core.view import Pattern, View
 from .header import (
     FIELDS,
@@ -221,7 +221,7 @@ class Mark4StreamWriter(FramedWriter):
         On the grid of 1.25 ms.
     sample_rate : `~astropy.units.Quantity`
     ntrack, nchan, fanout, bps : int
-        ``ntrack = nchan * fanout * bps``; by default ``bps`` is 2, and ``fanout`` the most that fits.
+        ``ntrack = nchan * fanout * bps``; by default 2 bits, and the most fan-out that fits.
     sideband : array, optional
     **options
         Header fields, and as for `~vlbio.core.StreamWriter`.

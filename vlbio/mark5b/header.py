@@ -165,7 +165,8 @@ class Mark5BHeader(Header):
             )
         if bps not in (1, 2) or nchan * bps not in (1, 2, 4, 8, 16, 32, 64):
             raise ValueError(
-                f"Mark 5B needs bps 1 or 2, and nchan * bps a power of two up to 64; got nchan={nchan}, bps={bps}"
+                "Mark 5B needs bps 1 or 2, and nchan * bps a power of two up to 64; got "
+                f"nchan={nchan}, bps={bps}"
             )
         name = encoding_name(encoding or "mark5b", ("mark5b", "offset_binary"))
         table = (SIGN_MAGNITUDE if name == "mark5b" else OFFSET_BINARY)[bps].replaced(levels)

@@ -22,6 +22,7 @@ from ..core import (
     times,
 )
 from ..core.clock import COUNTED_SECOND
+from ..core.errors import Note
 from ..core.fields import from_bcd
 from .header import PAYLOAD_NBYTES, Mark5BHeader, checksum, nearest_mjd, stamp
 
@@ -101,7 +102,8 @@ class Mark5BParser(FramedParser):
             missing["ref_time"] = "a time within 500 days, instead of kday="
         if missing:
             raise MissingOptionError(missing)
-        header, notes = segment.header(), []
+        header = segment.header()
+        notes: list[Note] = []
         coding = self.coding(header)
         implied = _frame_rate(header, segment.last_header())
         rate = self.counted_rate(
@@ -178,8 +180,10 @@ class Mark5BStreamWriter(FramedWriter):
         per_second, rest = divmod(rate, coding.nsample)
         if rest or per_second > _MAX_FRAME_RATE:
             raise ValueError(
-                f"Mark 5B frames of {len(channels)} channels hold {coding.nsample} samples, so sample_rate "
-                f"must be 1 to {_MAX_FRAME_RATE} times {coding.nsample} Hz; got {times.to_quantity(rate)}"
+                f"Mark 5B frames of {len(channels)} channels hold {coding.nsample} samples, so "
+                "sample_rate "
+                f"must be 1 to {_MAX_FRAME_RATE} times {coding.nsample} Hz; got "
+                f"{times.to_quantity(rate)}"
             )
         start = wishes.time(lambda header: header._instant(per_second))
         header = wishes.new_header(frame_rate=Fraction(per_second), time=start)

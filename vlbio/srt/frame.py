@@ -4,7 +4,7 @@ import binascii
 import re
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 from astropy import units as u
 from astropy.time import Time
@@ -80,7 +80,7 @@ class SRTHeader(BaseHeader):
         return len(self._values)
 
     @classmethod
-    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+    def _read(cls, file: Any, **options: Any) -> Self:
         begin, raw = file.tell(), file.read(8 * MAX_LINE)
         if _PASSED_OVER.fullmatch(raw + b"\n"):
             raise EOFError("the file has no more data lines")
@@ -157,7 +157,7 @@ class SRTPayload(Payload):
     _text: bytes | None = None
 
     @classmethod
-    def fromfile(cls, file: BinaryIO, header: Any, **options: Any) -> Self:
+    def fromfile(cls, file: Any, header: Any, **options: Any) -> Self:
         """Read the rest of a line; the options are those of `SRTHeader.coding`."""
         begin, raw = file.tell(), file.read(MAX_LINE)
         if not (match := BODY.match(raw)):
@@ -173,7 +173,7 @@ class SRTPayload(Payload):
         payload._text = match[0]
         return payload
 
-    def tofile(self, file: BinaryIO) -> None:
+    def tofile(self, file: Any) -> None:
         """Write the rest of the line."""
         file.write(self._text or binascii.b2a_base64(self.tobytes()))
 

@@ -64,7 +64,8 @@ class SRTStreamWriter(FramedWriter):
                 len(str(word).split()) == 1 and str(word).isprintable() for word in (key, value)
             ):
                 raise ValueError(
-                    f"a keyword and its value must be one word each, without a line end; got {key!r}: {value!r}"
+                    "a keyword and its value must be one word each, without a line end; got "
+                    f"{key!r}: {value!r}"
                 )
         self._pairs = "".join(f" {key} {value}" for key, value in pairs.items())
         if len(self._pairs.encode()) > MAX_LINE - 32:

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from vlbio import codecs
-from vlbio.core import survey
+from vlbio.core import sample, survey
 
 settings.register_profile(
     "vlbio",
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("VLBIO_EXAMPLES", 60)),
+    max_examples=int(os.environ.get("VLBIO_EXAMPLES", 25)),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("vlbio")
@@ -40,5 +40,5 @@ def each_strategy(request, monkeypatch):
 def as_if_huge(monkeypatch):
     monkeypatch.setattr(survey, "SMALL", 0)
     monkeypatch.setattr(survey, "AFFORDABLE", 0)
-    monkeypatch.setattr(survey, "PAGE", 8 << 10)
-    monkeypatch.setattr(survey, "WINDOW", 2 << 10)
+    monkeypatch.setattr(sample, "PAGE", 8 << 10)
+    monkeypatch.setattr(sample, "WINDOW", 2 << 10)

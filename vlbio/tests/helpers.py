@@ -66,7 +66,9 @@ def two_bits(payload):
 
 def vdif_stream(nslot=25, threads=(0, 1), per_second=10, nbytes=64, first=0, **more):
     """Frames by (slot, thread), and their samples by (time, thread)."""
-    payloads = np.random.default_rng(nslot).integers(0, 256, (nslot, len(threads), nbytes), np.uint8)
+    payloads = np.random.default_rng(nslot).integers(
+        0, 256, (nslot, len(threads), nbytes), np.uint8
+    )
     second = more.pop("second", SECONDS)
     frames = [
         [
@@ -89,7 +91,9 @@ def ci4(payload):
 
 def drx_frame(payload, tag, beam=1, tuning=1, pol=0, decimation=10, offset=0, word=0):
     source = beam | tuning << 3 | (len(payload) == 8192) << 6 | pol << 7
-    return SYNC + struct.pack(">B7xHHQII", source, decimation, offset, tag, word, 0) + bytes(payload)
+    return (
+        SYNC + struct.pack(">B7xHHQII", source, decimation, offset, tag, word, 0) + bytes(payload)
+    )
 
 
 def tbn_frame(payload, tag, number, word=0, gain=20):
@@ -98,21 +102,39 @@ def tbn_frame(payload, tag, number, word=0, gain=20):
 
 def tbw_frame(payload, start, count, stand, bits=12):
     tag = start + (count - 1) * 4800 // bits
-    return SYNC + struct.pack(">IIHHQ", count, 0, 0x8000 | (bits == 4) << 14 | stand, 0, tag) + bytes(payload)
+    return (
+        SYNC
+        + struct.pack(">IIHHQ", count, 0, 0x8000 | (bits == 4) << 14 | stand, 0, tag)
+        + bytes(payload)
+    )
 
 
 def lba_file(payload=b"", end="\n", size=4096, **keywords):
-    usual = {"TIME": "20200101:000010", "HEADERSIZE": size, "NUMBITS": 2, "NCHAN": 4, "BANDWIDTH": 16}
-    lines = [f"{k} {v}" for k, v in {**usual, "ENCODING": "AT", **keywords}.items() if v is not None]
+    usual = {
+        "TIME": "20200101:000010",
+        "HEADERSIZE": size,
+        "NUMBITS": 2,
+        "NCHAN": 4,
+        "BANDWIDTH": 16,
+    }
+    lines = [
+        f"{k} {v}" for k, v in {**usual, "ENCODING": "AT", **keywords}.items() if v is not None
+    ]
     return end.join([*lines, "END", ""]).encode().ljust(size, b"\0") + bytes(payload)
 
 
 def srt_line(payload, block, second=10):
-    return f"2020:001:00:00:{second:02}.{512 * block:06} 6 vlbi {block} {base64.b64encode(payload).decode()}"
+    return (
+        f"2020:001:00:00:{second:02}.{512 * block:06} 6 vlbi {block} "
+        f"{base64.b64encode(payload).decode()}"
+    )
 
 
 RECIPES = {
-    "vdif": ({"thread": [0, 3, 4], "samples_per_frame": 512, "sample_rate": 5120 * u.Hz, "edv": 0}, {}),
+    "vdif": (
+        {"thread": [0, 3, 4], "samples_per_frame": 512, "sample_rate": 5120 * u.Hz, "edv": 0},
+        {},
+    ),
     "drx": ({"sample_rate": 19.6 * u.MHz, "frequency": [42, 74] * u.MHz}, {}),
     "drx8": ({"sample_rate": 1 * u.MHz, "tuning": [2]}, {}),
     "tbn": ({"stand": [2, 9], "sample_rate": 100 * u.kHz, "frequency": 38 * u.MHz, "gain": 20}, {}),
@@ -151,7 +173,9 @@ def recording(format, nslot=32):
             size = 100 if format in ("lba", "dada") else fw.samples_per_frame
             noise = rng.normal(0, 2.2, (2, nslot * size, *fw.sample_shape))
             fw.write(noise[0] + 1j * noise[1] if fw.complex_data else noise[0])
-    return Recording(buffer.getvalue(), *read_all(buffer.getvalue(), squeeze=False, **options), options)
+    return Recording(
+        buffer.getvalue(), *read_all(buffer.getvalue(), squeeze=False, **options), options
+    )
 
 
 class Synthetic(io.RawIOBase):

@@ -33,15 +33,25 @@ def test_info(run):
     status, out, _ = run("info", SAMPLE_DRX, SAMPLE_TBN, "--pol", "Y")
     assert (status, "beam          2" in out, "3, 10, 12, 200" in out) == (0, True, True)
     (info,) = json.loads(run("info", "--json", SAMPLE_TBN, "--stand", "200,10-10")[1])
-    assert (info["shape"], info["coords"]["stand"], info["sample_rate"]) == ([2048, 2, 2], [200, 10], 1e5)
-    assert (info["start_time"], round(info["frequency"])) == ("2024-03-01T12:00:00.000000000", 38_000_000)
+    assert (info["shape"], info["coords"]["stand"], info["sample_rate"]) == (
+        [2048, 2, 2],
+        [200, 10],
+        1e5,
+    )
+    assert (info["start_time"], round(info["frequency"])) == (
+        "2024-03-01T12:00:00.000000000",
+        38_000_000,
+    )
 
 
 def test_missing_options_are_named_as_flags(run, tmp_path):
     (path := tmp_path / "scan").write_bytes(recording("mark5b").raw)
     status, _, err = run("info", path)
     assert (status, "give --nchan" in err) == (2, True)
-    assert run("check", path, "--nchan", 4, "--ref-time", "2020-03-01", "--sample-rate", "100kHz")[0] == 0
+    assert (
+        run("check", path, "--nchan", 4, "--ref-time", "2020-03-01", "--sample-rate", "100kHz")[0]
+        == 0
+    )
 
 
 def test_check(run):
@@ -52,10 +62,19 @@ def test_check(run):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["check", __file__], ["check", "no such file"], ["info", "."], ["plot", SAMPLE_TBN, "--stand", "4"], ["info", SAMPLE_TBN, "--thread", "1"],
-     ["convert", SAMPLE_VDIF, SAMPLE_VDIF, "--overwrite"], ["convert", SAMPLE_VDIF, "x", "--start", "9s"], ["info", SAMPLE_VDIF, "--sample-rate", "3m"], ["fly"]],
+    [
+        ["check", __file__],
+        ["check", "no such file"],
+        ["info", "."],
+        ["plot", SAMPLE_TBN, "--stand", "4"],
+        ["info", SAMPLE_TBN, "--thread", "1"],
+        ["convert", SAMPLE_VDIF, SAMPLE_VDIF, "--overwrite"],
+        ["convert", SAMPLE_VDIF, "x", "--start", "9s"],
+        ["info", SAMPLE_VDIF, "--sample-rate", "3m"],
+        ["fly"],
+    ],
     ids=range(9),
-)  # fmt: skip
+)
 def test_errors_are_one_line(run, arguments):
     status, _, err = run(*arguments)
     assert (status, err.count("\n"), "error: " in err) == (2, 1, True)
@@ -68,7 +87,19 @@ def test_file_text_cannot_drive_the_terminal(run, tmp_path):
 
 
 def test_convert(run, tmp_path):
-    arguments = "convert", SAMPLE_VDIF, tmp_path / "out", "--format", "lba", "--thread", "4-7", "--start", "1ms", "--stop", "40000"
+    arguments = (
+        "convert",
+        SAMPLE_VDIF,
+        tmp_path / "out",
+        "--format",
+        "lba",
+        "--thread",
+        "4-7",
+        "--start",
+        "1ms",
+        "--stop",
+        "40000",
+    )
     assert run(*arguments, "--set", "antenna_id=Pa")[0] == 0
     with vlbio.open(tmp_path / "out") as fh, vlbio.open(SAMPLE_VDIF) as source:
         np.testing.assert_array_equal(fh.read(), source[32000:40000, 4:])
@@ -88,8 +119,17 @@ def test_progress_bar_and_interruption(tmp_path, number):
         file.write(lba_file())
         file.truncate(20 << 30)
     ours, theirs = os.openpty()
-    command = [sys.executable, "-m", "vlbio", "convert", tmp_path / "long.lba", tmp_path / "out.vdif"]
-    with subprocess.Popen(command, stderr=theirs, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    command = [
+        sys.executable,
+        "-m",
+        "vlbio",
+        "convert",
+        tmp_path / "long.lba",
+        tmp_path / "out.vdif",
+    ]
+    with subprocess.Popen(
+        command, stderr=theirs, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as process:
         os.close(theirs)
         shown, began = b"", time.monotonic()
         while b"%" not in shown and time.monotonic() - began < 60:

@@ -68,40 +68,74 @@ def test_a_cut_anywhere_keeps_all_it_covers(format, tmp_path):
 
 
 def test_cut_and_select(tmp_path):
-    convert(SAMPLE_VDIF, tmp_path / "out", start=vlbio.file_info(SAMPLE_VDIF).start_time + 1 * u.ms, duration=0.5 * u.ms, thread=[5, 1])
+    convert(
+        SAMPLE_VDIF,
+        tmp_path / "out",
+        start=vlbio.file_info(SAMPLE_VDIF).start_time + 1 * u.ms,
+        duration=0.5 * u.ms,
+        thread=[5, 1],
+    )
     found, fh = load(tmp_path / "out")
     assert_same(found, load(SAMPLE_VDIF)[0][32000:48000, [1, 5]])
-    assert (fh.start_time.isot, fh.headers[5].tuning) == ("2024-03-01T12:00:00.001000000", 83.25 * u.MHz)
+    assert (fh.start_time.isot, fh.headers[5].tuning) == (
+        "2024-03-01T12:00:00.001000000",
+        83.25 * u.MHz,
+    )
 
 
 def test_repair(tmp_path):
     assert "carried over as gaps" in convert(SAMPLE_DAMAGED_VDIF, tmp_path / "out")
     assert_same(load(tmp_path / "out")[0], load(SAMPLE_DAMAGED_VDIF)[0])
     report = vlbio.check(tmp_path / "out")
-    assert [report.lanes[key].sum() for key in ("present", "flagged", "repeated", "late")] == [32, 1, 0, 0]
+    assert [report.lanes[key].sum() for key in ("present", "flagged", "repeated", "late")] == [
+        32,
+        1,
+        0,
+        0,
+    ]
     assert not len(report.junk)
 
 
-@pytest.mark.parametrize(("name", "threads", "edv"), [(SAMPLE_VDIF, None, 1), (SAMPLE_DAMAGED_VDIF, None, 4), (SAMPLE_VDIF, [0, 1, 2], 4)], ids=["clean", "gap", "three"])
+@pytest.mark.parametrize(
+    ("name", "threads", "edv"),
+    [(SAMPLE_VDIF, None, 1), (SAMPLE_DAMAGED_VDIF, None, 4), (SAMPLE_VDIF, [0, 1, 2], 4)],
+    ids=["clean", "gap", "three"],
+)
 def test_merge_threads(name, threads, edv, tmp_path):
     convert(name, tmp_path / "out", merge_threads=True, thread=threads)
-    (found, fh), expected = load(tmp_path / "out", sample_rate=32 * u.MHz), load(name, thread=threads)[0]
+    (found, fh), expected = (
+        load(tmp_path / "out", sample_rate=32 * u.MHz),
+        load(name, thread=threads)[0],
+    )
     assert (fh.dims, fh.header0.edv) == (("time", "chan"), edv)
     assert_same(found[:, : expected.shape[1]], expected)
     assert found.mask[:, expected.shape[1] :].all()
 
 
 @pytest.mark.parametrize(
-    ("name", "levels"), [(SAMPLE_LBA, None), (SAMPLE_SRT, None), (SAMPLE_DRX, np.arange(-8, 8)), (SAMPLE_TBN, np.arange(-128, 128))], ids=["lba", "srt", "drx", "tbn"]
+    ("name", "levels"),
+    [
+        (SAMPLE_LBA, None),
+        (SAMPLE_SRT, None),
+        (SAMPLE_DRX, np.arange(-8, 8)),
+        (SAMPLE_TBN, np.arange(-128, 128)),
+    ],
+    ids=["lba", "srt", "drx", "tbn"],
 )
 def test_to_vdif(name, levels, tmp_path):
     said = convert(name, tmp_path / "out.vdif")
     (found, fh), (expected, source) = load(tmp_path / "out.vdif", levels=levels), load(name)
     assert_same(found, expected)
-    assert (fh.format, fh.sample_rate, fh.start_time) == ("vdif", source.sample_rate, source.start_time)
+    assert (fh.format, fh.sample_rate, fh.start_time) == (
+        "vdif",
+        source.sample_rate,
+        source.start_time,
+    )
     assert ("every code is kept" in said) == (levels is not None)
     with pytest.importorskip("baseband").open(tmp_path / "out.vdif", format="vdif") as theirs:
-        np.testing.assert_array_equal(theirs.read(1024).reshape(1024, -1), load(tmp_path / "out.vdif")[0].data[:1024])
+        np.testing.assert_array_equal(
+            theirs.read(1024).reshape(1024, -1), load(tmp_path / "out.vdif")[0].data[:1024]
+        )
     convert(name, tmp_path / "wide.vdif", output={"bps": 16} if levels is not None else {"bps": 2})
     assert_same(load(tmp_path / "wide.vdif")[0], expected)
 
@@ -115,7 +149,12 @@ def test_mark5b_to_vdif_and_back(tmp_path):
 
 
 def drx_at(ticks):
-    return io.BytesIO(join(drx_frame(np.arange(i, i + 4096).astype(np.uint8), TAG0 + ticks + 40960 * i) for i in range(3)))
+    return io.BytesIO(
+        join(
+            drx_frame(np.arange(i, i + 4096).astype(np.uint8), TAG0 + ticks + 40960 * i)
+            for i in range(3)
+        )
+    )
 
 
 def test_off_the_sample_grid(tmp_path):
@@ -127,7 +166,10 @@ def test_off_the_sample_grid(tmp_path):
 
 def test_off_the_frame_grid(tmp_path):
     assert "padded with 3 flagged samples before" in convert(drx_at(30), tmp_path / "out.vdif")
-    (found, fh), expected = load(tmp_path / "out.vdif", levels=np.arange(-8, 8)), load(drx_at(30))[0]
+    (found, fh), expected = (
+        load(tmp_path / "out.vdif", levels=np.arange(-8, 8)),
+        load(drx_at(30))[0],
+    )
     assert same_time(fh.start_time, T0)
     assert (found[3 : 3 + len(expected)] == expected).all()
     assert found.count() >= len(expected) - 2 * fh.samples_per_frame
@@ -138,7 +180,12 @@ def test_off_the_frame_grid(tmp_path):
     [
         (SAMPLE_TBN, "out.vdif", {"output": {"bps": 2}}, "2-bit samples cannot hold"),
         (SAMPLE_DAMAGED_VDIF, "out.lba", {}, "filler"),
-        (SAMPLE_DAMAGED_VDIF, "out.vdif", {"merge_threads": True, "output": {"edv": 1}}, "share frames"),
+        (
+            SAMPLE_DAMAGED_VDIF,
+            "out.vdif",
+            {"merge_threads": True, "output": {"edv": 1}},
+            "share frames",
+        ),
         (SAMPLE_VDIF, "out.m4", {}, "no room"),
     ],
     ids=range(4),

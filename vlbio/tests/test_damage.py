@@ -57,7 +57,9 @@ def patched(frame, word, change):
 def test_verify(frames):
     del frames[7][1]
     raw = join(frames)
-    with pytest.warns(DataWarning, match=r"256 samples are missing.*sample 1792 at 2020-01-01T00:00:10.7") as caught:
+    with pytest.warns(
+        DataWarning, match=r"256 samples are missing.*sample 1792 at 2020-01-01T00:00:10.7"
+    ) as caught:
         vlbio.open(io.BytesIO(raw)).read()
     assert [warning.filename for warning in caught] == [__file__]
     with vlbio.open(io.BytesIO(raw), verify=True) as fh:
@@ -65,7 +67,9 @@ def test_verify(frames):
         with pytest.raises(FormatError, match=r"<BytesIO>, byte 1440: .*verify='fix'"):
             fh.read(1)
         assert fh.tell() == 1792
-    assert_same(vlbio.open(io.BytesIO(raw), thread=0, verify=True).read(masked=True), expected()[:, 0])
+    assert_same(
+        vlbio.open(io.BytesIO(raw), thread=0, verify=True).read(masked=True), expected()[:, 0]
+    )
 
 
 @pytest.mark.parametrize("lost", [np.s_[2:150], np.s_[95:125], np.s_[200:398]])
@@ -97,7 +101,20 @@ def test_wild_time_inside_a_gap(frames):
 
 
 @pytest.mark.parametrize("slot", [0, 50, 399])
-@pytest.mark.parametrize(("word", "change"), [(0, 2), (0, -7), (0, 1 << 25), (1, 500), (1, 1 << 26), (2, 12), (2, 1 << 20), (3, 5 << 16), (3, 1 << 26)])
+@pytest.mark.parametrize(
+    ("word", "change"),
+    [
+        (0, 2),
+        (0, -7),
+        (0, 1 << 25),
+        (1, 500),
+        (1, 1 << 26),
+        (2, 12),
+        (2, 1 << 20),
+        (3, 5 << 16),
+        (3, 1 << 26),
+    ],
+)
 def test_lone_wild_header(frames, slot, word, change):
     thread = int(slot > 0)
     frames[slot][thread] = patched(frames[slot][thread], word, lambda value: value + change)
@@ -141,7 +158,11 @@ def test_text_preamble_is_kept(frames):
 
 def test_mixed_epochs(frames):
     for row in frames:
-        row[1] = patched(patched(row[1], 1, lambda word: word - (1 << 24)), 0, lambda second: second + 184 * 86400)
+        row[1] = patched(
+            patched(row[1], 1, lambda word: word - (1 << 24)),
+            0,
+            lambda second: second + 184 * 86400,
+        )
     assert_same(read_all(join(frames), verify=True)[0], expected())
 
 
@@ -162,7 +183,9 @@ def test_sync_words_in_the_samples():
     assert_same(read_all(raw)[0], np.tile(ci4(payload), 6))
 
 
-@pytest.mark.parametrize(("before", "format"), [("tbn", "tbw"), ("tbw", "tbn"), ("drx", "tbf"), ("drx", "cor")])
+@pytest.mark.parametrize(
+    ("before", "format"), [("tbn", "tbw"), ("tbw", "tbn"), ("drx", "tbf"), ("drx", "cor")]
+)
 def test_frames_left_from_another_mode(before, format):
     left, clean = recording(before).raw[:8256], recording(format)
     data, fh = read_all(left + clean.raw, squeeze=False)
@@ -173,11 +196,20 @@ def test_frames_left_from_another_mode(before, format):
 def drx(first, count, **header):
     step = 4096 * header.get("decimation", 10)
     words = header.pop("words", (1 << 30, 1 << 31))
-    return [drx_frame(bytes([i % 256]) * 4096, first + step * i, tuning=t, pol=p, word=words[t - 1], **header) for i in range(count) for t in (1, 2) for p in (0, 1)]
+    return [
+        drx_frame(
+            bytes([i % 256]) * 4096, first + step * i, tuning=t, pol=p, word=words[t - 1], **header
+        )
+        for i in range(count)
+        for t in (1, 2)
+        for p in (0, 1)
+    ]
 
 
 def test_early_drx_frames():
-    old = drx(TAG0 - 40960 * 10**7, 1) + drx(12345, 1) + [drx_frame(bytes(4096), TAG0, decimation=0)]
+    old = (
+        drx(TAG0 - 40960 * 10**7, 1) + drx(12345, 1) + [drx_frame(bytes(4096), TAG0, decimation=0)]
+    )
     data, fh = read_all(join(old + drx(TAG0, 40)))
     assert same_time(fh.start_time, T0)
     assert_same(data, read_all(join(drx(TAG0, 40)))[0])
@@ -194,7 +226,10 @@ def test_drx_segments(change):
     with pytest.raises(FormatError, match="segment="):
         vlbio.open(io.BytesIO(raw), verify=True)
     for number, part in enumerate(parts):
-        (found, fh), (alone, reference) = read_all(raw, segment=number, verify=True), read_all(join(part))
+        (found, fh), (alone, reference) = (
+            read_all(raw, segment=number, verify=True),
+            read_all(join(part)),
+        )
         assert_same(found, alone)
         assert (fh.start_time, fh.sample_rate) == (reference.start_time, reference.sample_rate)
         assert (fh.frequency == reference.frequency).all()
@@ -202,11 +237,20 @@ def test_drx_segments(change):
 
 def test_vdif_segments():
     (narrow, first), (wide, second) = vdif_stream(200, [0]), vdif_stream(200, [1], nbytes=128)
-    for raw in join(zip(narrow, wide, strict=True)), join(narrow + vdif_stream(200, [1], nbytes=128, first=200)[0]):
-        assert vlbio.segments(io.BytesIO(raw))["sample_rate"].to_value(u.Hz).tolist() == [2560, 5120]
+    for raw in (
+        join(zip(narrow, wide, strict=True)),
+        join(narrow + vdif_stream(200, [1], nbytes=128, first=200)[0]),
+    ):
+        assert vlbio.segments(io.BytesIO(raw))["sample_rate"].to_value(u.Hz).tolist() == [
+            2560,
+            5120,
+        ]
         assert_same(read_all(raw, segment=0)[0], first[:, 0])
         assert_same(read_all(raw, segment=1)[0], second[:, 0])
-    retuned = [vdif_stream(150, per_second=125, first=150 * i, extended=edv3(16, tuning=i + 1))[0] for i in range(2)]
+    retuned = [
+        vdif_stream(150, per_second=125, first=150 * i, extended=edv3(16, tuning=i + 1))[0]
+        for i in range(2)
+    ]
     assert vlbio.segments(io.BytesIO(join(retuned)))["nsample"].tolist() == [150 * 256] * 2
 
 
@@ -217,22 +261,46 @@ def test_report(frames):
     for row in frames[30:45]:
         del row[1]
     report = vlbio.check(io.BytesIO(join(frames)[:-10]))
-    assert [tuple(row) for row in report.lanes] == [(0, 0, 400, 400, 1, 1, 0), (0, 1, 400, 384, 0, 0, 2)]
-    assert [tuple(row) for row in report.gaps["thread", "first_sample", "nsample", "cause"]] == [(0, 768, 256, "flagged"), (1, 7680, 3840, "missing"), (1, 399 * 256, 256, "missing")]
+    assert [tuple(row) for row in report.lanes] == [
+        (0, 0, 400, 400, 1, 1, 0),
+        (0, 1, 400, 384, 0, 0, 2),
+    ]
+    assert [tuple(row) for row in report.gaps["thread", "first_sample", "nsample", "cause"]] == [
+        (0, 768, 256, "flagged"),
+        (1, 7680, 3840, "missing"),
+        (1, 399 * 256, 256, "missing"),
+    ]
     assert same_time(report.gaps["start_time"][1], T0 + 3 * u.s)
     assert report.gaps["duration"][1] == 1.5 * u.s
-    assert [tuple(row) for row in report.junk["begin", "nbytes"]] == [(43 * 96, 20), (785 * 96 + 20, 86)]
-    assert "DAMAGED; 784 of 800 frames present, 1 flagged, 1 repeated, 2 late, 106 bytes of junk" in str(report)
+    assert [tuple(row) for row in report.junk["begin", "nbytes"]] == [
+        (43 * 96, 20),
+        (785 * 96 + 20, 86),
+    ]
+    assert (
+        "DAMAGED; 784 of 800 frames present, 1 flagged, 1 repeated, 2 late, 106 bytes of junk"
+        in str(report)
+    )
     assert json.loads(json.dumps(report.to_dict()))["gaps"][1]["duration"] == 1.5
 
 
 @pytest.mark.parametrize(
     "raw",
-    [b"", b"x", bytes(10**5), b"\xff" * 10**5, b"\x01" * (2 << 20), FILL * 10**4, np.random.default_rng(0).bytes(3 << 20),
-     b"a,b\n1,2\n" * 9999, np.arange(10**5, dtype="<i4").tobytes(), np.arange(1e5).tobytes(),
-     zlib.compress(recording("vdif").raw), STAND_IN * 100],
+    [
+        b"",
+        b"x",
+        bytes(10**5),
+        b"\xff" * 10**5,
+        b"\x01" * (2 << 20),
+        FILL * 10**4,
+        np.random.default_rng(0).bytes(3 << 20),
+        b"a,b\n1,2\n" * 9999,
+        np.arange(10**5, dtype="<i4").tobytes(),
+        np.arange(1e5).tobytes(),
+        zlib.compress(recording("vdif").raw),
+        STAND_IN * 100,
+    ],
     ids=range(12),
-)  # fmt: skip
+)
 def test_foreign_files(raw, tmp_path):
     (path := tmp_path / "foreign.vdif").write_bytes(raw)
     with pytest.raises(FormatError, match="foreign.vdif"):
@@ -264,7 +332,10 @@ def test_disk_fills(format):
                 raise OSError(errno.ENOSPC, "No space left on device")
             return super().write(bytes(data)[:room])
 
-    with pytest.raises(OSError, match="No space"), vlbio.open(disk := Disk(), "ws", like=clean.reader) as fw:
+    with (
+        pytest.raises(OSError, match="No space"),
+        vlbio.open(disk := Disk(), "ws", like=clean.reader) as fw,
+    ):
         fw.write(clean.data)
     found = read_all(disk.getvalue(), squeeze=False)[0]
     assert len(found) > len(clean.data) // 3

@@ -13,7 +13,21 @@ import vlbio
 from .helpers import RECIPES, recording
 
 ODD_BYTES = [b"\0", b"\xff", b"\x80", b"\x7f", b"\x01", b"\n", b" ", b"9", b"-"]
-ODD_TEXT = [b"0", b"-1", b"1e99", b"1e-99", b"nan", b"", b"3", b"0.5", b"9" * 18, b"9" * 70, b"4194304", b"'", b"\xe9"]
+ODD_TEXT = [
+    b"0",
+    b"-1",
+    b"1e99",
+    b"1e-99",
+    b"nan",
+    b"",
+    b"3",
+    b"0.5",
+    b"9" * 18,
+    b"9" * 70,
+    b"4194304",
+    b"'",
+    b"\xe9",
+]
 
 
 def mutate(raw, size, rng):
@@ -24,12 +38,18 @@ def mutate(raw, size, rng):
             break
         kind, at = rng.integers(7), int(rng.integers(len(raw)))
         in_header = int(rng.integers(min(size, rng.choice([16, 32, 80, 400]))))
-        new = ODD_BYTES[rng.integers(len(ODD_BYTES))] * int(rng.integers(1, 5)) if rng.integers(2) else rng.bytes(1)
+        new = (
+            ODD_BYTES[rng.integers(len(ODD_BYTES))] * int(rng.integers(1, 5))
+            if rng.integers(2)
+            else rng.bytes(1)
+        )
         if kind == 0:
             raw[at : at + int(rng.integers(2 * size))] = rng.bytes(int(rng.integers(size)))
         elif kind == 1:
             raw[at:at] = raw[int(rng.integers(len(raw))) :][: 3 * size]
-        elif kind == 2 and (numbers := list(re.finditer(rb"(?<=[ :])[0-9][0-9.:-]*", bytes(raw[:2400])))):
+        elif kind == 2 and (
+            numbers := list(re.finditer(rb"(?<=[ :])[0-9][0-9.:-]*", bytes(raw[:2400])))
+        ):
             match, text = numbers[rng.integers(len(numbers))], ODD_TEXT[rng.integers(len(ODD_TEXT))]
             old = bytes(raw[max(match.start() - 12, 0) : match.end()])
             raw = raw.replace(old, (old[: -len(match[0])].rstrip() + b" " + text).ljust(len(old)))

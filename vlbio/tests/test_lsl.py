@@ -1,4 +1,4 @@
-"""The LWA Software Library reads what we write.  It is slow to build: see the lsl* tox environments."""
+"""The LWA Software Library reads what we write.  The lsl* tox environments run this."""
 
 import importlib
 import importlib.util
@@ -15,7 +15,12 @@ CASES = {
     "tbw": {"stand": [1, 2, 7]},
     "tbw 4-bit": {"stand": [3], "bps": 4},
     "tbn": {"stand": [2, 9], "sample_rate": 100 * u.kHz, "frequency": 38 * u.MHz, "gain": 20},
-    "drx": {"beam": 3, "sample_rate": 9.8 * u.MHz, "frequency": [42, 74] * u.MHz, "time_offset": 6440},
+    "drx": {
+        "beam": 3,
+        "sample_rate": 9.8 * u.MHz,
+        "frequency": [42, 74] * u.MHz,
+        "time_offset": 6440,
+    },
     "drx8": {"sample_rate": 19.6 * u.MHz, "frequency": [42, 74] * u.MHz},
     "drspec": {"nchan": 32, "nint": 1024, "product": ["XX", "XY_real", "XY_imag", "YY"]},
     "tbf": {"first_chan": 600, "nchan": 24, "nstand": 256},
@@ -59,10 +64,14 @@ def part_of(format, sample, frame):
 @pytest.mark.parametrize("case", CASES)
 def test_lsl_reads_our_frames(lsl_reader, case, tmp_path):
     format = case.split()[0]
-    if importlib.util.find_spec(f"lsl.reader.{format}") is None or (format == "cor" and hasattr(lsl_reader, "tbx")):
+    if importlib.util.find_spec(f"lsl.reader.{format}") is None or (
+        format == "cor" and hasattr(lsl_reader, "tbx")
+    ):
         pytest.skip(f"this LSL has no {case}")
     with vlbio.open(tmp_path / "file", "ws", format, time=T0, squeeze=False, **CASES[case]) as fw:
-        real, imaginary = np.random.default_rng(0).integers(-8, 8, (2, 3, fw.samples_per_frame, *fw.sample_shape))
+        real, imaginary = np.random.default_rng(0).integers(
+            -8, 8, (2, 3, fw.samples_per_frame, *fw.sample_shape)
+        )
         data = real + 1j * imaginary if fw.complex_data else real * (200 if fw.bps == 12 else 1)
         if format == "cor":
             data[..., 1, 0] = data[..., 0, 1].conj()  # LSL makes that so for autocorrelations
@@ -71,7 +80,9 @@ def test_lsl_reads_our_frames(lsl_reader, case, tmp_path):
     with open(tmp_path / "file", "rb") as file:
         while file.peek(1):
             frame = importlib.import_module(f"lsl.reader.{format}").read_frame(file)
-            slot, rest = divmod(frame.payload.timetag - getattr(frame.header, "time_offset", 0) - TAG0, step)
+            slot, rest = divmod(
+                frame.payload.timetag - getattr(frame.header, "time_offset", 0) - TAG0, step
+            )
             found, expected = part_of(format, data[slot], frame)
             np.testing.assert_array_equal(found, expected)
             count += found.size * (rest == 0)

@@ -54,7 +54,11 @@ def chunked(folder, size, raw=RAW):
 @pytest.mark.usefixtures("each_strategy")
 def test_chunks_cut_in_mid_frame(tmp_path):
     paths = chunked(tmp_path, 5003)
-    for name in tmp_path / "disk*" / "scan.*", sorted(paths), [io.BytesIO(path.read_bytes()) for path in paths]:
+    for name in (
+        tmp_path / "disk*" / "scan.*",
+        sorted(paths),
+        [io.BytesIO(path.read_bytes()) for path in paths],
+    ):
         with vlbio.open(name, verify=True) as fh:
             assert_same(fh.read(masked=True), DATA)
     with pytest.raises(FileNotFoundError, match="no file matches"):
@@ -88,7 +92,9 @@ def test_mark6(tmp_path, version):
     for number in range(80):
         block = RAW[960 * number :][: 480 if (version, number) == (2, 11) else 960]
         if number != 30:
-            disks[number * number % 7 % 3] += struct.pack(f"<{version}i", *(number, len(block) + 8)[:version]) + block
+            disks[number * number % 7 % 3] += (
+                struct.pack(f"<{version}i", *(number, len(block) + 8)[:version]) + block
+            )
     for i, raw in enumerate(disks):
         (tmp_path / str(i)).mkdir()
         (tmp_path / str(i) / "scan.vdif").write_bytes(raw)
@@ -126,10 +132,14 @@ def test_a_clean_terabyte_takes_a_few_megabytes():
 
 
 def test_a_terabyte_that_loses_frames():
-    file = Synthetic(TERABYTE, lambda i: vlba_frame(i + i // 99_999 + 8_000_000 * (i > TERABYTE // 2)))
+    file = Synthetic(
+        TERABYTE, lambda i: vlba_frame(i + i // 99_999 + 8_000_000 * (i > TERABYTE // 2))
+    )
     with vlbio.open(file) as fh:
         assert fh.sample_rate == 32 * u.MHz
-        np.testing.assert_array_equal(fh[20_006_000 * 20000 : 20_006_001 * 20000], vlba_samples(20_006_000))
+        np.testing.assert_array_equal(
+            fh[20_006_000 * 20000 : 20_006_001 * 20000], vlba_samples(20_006_000)
+        )
         assert file.count < 60e6
         fh.seek(12_499 * 20000)
         with pytest.warns(DataWarning, match="20000 samples are missing"):
@@ -139,7 +149,17 @@ def test_a_terabyte_that_loses_frames():
 
 def test_a_retune_in_a_terabyte():
     nframe, change = 10**12 // 4128 // 4 * 4, 4 * 12_345_678
-    file = Synthetic(nframe, lambda i: drx_frame(b"\x12" * 4096, TAG0 + 40960 * (i // 4), 1, i % 4 // 2 + 1, i % 2, word=1 + (i >= change)))
+    file = Synthetic(
+        nframe,
+        lambda i: drx_frame(
+            b"\x12" * 4096,
+            TAG0 + 40960 * (i // 4),
+            1,
+            i % 4 // 2 + 1,
+            i % 2,
+            word=1 + (i >= change),
+        ),
+    )
     assert vlbio.segments(file)["nsample"].tolist() == [change * 1024, (nframe - change) * 1024]
     assert file.count < 50e6
 
@@ -157,17 +177,29 @@ def test_frames_of_a_whole_second(tmp_path):
 def test_a_gigabyte_of_srt():
     def line(i):
         second, block = divmod(i, 1600)
-        return srt_line(PAYLOADS[i % 101, :512], block, 0).replace("00:00:00", f"00:{second // 60:02}:{second % 60:02}").ljust(722).encode() + b"\n"
+        return (
+            srt_line(PAYLOADS[i % 101, :512], block, 0)
+            .replace("00:00:00", f"00:{second // 60:02}:{second % 60:02}")
+            .ljust(722)
+            .encode()
+            + b"\n"
+        )
 
     with vlbio.open(file := Synthetic(1600 * 900, line, b"# Station Here\n")) as fh:
         fh.seek(654 * u.s + 512 * 77 * u.us)
-        np.testing.assert_array_equal(fh.read(4096) > 0, np.unpackbits(PAYLOADS[(654 * 1600 + 77) % 101, :512]))
+        np.testing.assert_array_equal(
+            fh.read(4096) > 0, np.unpackbits(PAYLOADS[(654 * 1600 + 77) % 101, :512])
+        )
         assert fh.station == "Here"
     assert file.count < 15e6
 
 
 def test_ten_gigabytes_of_lba():
-    with vlbio.open(file := Synthetic(2_000_000, lambda i: PAYLOADS[i % 101].tobytes(), lba_file(ENCODING="VLBA"))) as fh:
+    with vlbio.open(
+        file := Synthetic(
+            2_000_000, lambda i: PAYLOADS[i % 101].tobytes(), lba_file(ENCODING="VLBA")
+        )
+    ) as fh:
         assert same_time(fh.stop_time, T0 + 312.5 * u.s)
         end = fh[-5000:]
     assert_same(end, read_all(lba_file(PAYLOADS[1_999_999 % 101], ENCODING="VLBA"))[0])
@@ -194,7 +226,9 @@ def test_streaming_is_flat_and_linear(lost_every, monkeypatch):
 @pytest.mark.parametrize("damaged", [False, True])
 def test_a_pickled_reader_is_small_and_does_not_rescan(damaged):
     raw = join(vlba_frame(i) for i in range(13000) if not damaged or i % 1000 != 500)
-    with vlbio.open(io.BytesIO(raw + b"junk" * damaged * 9999), verify=False, scan="full" if damaged else "auto") as fh:
+    with vlbio.open(
+        io.BytesIO(raw + b"junk" * damaged * 9999), verify=False, scan="full" if damaged else "auto"
+    ) as fh:
         fh[:20000]
         assert len(pickle.dumps(fh)) - len(raw) < 60_000
 
@@ -202,11 +236,18 @@ def test_a_pickled_reader_is_small_and_does_not_rescan(damaged):
 def test_full_station_files_take_little_memory(tmp_path):
     with vlbio.open(tmp_path / "cor", "ws", "cor", time=T0, navg=500, nstand=256, nchan=4) as fw:
         for i in range(2):
-            fw.write(np.broadcast_to(np.arange(32896.0)[:, None, None, None] + i, (1, 32896, 4, 2, 2)))
-    with vlbio.open(tmp_path / "tbn", "ws", "tbn", time=T0, nstand=260, sample_rate=100 * u.kHz) as fw:
+            fw.write(
+                np.broadcast_to(np.arange(32896.0)[:, None, None, None] + i, (1, 32896, 4, 2, 2))
+            )
+    with vlbio.open(
+        tmp_path / "tbn", "ws", "tbn", time=T0, nstand=260, sample_rate=100 * u.kHz
+    ) as fw:
         fw.write(np.broadcast_to(np.arange(260)[:, None] // 3, (512 * 30, 260, 2)))
     tracemalloc.start()
-    with vlbio.open(tmp_path / "cor", baseline=[(256, 256), (1, 2)]) as cor, vlbio.open(tmp_path / "tbn", stand=[200, 3]) as tbn:
+    with (
+        vlbio.open(tmp_path / "cor", baseline=[(256, 256), (1, 2)]) as cor,
+        vlbio.open(tmp_path / "tbn", stand=[200, 3]) as tbn,
+    ):
         assert cor.read()[:, :, 0, 0, 0].tolist() == [[32895, 1], [32896, 2]]
         assert (tbn.read() == [[66], [0]]).all()
     peak = tracemalloc.get_traced_memory()[1]

@@ -13,8 +13,14 @@ from .helpers import LEVELS, T0, assert_same, read_all, same_time, written
 baseband = pytest.importorskip("baseband")
 samples = pytest.importorskip("baseband.data")
 MARK5B = {"nchan": 8, "kday": 56000}
-REAL = [(samples.SAMPLE_MARK5B, MARK5B), (samples.SAMPLE_MARK5B, {"nchan": 8, "ref_time": Time("2015-01-01")})]
-REAL += [(getattr(samples, f"SAMPLE_MARK4{kind}"), {"decade": 2010}) for kind in ("", "_32TRACK", "_32TRACK_FANOUT2", "_16TRACK", "_64TRACK_FANOUT2_FT")]
+REAL = [
+    (samples.SAMPLE_MARK5B, MARK5B),
+    (samples.SAMPLE_MARK5B, {"nchan": 8, "ref_time": Time("2015-01-01")}),
+]
+REAL += [
+    (getattr(samples, f"SAMPLE_MARK4{kind}"), {"decade": 2010})
+    for kind in ("", "_32TRACK", "_32TRACK_FANOUT2", "_16TRACK", "_64TRACK_FANOUT2_FT")
+]
 REAL += [(samples.SAMPLE_MARK4, {"ref_time": Time("2010-12-01"), "ntrack": 64})]
 
 
@@ -36,7 +42,14 @@ def test_real_files(name, options):
     assert written(data, like=fh) in contents(name)
 
 
-@pytest.mark.parametrize(("name", "keys"), [(samples.SAMPLE_MARK5B, ["nchan", "kday", "ref_time"]), (samples.SAMPLE_MARK4, ["decade", "ref_time"])], ids=["mark5b", "mark4"])
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        (samples.SAMPLE_MARK5B, ["nchan", "kday", "ref_time"]),
+        (samples.SAMPLE_MARK4, ["decade", "ref_time"]),
+    ],
+    ids=["mark5b", "mark4"],
+)
 def test_what_is_missing_is_named(name, keys):
     assert list(vlbio.file_info(name).missing) == keys
     with pytest.raises(FormatError, match=".*".join(f"{key}=" for key in keys)):
@@ -45,7 +58,10 @@ def test_what_is_missing_is_named(name, keys):
 
 @pytest.mark.parametrize("midnight", ["2014-12-09", "2017-01-01"], ids=["MJD 57000", "leap second"])
 def test_mark5b_over_midnight(midnight):
-    start, data = Time(midnight) - 1.5 * u.s, np.random.default_rng(0).choice(LEVELS, (30 * 20000, 2))
+    start, data = (
+        Time(midnight) - 1.5 * u.s,
+        np.random.default_rng(0).choice(LEVELS, (30 * 20000, 2)),
+    )
     raw = written(data, format="mark5b", nchan=2, sample_rate=200 * u.kHz, time=start)
     found, fh = read_all(raw, nchan=2, kday=int(start.mjd) // 1000 * 1000, verify=True)
     assert_same(found, data)
@@ -55,7 +71,10 @@ def test_mark5b_over_midnight(midnight):
 
 
 def test_mark5b_crc_and_fill():
-    raw, (expected, fh) = bytearray(contents(samples.SAMPLE_MARK5B)), read_all(contents(samples.SAMPLE_MARK5B), **MARK5B)
+    raw, (expected, fh) = (
+        bytearray(contents(samples.SAMPLE_MARK5B)),
+        read_all(contents(samples.SAMPLE_MARK5B), **MARK5B),
+    )
     raw[10016 + 12] ^= 1
     raw[3 * 10016 - 400 : 3 * 10016] = bytes.fromhex("44332211") * 100
     expected[10000:15000] = np.ma.masked
@@ -69,17 +88,28 @@ def test_mark5b_crc_and_fill():
 def test_mark5b_one_bit():
     data = np.random.default_rng(0).choice([-1, 1], (40000, 4))
     raw = written(data, format="mark5b", nchan=4, bps=1, sample_rate=32 * u.MHz, time=T0)
-    with baseband.open(io.BytesIO(raw), format="mark5b", nchan=4, bps=1, kday=58000, sample_rate=32 * u.MHz) as theirs:
+    with baseband.open(
+        io.BytesIO(raw), format="mark5b", nchan=4, bps=1, kday=58000, sample_rate=32 * u.MHz
+    ) as theirs:
         np.testing.assert_array_equal(theirs.read(), data)
 
 
-@pytest.mark.parametrize(("ntrack", "fanout", "bps"), [(64, 4, 2), (32, 4, 2), (32, 2, 2), (16, 4, 2), (8, 1, 1), (64, 1, 1), (64, 2, 2)])
+@pytest.mark.parametrize(
+    ("ntrack", "fanout", "bps"),
+    [(64, 4, 2), (32, 4, 2), (32, 2, 2), (16, 4, 2), (8, 1, 1), (64, 1, 1), (64, 2, 2)],
+)
 def test_mark4_standard_layouts(ntrack, fanout, bps):
     start, rate = Time("2019-12-31T23:59:59.9975"), 8 * fanout * u.MHz
-    data = np.ma.array(np.random.default_rng(0).choice(LEVELS[1:3] if bps == 1 else LEVELS, (3, 20000 * fanout, ntrack // fanout // bps)))
+    data = np.ma.array(
+        np.random.default_rng(0).choice(
+            LEVELS[1:3] if bps == 1 else LEVELS, (3, 20000 * fanout, ntrack // fanout // bps)
+        )
+    )
     data[:, : 160 * fanout] = data[1] = np.ma.masked
     data = np.ma.concatenate(data)
-    raw = written(data, format="mark4", ntrack=ntrack, fanout=fanout, bps=bps, sample_rate=rate, time=start)
+    raw = written(
+        data, format="mark4", ntrack=ntrack, fanout=fanout, bps=bps, sample_rate=rate, time=start
+    )
     found, fh = read_all(raw, decade=2010)
     assert_same(found, data)
     assert (fh.sample_rate, fh.stop_time.isot) == (rate, "2020-01-01T00:00:00.005000000")
@@ -91,7 +121,24 @@ def test_mark4_standard_layouts(ntrack, fanout, bps):
 
 def test_mark4_sidebands_go_with_the_columns():
     with vlbio.open(samples.SAMPLE_MARK4_64TRACK_FANOUT2_FT, decade=2010) as fh:
-        assert fh.header0.converters.tolist() == [0, 0, 1, 2, 3, 4, 5, 6, 7, 7, 8, 9, 10, 11, 12, 13]
+        assert fh.header0.converters.tolist() == [
+            0,
+            0,
+            1,
+            2,
+            3,
+            4,
+            5,
+            6,
+            7,
+            7,
+            8,
+            9,
+            10,
+            11,
+            12,
+            13,
+        ]
         assert np.flatnonzero(fh.sideband < 0).tolist() == [1, 9]
     with pytest.raises(FormatError, match="do not make 8 channels"):
         mark4.Mark4Header.fromvalues(converter_id=0).coding()

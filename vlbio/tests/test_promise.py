@@ -1,4 +1,4 @@
-"""Under any mixture of faults, every intact frame is at its time and lane, and all else is masked."""
+"""Under any mixture of faults, every intact frame is in its place and all else is masked."""
 
 import io
 import pickle
@@ -14,7 +14,21 @@ from vlbio.core import survey, times
 
 from .helpers import assert_same, recording, same_time
 
-FRAMED = ["vdif", "drx", "drx8", "tbn", "tbw", "drspec", "tbf", "tbx", "cor", "mark5b", "mark4", "srt", "guppi"]
+FRAMED = [
+    "vdif",
+    "drx",
+    "drx8",
+    "tbn",
+    "tbw",
+    "drspec",
+    "tbf",
+    "tbx",
+    "cor",
+    "mark5b",
+    "mark4",
+    "srt",
+    "guppi",
+]
 NSLOT = 32
 FILL = bytes.fromhex("44332211")
 
@@ -63,7 +77,9 @@ class Faults:
             return bytes(self.rng.integers(36, 127, count, np.uint8)) + b"\n"
         other = recording("tbw" if self.format == "tbn" else "tbn").raw
         other = other[: 2 * (1224 if self.format == "tbn" else 1048)]
-        return [self.rng.bytes(count), bytes(count), (FILL * count)[:count], other][self.rng.integers(4)]
+        return [self.rng.bytes(count), bytes(count), (FILL * count)[:count], other][
+            self.rng.integers(4)
+        ]
 
     def lose(self):
         del self.pieces[self.somewhere()]
@@ -93,15 +109,21 @@ class Faults:
             lambda p: p.slot + 13 * (p.lane == lane),
             lambda p: p.slot + self.rng.uniform(0, 3),
         ]
-        intact = iter(sorted((p for p in self.pieces if p.slot is not None), key=keys[self.rng.integers(3)]))
+        intact = iter(
+            sorted((p for p in self.pieces if p.slot is not None), key=keys[self.rng.integers(3)])
+        )
         self.pieces = [p if p.slot is None else next(intact) for p in self.pieces]
 
     def junk(self):
         self.pieces.insert(self.somewhere(), Piece(self.junk_bytes()))
 
     def wild_time(self):
-        i, seconds = self.somewhere(), int(self.rng.choice([-1, 1]) * self.rng.integers(10**4, 10**6))
+        i, seconds = (
+            self.somewhere(),
+            int(self.rng.choice([-1, 1]) * self.rng.integers(10**4, 10**6)),
+        )
         if self.pieces[i].slot is not None:
+
             def change(header):
                 if self.format == "vdif":
                     header["seconds"] += abs(seconds)
@@ -110,19 +132,29 @@ class Faults:
                 elif self.format == "guppi":
                     header["PKTIDX"] += 16 * abs(seconds)
                 else:
-                    header.time = times.to_instant(recording(self.format).reader.start_time) + abs(seconds)
+                    header.time = times.to_instant(recording(self.format).reader.start_time) + abs(
+                        seconds
+                    )
 
             self.pieces[i] = Piece(rewritten(self.format, self.pieces[i].raw, change))
 
     def wild_field(self):
         keys = {
-            "vdif": ["thread_id", "frame_length", "station_id", "frame_nr"], "drx": ["beam", "decimation", "tuning_word"],
-            "drx8": ["beam"], "tbn": ["input", "tuning_word"], "tbw": ["stand", "frame_count"], "drspec": ["nint"],
-            "tbf": ["first_chan", "nstand"], "tbx": ["first_chan", "nchan"], "cor": ["stand2"], "mark5b": ["crc"],
-        }.get(self.format)  # fmt: skip
+            "vdif": ["thread_id", "frame_length", "station_id", "frame_nr"],
+            "drx": ["beam", "decimation", "tuning_word"],
+            "drx8": ["beam"],
+            "tbn": ["input", "tuning_word"],
+            "tbw": ["stand", "frame_count"],
+            "drspec": ["nint"],
+            "tbf": ["first_chan", "nstand"],
+            "tbx": ["first_chan", "nchan"],
+            "cor": ["stand2"],
+            "mark5b": ["crc"],
+        }.get(self.format)
         i = self.somewhere()
         if keys and self.pieces[i].slot is not None and not getattr(self, "had_wild_field", False):
             key, self.had_wild_field = self.rng.choice(keys), True
+
             def change(header):
                 header[key] ^= 6 if key == "beam" else 0x1C0
 
@@ -138,10 +170,22 @@ class Faults:
     def cut_start(self):
         first = self.pieces[0]
         least = min(200, len(first.raw)) if self.format == "guppi" else 1  # it can spare a card
-        self.pieces[0] = replace(first, raw=first.raw[self.rng.integers(least, len(first.raw) + 1) :], slot=None)
+        self.pieces[0] = replace(
+            first, raw=first.raw[self.rng.integers(least, len(first.raw) + 1) :], slot=None
+        )
 
 
-MIXABLE = ["lose", "lose_stretch", "shorten_lane", "repeat", "swap", "reorder", "junk", "wild_time", "wild_field"]
+MIXABLE = [
+    "lose",
+    "lose_stretch",
+    "shorten_lane",
+    "repeat",
+    "swap",
+    "reorder",
+    "junk",
+    "wild_time",
+    "wild_field",
+]
 
 
 def expectation(format, pieces, nlane):
@@ -160,7 +204,11 @@ def expectation(format, pieces, nlane):
 
 @pytest.mark.usefixtures("each_strategy")
 @pytest.mark.parametrize("format", FRAMED)
-@given(st.lists(st.sampled_from(MIXABLE), max_size=5), st.sets(st.sampled_from(["cut", "cut_start"])), st.integers(0, 10**6))
+@given(
+    st.lists(st.sampled_from(MIXABLE), max_size=5),
+    st.sets(st.sampled_from(["cut", "cut_start"])),
+    st.integers(0, 10**6),
+)
 def test_promise(format, mixture, cuts, seed):
     faults = Faults(format, rng := np.random.default_rng(seed))
     for name in [*mixture, *sorted(cuts)]:
@@ -181,5 +229,7 @@ def test_promise(format, mixture, cuts, seed):
         assert_same(copy.read(end - begin, masked=True), expected[begin:end])
 
     report = vlbio.check(io.BytesIO(raw), **options)
-    assert (report.lanes["present"] - report.lanes["flagged"]).tolist() == present.sum(axis=0).tolist()
+    assert (report.lanes["present"] - report.lanes["flagged"]).tolist() == present.sum(
+        axis=0
+    ).tolist()
     assert not report.ok or present.all()

@@ -41,7 +41,11 @@ def fh(tmp_path, each_strategy):
 
 def test_grid(fh):
     assert (fh.shape, fh.size, fh.ndim, fh.dtype) == ((1600, 3, 4), 19200, 3, np.float32)
-    assert (fh.sample_shape.nthread, fh.sample_shape.nchan, fh.dims) == (3, 4, ("time", "thread", "chan"))
+    assert (fh.sample_shape.nthread, fh.sample_shape.nchan, fh.dims) == (
+        3,
+        4,
+        ("time", "thread", "chan"),
+    )
     assert (fh.bps, fh.complex_data, fh.samples_per_frame, fh.frequency) == (2, False, 64, None)
     assert same_time(fh.stop_time, T0 + 2.5 * u.s)
     assert "thread: 3" in repr(fh)
@@ -54,7 +58,12 @@ def test_seek_and_tell(fh):
     assert same_time(fh.tell("time"), T0 + 0.5 * u.s)
     assert fh.seek(-10, 2) == 1590
     assert fh.seek((T0 + 2 * u.s).tai) == 1280
-    for wrong, error in (-1, ValueError), (1.5, TypeError), (T0 - 1 * u.s, ValueError), (1 * u.m, u.UnitsError):
+    for wrong, error in (
+        (-1, ValueError),
+        (1.5, TypeError),
+        (T0 - 1 * u.s, ValueError),
+        (1 * u.m, u.UnitsError),
+    ):
         with pytest.raises(error):
             fh.seek(wrong)
     assert fh.offset == 1280
@@ -71,7 +80,9 @@ def test_read(fh):
         fh.read(0)
 
 
-@pytest.mark.parametrize("out", [np.empty((100, 3, 4), "f4"), np.empty((100, 3, 4)), np.empty((4, 3, 100), "f4").T])
+@pytest.mark.parametrize(
+    "out", [np.empty((100, 3, 4), "f4"), np.empty((100, 3, 4)), np.empty((4, 3, 100), "f4").T]
+)
 def test_out(fh, out):
     fh.seek(7)
     assert fh.read(out=out) is out
@@ -84,9 +95,21 @@ def test_out(fh, out):
 @pytest.mark.parametrize("piece", [12, 1 << 21])
 @pytest.mark.parametrize(
     "item",
-    [np.s_[5:200], np.s_[-1], np.s_[::7, 1], np.s_[300:5:-3, :, 2], np.s_[9:9], np.s_[..., 0], np.s_[:, [2, 0]],
-     np.s_[:, [2, 0], [1, 3]], np.s_[3:90, ..., -1], np.s_[-9999:9999], np.s_[:, :0], np.s_[:, None, 1]],
-)  # fmt: skip
+    [
+        np.s_[5:200],
+        np.s_[-1],
+        np.s_[::7, 1],
+        np.s_[300:5:-3, :, 2],
+        np.s_[9:9],
+        np.s_[..., 0],
+        np.s_[:, [2, 0]],
+        np.s_[:, [2, 0], [1, 3]],
+        np.s_[3:90, ..., -1],
+        np.s_[-9999:9999],
+        np.s_[:, :0],
+        np.s_[:, None, 1],
+    ],
+)
 def test_slicing(fh, item, piece, monkeypatch):
     monkeypatch.setattr("vlbio.core.reader._PIECE_NVALUE", piece)
     assert_same(fh[item], DATA[item])
@@ -98,7 +121,9 @@ def test_slicing_by_time_and_from_threads(fh):
     with pytest.raises(IndexError):
         fh[1600]
     with ThreadPoolExecutor(8) as pool:
-        assert all(pool.map(lambda i: (fh[i : i + 99] == DATA[i : i + 99]).all(), range(0, 1500, 3)))
+        assert all(
+            pool.map(lambda i: (fh[i : i + 99] == DATA[i : i + 99]).all(), range(0, 1500, 3))
+        )
 
 
 def test_chunks(fh):
@@ -184,7 +209,9 @@ class TestEveryFormat:
     def test_any_pieces_write_the_same(self, format):
         clean = recording(format)
         with vlbio.open(buffer := io.BytesIO(), "ws", like=clean.reader) as fw:
-            for piece in np.split(clean.data, np.sort(np.random.default_rng(0).integers(0, len(clean.data), 9))):
+            for piece in np.split(
+                clean.data, np.sort(np.random.default_rng(0).integers(0, len(clean.data), 9))
+            ):
                 fw.write(piece)
             assert fw.tell() == len(clean.data)
         assert buffer.getvalue() == clean.raw
@@ -205,12 +232,19 @@ class TestEveryFormat:
         clean = recording(format)
         for number, (axis, labels) in enumerate(clean.reader.coords.items(), 1):
             chosen = sorted({len(labels) - 1, 0, len(labels) // 2}, reverse=True)
-            found, fh = read_all(clean.raw, squeeze=False, **{axis: labels[chosen].tolist()}, **clean.options)
+            found, fh = read_all(
+                clean.raw, squeeze=False, **{axis: labels[chosen].tolist()}, **clean.options
+            )
             assert_same(found, clean.data.take(chosen, number))
             np.testing.assert_array_equal(fh.coords[axis], labels[chosen])
             if fh.frequency is not None:
-                everywhere = np.broadcast_to(clean.reader.frequency.value, clean.reader.sample_shape)
-                np.testing.assert_array_equal(np.broadcast_to(fh.frequency.value, fh.sample_shape), everywhere.take(chosen, number - 1))
+                everywhere = np.broadcast_to(
+                    clean.reader.frequency.value, clean.reader.sample_shape
+                )
+                np.testing.assert_array_equal(
+                    np.broadcast_to(fh.frequency.value, fh.sample_shape),
+                    everywhere.take(chosen, number - 1),
+                )
 
     def test_series_with_a_gap(self, format, tmp_path):
         clean = recording(format)
@@ -225,7 +259,10 @@ class TestEveryFormat:
         assert max(sizes) <= size
         expected = clean.data.copy()
         expected[10 * step : 13 * step] = np.ma.masked
-        with pytest.warns(DataWarning, match="missing"), vlbio.open(tmp_path / "part*", squeeze=False, **clean.options) as fh:
+        with (
+            pytest.warns(DataWarning, match="missing"),
+            vlbio.open(tmp_path / "part*", squeeze=False, **clean.options) as fh,
+        ):
             assert_same(fh.read(masked=True), expected)
         assert set(vlbio.check(tmp_path / "part*", **clean.options).gaps["nsample"]) == {3 * step}
 
@@ -236,7 +273,10 @@ class TestWriter:
     def test_invalid_samples_flag_their_frames(self):
         data = np.ma.array(DATA[:256], mask=False)
         data[70, 1, 2] = np.ma.masked
-        with pytest.warns(DataWarning, match="255 values that are good"), vlbio.open(buffer := io.BytesIO(), "ws", like=self.like) as fw:
+        with (
+            pytest.warns(DataWarning, match="255 values that are good"),
+            vlbio.open(buffer := io.BytesIO(), "ws", like=self.like) as fw,
+        ):
             fw.write(data)
             fw.write(DATA[256:320], valid=False)
             fw.write(DATA[320:])
@@ -252,7 +292,10 @@ class TestWriter:
         assert found.mask.any(axis=(1, 2)).tolist() == [False] * 960 + [True] * 64
 
     def test_seek_into_a_frame(self):
-        with pytest.warns(DataWarning, match="share frames"), vlbio.open(buffer := io.BytesIO(), "ws", like=self.like) as fw:
+        with (
+            pytest.warns(DataWarning, match="share frames"),
+            vlbio.open(buffer := io.BytesIO(), "ws", like=self.like) as fw,
+        ):
             fw.write(DATA[:70])
             assert fw.seek(T0 + 0.5 * u.s + 1.5625 * u.ms) == 321
             with pytest.raises(ValueError, match="back"):
@@ -307,5 +350,13 @@ for call in fh.plot, fh.to_dask, fh.to_xarray, lambda: vlbio.open("memory://x"):
     except ImportError as error:
         print(str(error).split()[-1])
 """
-    found = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert found.split("\n")[:5] == ["numpy (80000, 8)", "vlbio[plot]", "vlbio[dask]", "vlbio[xarray]", "vlbio[remote]"]
+    found = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout
+    assert found.split("\n")[:5] == [
+        "numpy (80000, 8)",
+        "vlbio[plot]",
+        "vlbio[dask]",
+        "vlbio[xarray]",
+        "vlbio[remote]",
+    ]

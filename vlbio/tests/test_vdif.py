@@ -57,12 +57,16 @@ def test_real_files_are_written_again(name, options):
     assert copy.getvalue() == raw
     data, fh = read_all(raw, **options)
     size, again = fh.header0.frame_nbytes, written(data, like=fh)
-    assert sorted(again[i : i + size] for i in range(0, len(raw), size)) == sorted(raw[i : i + size] for i in range(0, len(raw), size))
+    assert sorted(again[i : i + size] for i in range(0, len(raw), size)) == sorted(
+        raw[i : i + size] for i in range(0, len(raw), size)
+    )
 
 
 def test_lsl_sample(recordings):
     expected = np.load(recordings / "lwa/expected/vdif-test.npz")
-    with vlbio.open(recordings / "lwa/vdif-test.dat", sample_rate=1024 * u.MHz, levels=[-3.3359, -1, 1, 3.3359]) as fh:
+    with vlbio.open(
+        recordings / "lwa/vdif-test.dat", sample_rate=1024 * u.MHz, levels=[-3.3359, -1, 1, 3.3359]
+    ) as fh:
         assert fh.header0.station == "KT"
         np.testing.assert_array_equal(fh.read(), expected["data"].transpose(0, 2, 1).reshape(-1, 4))
 
@@ -76,7 +80,10 @@ def test_edv3_fields_by_thread():
 
 
 def test_wrong_clock_of_real_threads():
-    with pytest.warns(DataWarning, match="clock of 4 lanes"), vlbio.open(samples.SAMPLE_VLBI_VDIF) as fh:
+    with (
+        pytest.warns(DataWarning, match="clock of 4 lanes"),
+        vlbio.open(samples.SAMPLE_VLBI_VDIF) as fh,
+    ):
         data = fh.read()
     with vlbio.open(samples.SAMPLE_VDIF) as repaired:
         assert fh.start_time == repaired.start_time
@@ -89,11 +96,15 @@ def test_real_header_that_lies():
     with vlbio.open(samples.SAMPLE_DRAO_CORRUPT, "rb", bps=4) as frames:
         data = np.array([frame.data for frame in frames])
     raw = np.fromfile(samples.SAMPLE_DRAO_CORRUPT, np.uint8).reshape(10, -1)[:, 32:].astype(int)
-    np.testing.assert_allclose(data.reshape(10, -1) * 2.95, (raw & 15) - 8 + 1j * ((raw >> 4) - 8), atol=1e-5)
+    np.testing.assert_allclose(
+        data.reshape(10, -1) * 2.95, (raw & 15) - 8 + 1j * ((raw >> 4) - 8), atol=1e-5
+    )
 
 
 def test_twos_complement_of_the_mwa():
-    with vlbio.open(samples.SAMPLE_MWA_VDIF, sample_rate=1.28 * u.MHz, encoding="twos_complement") as fh:
+    with vlbio.open(
+        samples.SAMPLE_MWA_VDIF, sample_rate=1.28 * u.MHz, encoding="twos_complement"
+    ) as fh:
         found = fh.read().view("f4").ravel()
     stored = np.fromfile(samples.SAMPLE_MWA_VDIF, np.int8).reshape(10, -1)[:, 32:].ravel()
     np.testing.assert_allclose(found * 35.5, stored, atol=1e-4)
@@ -104,7 +115,15 @@ def test_baseband_reads_each_version(edv):
     nsample = {2: 20000, 3: 20000, 0xAB: 40000}.get(edv, 4000)
     data = np.random.default_rng(0).choice(LEVELS, (25 * nsample, 2))
     rate = 10 * nsample * u.Hz
-    raw = written(data, format="vdif", edv=edv, nthread=2, samples_per_frame=nsample, sample_rate=rate, time=T0 + 0.3 * u.s)
+    raw = written(
+        data,
+        format="vdif",
+        edv=edv,
+        nthread=2,
+        samples_per_frame=nsample,
+        sample_rate=rate,
+        time=T0 + 0.3 * u.s,
+    )
     with baseband.vdif.open(io.BytesIO(raw), "rb") as theirs:
         sets = [theirs.read_frameset() for _ in range(25)]
     assert same_time(sets[-1].header0.get_time(frame_rate=10 * u.Hz), T0 + 2.7 * u.s)
@@ -116,9 +135,14 @@ def test_baseband_reads_each_version(edv):
     assert_same(found, data)
 
 
-@pytest.mark.parametrize(("bps", "nchan", "complex_data"), [(1, 16, False), (2, 4, True), (4, 8, True), (8, 2, False)])
+@pytest.mark.parametrize(
+    ("bps", "nchan", "complex_data"), [(1, 16, False), (2, 4, True), (4, 8, True), (8, 2, False)]
+)
 def test_quantised_as_baseband_does(bps, nchan, complex_data):
-    noise = np.random.default_rng(0).normal(0, 0.5 if bps > 2 else 2, (2, 2000, 2, nchan)).round(2) + 0.001
+    noise = (
+        np.random.default_rng(0).normal(0, 0.5 if bps > 2 else 2, (2, 2000, 2, nchan)).round(2)
+        + 0.001
+    )
     data = noise[0] + 1j * noise[1] if complex_data else noise[0]
     options = {"edv": 1, "nthread": 2, "nchan": nchan, "bps": bps, "complex_data": complex_data}
     options |= {"samples_per_frame": 1000, "sample_rate": 1 * u.MHz, "time": T0}
@@ -135,7 +159,15 @@ def test_any_depth(bps, complex_data):
     half, limit = 1 << bps - 1, 1 << min(bps, 24) - 1
     values = np.random.default_rng(bps).integers(-limit, limit, (16, per_word))
     words = [sum(int(value + half) << bps * i for i, value in enumerate(row)) for row in values]
-    raw = join(vdif_frame(struct.pack("<8I", *words[8 * i : 8 * i + 8]), SECONDS + i, bps=bps, complex=complex_data) for i in range(2))
+    raw = join(
+        vdif_frame(
+            struct.pack("<8I", *words[8 * i : 8 * i + 8]),
+            SECONDS + i,
+            bps=bps,
+            complex=complex_data,
+        )
+        for i in range(2)
+    )
     data, fh = read_all(raw)
     np.testing.assert_array_equal(data.data.view("f4"), values.ravel())
     assert written(data, like=fh) == raw
@@ -150,20 +182,32 @@ def test_unknown_version_is_plain():
 
 def test_mark5b_coding_needs_the_mark5b_size():
     for nbytes, order in (10000, [0, 2, 1, 3]), (8000, [0, 1, 2, 3]):
-        raw = join(vdif_frame(b"\xe4" * nbytes, SECONDS + i, extended=(0xABADDEED, 0, 0, 0)) for i in range(2))
+        raw = join(
+            vdif_frame(b"\xe4" * nbytes, SECONDS + i, extended=(0xABADDEED, 0, 0, 0))
+            for i in range(2)
+        )
         assert read_all(raw)[0][:4].tolist() == LEVELS[order].tolist()
 
 
 def test_validity_mask():
     masks = [0b1111, 0b0101, 0b1110]
-    frames = [vdif_frame(b"\xff" * 16, SECONDS + i, nchan=8, extended=(4 << 24 | 4 << 16, 0xACABFEED, mask, 0)) for i, mask in enumerate(masks)]
+    frames = [
+        vdif_frame(
+            b"\xff" * 16, SECONDS + i, nchan=8, extended=(4 << 24 | 4 << 16, 0xACABFEED, mask, 0)
+        )
+        for i, mask in enumerate(masks)
+    ]
     data, fh = read_all(join(frames), fill_value=7)
-    hidden = np.array([[not mask >> c // 2 & 1 for c in range(8)] for mask in masks]).repeat(8, axis=0)
+    hidden = np.array([[not mask >> c // 2 & 1 for c in range(8)] for mask in masks]).repeat(
+        8, axis=0
+    )
     np.testing.assert_array_equal(data.mask, hidden)
     np.testing.assert_array_equal(data.data == 7, hidden)
     assert_same(read_all(join(frames), chan=[2, 1])[0], data[:, [2, 1]])
     assert_same(read_all(written(data, like=fh))[0], data)
-    assert (vdif.VDIFFrame.fromfile(io.BytesIO(frames[1])).data == 0).all(axis=0).tolist() == hidden[8].tolist()
+    assert (vdif.VDIFFrame.fromfile(io.BytesIO(frames[1])).data == 0).all(
+        axis=0
+    ).tolist() == hidden[8].tolist()
 
 
 class TestSampleRate:
@@ -194,25 +238,40 @@ class TestSampleRate:
             assert fh.sample_rate == 32 * u.kHz
 
     def test_caller_overrules_both(self):
-        with pytest.warns(DataWarning, match="disagree"), vlbio.open(samples.SAMPLE_VDIF, sample_rate=64 * u.MHz) as fh:
+        with (
+            pytest.warns(DataWarning, match="disagree"),
+            vlbio.open(samples.SAMPLE_VDIF, sample_rate=64 * u.MHz) as fh,
+        ):
             assert fh.sample_rate == 64 * u.MHz
 
     def test_edv1_as_lsl_writes_it(self):
         for sync, rate in (0xACABFEED, 64), (0, 32):
-            assert read_all(join(vdif_stream(3, extended=(1 << 24 | 32, sync, 0, 0))[0]))[1].sample_rate == rate * u.kHz
+            assert (
+                read_all(join(vdif_stream(3, extended=(1 << 24 | 32, sync, 0, 0))[0]))[
+                    1
+                ].sample_rate
+                == rate * u.kHz
+            )
 
     def test_threads_of_unlike_rates_are_segments(self):
-        slow, fast = (vdif_stream(6, [thread], 1000, extended=edv3(rate))[0] for thread, rate in ((0, 16), (1, 32)))
+        slow, fast = (
+            vdif_stream(6, [thread], 1000, extended=edv3(rate))[0]
+            for thread, rate in ((0, 16), (1, 32))
+        )
         table = vlbio.segments(io.BytesIO(join(zip(slow, fast, strict=True))))
         assert table["sample_rate"].to_value(u.kHz).tolist() == [32, 64]
 
 
 def test_leap_seconds():
     for leap_seconds, second in (True, 31), (False, 35):
-        with vlbio.open(samples.SAMPLE_AROCHIME_VDIF, sample_rate=390625 * u.Hz, leap_seconds=leap_seconds) as fh:
+        with vlbio.open(
+            samples.SAMPLE_AROCHIME_VDIF, sample_rate=390625 * u.Hz, leap_seconds=leap_seconds
+        ) as fh:
             assert fh.start_time.isot.startswith(f"2016-04-22T08:45:{second}.")
             assert fh.header0.time == fh.start_time
-    raw = written(np.ones(3 * 256), format="vdif", sample_rate=256 * u.Hz, time=Time("2016-12-31T23:59:59"))
+    raw = written(
+        np.ones(3 * 256), format="vdif", sample_rate=256 * u.Hz, time=Time("2016-12-31T23:59:59")
+    )
     with vlbio.open(io.BytesIO(raw)) as fh:
         assert fh.seek(Time("2016-12-31T23:59:60.5")) == 384
         assert fh.time.isot == "2016-12-31T23:59:60.500000000"
@@ -222,7 +281,10 @@ def test_leap_seconds():
 class TestErrata:
     def test_early_data_all_flagged(self):
         frames, data = vdif_stream(epoch=28, invalid=1)
-        with pytest.warns(DataWarning, match="2014-04-16"), vlbio.open(io.BytesIO(join(frames))) as fh:
+        with (
+            pytest.warns(DataWarning, match="2014-04-16"),
+            vlbio.open(io.BytesIO(join(frames))) as fh,
+        ):
             assert_same(fh.read(masked=True), data)
         assert read_all(join(frames), ignore_invalid=False)[0].mask.all()
 
@@ -241,14 +303,20 @@ class TestErrata:
 
     @pytest.mark.parametrize("extended", [edv3(16, edv=2), (2 << 24, 0, 0, 0)])
     def test_versions_mixed(self, extended):
-        (two, data), (three, _) = vdif_stream(3, [0], extended=extended), vdif_stream(3, [1], extended=edv3(16))
+        (two, data), (three, _) = (
+            vdif_stream(3, [0], extended=extended),
+            vdif_stream(3, [1], extended=edv3(16)),
+        )
         with vlbio.open(io.BytesIO(join(zip(two, three, strict=True)))) as fh:
             assert fh.sample_rate == 32 * u.kHz
             assert_same(fh.read(masked=True), np.hstack([data, data]))
 
     def test_low_levels_exchanged(self):
         frames, data = vdif_stream(3, epoch=27, extended=edv3(16))
-        with pytest.warns(DataWarning, match="2013-11-20"), vlbio.open(io.BytesIO(join(frames))) as fh:
+        with (
+            pytest.warns(DataWarning, match="2013-11-20"),
+            vlbio.open(io.BytesIO(join(frames))) as fh,
+        ):
             found = fh.read()
         np.testing.assert_array_equal(found, np.where(abs(data) == 1, -data, data))
         with vlbio.open(io.BytesIO(join(frames)), encoding="offset_binary") as plain:
@@ -262,8 +330,24 @@ class TestErrata:
 
 class TestWriter:
     def test_vlba_conventions(self):
-        raw = written(np.ones((20000, 2)), format="vdif", edv=3, nthread=2, sample_rate=32 * u.MHz, time=T0, tuning=[51.25, 67.25] * u.MHz)
-        expected = [vdif_frame(b"\xaa" * 5000, thread=i, station=0, extended=(0x03800010, 0xACABFEED, 0x33400000 + (i << 28), 0)) for i in range(2)]
+        raw = written(
+            np.ones((20000, 2)),
+            format="vdif",
+            edv=3,
+            nthread=2,
+            sample_rate=32 * u.MHz,
+            time=T0,
+            tuning=[51.25, 67.25] * u.MHz,
+        )
+        expected = [
+            vdif_frame(
+                b"\xaa" * 5000,
+                thread=i,
+                station=0,
+                extended=(0x03800010, 0xACABFEED, 0x33400000 + (i << 28), 0),
+            )
+            for i in range(2)
+        ]
         assert raw == join(expected)
 
     @pytest.mark.parametrize(
@@ -309,7 +393,14 @@ class TestWriter:
 
 class TestFrames:
     def test_header_from_values(self):
-        header = vdif.VDIFHeader.fromvalues(edv=0, time=T0 + 0.5 * u.s, sample_rate=2560 * u.Hz, samples_per_frame=256, station="AQ", thread_id=3)
+        header = vdif.VDIFHeader.fromvalues(
+            edv=0,
+            time=T0 + 0.5 * u.s,
+            sample_rate=2560 * u.Hz,
+            samples_per_frame=256,
+            station="AQ",
+            thread_id=3,
+        )
         assert header.tobytes() == vdif_frame(bytes(64), number=5, thread=3)[:32]
         again = vdif.VDIFHeader.fromfile(io.BytesIO(header.tobytes()))
         assert again == header
@@ -338,8 +429,16 @@ class TestFrames:
                 out.write_frameset(first)
             frames.seek(0)
             assert buffer.getvalue() == frames.read(8 * 5032)
-        assert vdif.VDIFFrameSet.fromdata(first.data, [frame.header for frame in first.frames]) == first
+        assert (
+            vdif.VDIFFrameSet.fromdata(first.data, [frame.header for frame in first.frames])
+            == first
+        )
 
     def test_frames_that_are_all_unlike(self):
         frames = [vdif_frame(bytes(range(8 * n)), bps=n) for n in (1, 2, 4, 8)]
-        assert [frame.header.bps for frame in vdif.open(io.BytesIO(join(frames)), "rb")] == [1, 2, 4, 8]
+        assert [frame.header.bps for frame in vdif.open(io.BytesIO(join(frames)), "rb")] == [
+            1,
+            2,
+            4,
+            8,
+        ]

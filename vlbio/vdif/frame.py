@@ -1,7 +1,7 @@
 """VDIF payloads, frames and sets of simultaneous frames."""
 
 from collections.abc import Sequence
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -91,9 +91,7 @@ class VDIFFrameSet:
         self.frames = sorted(frames, key=lambda frame: frame["thread_id"])
 
     @classmethod
-    def fromfile(
-        cls, file: BinaryIO, thread_ids: Sequence[int] | None = None, **options: Any
-    ) -> Self:
+    def fromfile(cls, file: Any, thread_ids: Sequence[int] | None = None, **options: Any) -> Self:
         """Read frames until the time changes or a thread repeats.
 
         Parameters
@@ -156,7 +154,7 @@ class VDIFFrameSet:
             [VDIFFrame.fromdata(*pair, **values) for pair in zip(threads, headers, strict=True)]
         )
 
-    def tofile(self, file: BinaryIO) -> None:
+    def tofile(self, file: Any) -> None:
         """Write the frames, in the order in which they were read."""
         for frame in self._stored:
             frame.tofile(file)
@@ -196,7 +194,7 @@ class VDIFFileReader(FrameReader):
 
     def read_frameset(self, thread_ids: Sequence[int] | None = None) -> VDIFFrameSet:
         """Return the next frames that have one time; with ``thread_ids``, only those."""
-        return VDIFFrameSet.fromfile(self, thread_ids)  # type: ignore[arg-type]
+        return VDIFFrameSet.fromfile(self, thread_ids)
 
 
 class VDIFFileWriter(FrameWriter):
@@ -209,4 +207,4 @@ class VDIFFileWriter(FrameWriter):
             if isinstance(data, VDIFFrameSet)
             else VDIFFrameSet.fromdata(data, header, **values)
         )
-        frames.tofile(self)  # type: ignore[arg-type]
+        frames.tofile(self)

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from functools import cache
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 from astropy import units as u
@@ -80,7 +80,7 @@ class VDIFHeader(Header):
         self._choose_fields()
 
     @classmethod
-    def _read(cls, file: BinaryIO, **options: Any) -> Self:
+    def _read(cls, file: Any, **options: Any) -> Self:
         raw = read_exactly(file, 16, "header")
         header = cls(raw if raw[3] & 0x40 else raw + read_exactly(file, 16, "header"))
         header.verify()
@@ -335,7 +335,8 @@ class VDIFHeader(Header):
             epoch = int(np.searchsorted(_epoch_starts(), second, "right")) - 1
         if epoch < 0 or second < _epoch_starts()[epoch]:
             raise ValueError(
-                f"VDIF counts from an epoch in 2000 or later, so it cannot date {times.isot(instant)}"
+                "VDIF counts from an epoch in 2000 or later, so it cannot date "
+                f"{times.isot(instant)}"
             )
         if self.leap_seconds:
             seconds = second - int(_epoch_starts()[epoch])

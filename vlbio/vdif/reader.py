@@ -95,7 +95,8 @@ class VDIFParser(FramedParser):
         return np.asarray((states >> 32 & 0x7FFFFF) * 1000 ** (states >> 55))
 
     def describe(self, segment: Segment) -> Layout:
-        header0, notes = segment.header(), []
+        header0 = segment.header()
+        notes: list[Note] = []
         headers = {thread: segment.header(i) for i, thread in enumerate(segment.lanes.tolist())}
         # In a mix of EDV 2 and 3, some threads say more than others.
         telling = next((h for h in (header0, *headers.values()) if h._stated_rate), header0)
@@ -109,12 +110,17 @@ class VDIFParser(FramedParser):
             segment.all_marked and self.ignore_invalid is None and header0._second < _FLAGS_MENDED
         )
         if early:
-            notes.append(Note(
-                "every frame is flagged as invalid, as good VLBA, GBT and VLA data were before "
-                "2014-04-16, so they are decoded; ignore_invalid=False gives fill instead"
-            ))  # fmt: skip
+            notes.append(
+                Note(
+                    "every frame is flagged as invalid, as good VLBA, GBT and VLA data were before "
+                    "2014-04-16, so they are decoded; ignore_invalid=False gives fill instead"
+                )
+            )
         elif segment.all_marked:
-            text = "every frame is flagged as invalid and reads as fill; ignore_invalid=True decodes them"
+            text = (
+                "every frame is flagged as invalid and reads as fill; ignore_invalid=True "
+                "decodes them"
+            )
             notes.append(Note(text))
         coords, lanes = lane_grid(thread=segment.lanes)
         nchan = coding.sample_shape[0]

@@ -53,8 +53,8 @@ class VDIFStreamWriter(FramedWriter):
     edv : int or False
         By default 1, which stores the rate, or 0 if the rate does not fit it.  `False` is legacy.
     samples_per_frame, frame_nbytes or payload_nbytes : int, optional
-        By default 5032 bytes for EDV 2 and 3, 10032 for 0xab, and otherwise the largest payload up to
-        8192 bytes that fills a second and begins at ``time``.
+        By default 5032 bytes for EDV 2 and 3, 10032 for 0xab, and otherwise the largest payload
+        up to 8192 bytes that fills a second and begins at ``time``.
     encoding, levels, leap_seconds
         As for reading.
     **options
@@ -119,7 +119,8 @@ class VDIFStreamWriter(FramedWriter):
             coding = header.coding(**coding_options)
         except FormatError:
             raise ValueError(
-                f"VDIF cannot hold {nchan} channels of {header.bps} bits in such a frame; several channels need a power of two"
+                f"VDIF cannot hold {nchan} channels of {header.bps} bits in such a frame; several "
+                "channels need a power of two"
             ) from None
         layout = Layout(
             rows[0], coding, rate, coords, np.arange(len(threads)), header.nbytes, notes=notes
@@ -157,7 +158,8 @@ class VDIFStreamWriter(FramedWriter):
         if not sizes:
             raise ValueError(
                 f"no VDIF frame fills a second at {times.to_quantity(rate)}: with these bits and "
-                f"channels the rate must be a multiple of {header._samples_per_8_bytes.numerator} Hz"
+                f"channels the rate must be a multiple of {header._samples_per_8_bytes.numerator} "
+                "Hz"
             )
 
         problem, found = "", set()
@@ -188,10 +190,11 @@ class VDIFStreamWriter(FramedWriter):
             nbytes = [int(8 * size / header._samples_per_8_bytes) + header.nbytes for size in near]
             problem = (
                 problem
-                or f"frames of {header.frame_nbytes} bytes and {wanted} samples do not fill a second; "
+                or f"frames of {wanted} samples ({header.frame_nbytes} B) do not fill a second; "
             )
             raise ValueError(
-                f"{problem}at {times.to_quantity(rate)} these work: samples_per_frame {near}, that is frame_nbytes {nbytes}"
+                f"{problem}at {times.to_quantity(rate)} these work: samples_per_frame {near}, "
+                f"that is frame_nbytes {nbytes}"
             )
 
     def headers(self, slots: np.ndarray) -> np.ndarray:

@@ -24,9 +24,17 @@ def signal(rng, shape, sigma, complex_data=False):
 def main(folder):
     rng = np.random.default_rng(2024)
     with vlbio.open(
-        folder / "sample.vdif", "ws", edv=3, nthread=8, sample_rate=32 * u.MHz, time=START,
-        station="Xx", tuning=(51.25 + 16 * (np.arange(8) // 2)) * u.MHz, if_nr=[0, 1] * 4, sideband=True,
-    ) as fw:  # fmt: skip
+        folder / "sample.vdif",
+        "ws",
+        edv=3,
+        nthread=8,
+        sample_rate=32 * u.MHz,
+        time=START,
+        station="Xx",
+        tuning=(51.25 + 16 * (np.arange(8) // 2)) * u.MHz,
+        if_nr=[0, 1] * 4,
+        sideband=True,
+    ) as fw:
         fw.write(signal(rng, (80000, 8), 2.2))
 
     frames = list(np.fromfile(folder / "sample.vdif", np.uint8).reshape(-1, 5032))
@@ -44,10 +52,19 @@ def main(folder):
         fw.write(signal(rng, (2048, 4, 2), 20, True))
 
     with vlbio.open(
-        folder / "sample.lba", "ws", time=START, bandwidth=16 * u.MHz, nchan=4, antenna_id="Xx",
-        frequency=[8420, 8420, 8452, 8452] * u.MHz, sideband=[1, 1, -1, -1], polarization=list("RLRL"),
-        source_name="1921-293", source_direction="19:24:51.055957 -29:14:30.121150 J2000", tsys=[40, 42, 40, 43],
-    ) as fw:  # fmt: skip
+        folder / "sample.lba",
+        "ws",
+        time=START,
+        bandwidth=16 * u.MHz,
+        nchan=4,
+        antenna_id="Xx",
+        frequency=[8420, 8420, 8452, 8452] * u.MHz,
+        sideband=[1, 1, -1, -1],
+        polarization=list("RLRL"),
+        source_name="1921-293",
+        source_direction="19:24:51.055957 -29:14:30.121150 J2000",
+        tsys=[40, 42, 40, 43],
+    ) as fw:
         fw.write(signal(rng, (32000, 4), 2.2))
 
     options = {"time": START + 1592 * 512 * u.us, "station": "Simulated", "latitude": 42.6 * u.deg}

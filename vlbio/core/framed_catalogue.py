@@ -1,0 +1,147 @@
+"""From the survey of a framed file to its streams, and to the counts for a report."""
+
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .clock import COUNTED_SECOND, Clock
+from .errors import FormatError, Note, plural
+from .layout import Layout, Stream
+from .locate import FrameLocator
+from .parser import Audit, Catalogue
+from .segments import Segment
+from .survey import Survey
+from .table import Runs, changes, running_max
+
+if TYPE_CHECKING:
+    from .framed import FramedParser
+
+_MAX_NSAMPLE = 1 << 62
+
+
+class FramedCatalogue(Catalogue):
+    """The segments that a survey found."""
+
+    def __init__(self, parser: "FramedParser", survey: Survey) -> None:
+        self._parser, self._survey, self._source = parser, survey, survey.scanner.source
+        self.extents = [(s._begin, min(s._end, self._source.size)) for s in survey.segments]
+        self.notes = []
+        strays = survey.unclaimed[survey.unclaimed.flag == 0]
+        if len(strays):
+            name, offset = self._source.place(int(strays.begin.min()))
+            text = (
+                f"set aside {plural(int(strays.count.sum()), 'frame')} with a time, ID or set-up "
+                "that "
+                f"does not fit the rest, the first at byte {offset}"
+            )
+            self.notes.append(
+                Note(text + ("" if name == self._source.name else f" of {name}"), damage=True)
+            )
+
+    def stream(self, segment: int) -> Stream:
+        parser, found = self._parser, self._survey.segments[segment]
+        try:
+            layout = parser.describe(found)
+            clock, start = self._clock(found, layout)
+        except FormatError as error:
+            raise error._at(*self._source.place(found._head)) from None
+        locator = parser.locator_class(self._survey, found, clock, layout)
+        nsample = locator.slots.first_sample(locator.nslot - 1) + layout.coding.nsample
+        if not 0 < nsample < _MAX_NSAMPLE:
+            raise FormatError(f"the headers' times imply {nsample} samples", self._source.name)
+        if lanes := [lane for lane in found.lanes.tolist() if lane in found._errors]:
+            errors = sorted({found._errors[lane] // parser.ticks_per_second for lane in lanes})
+            text = (
+                f"the clock of {plural(len(lanes), 'lane')} ({parser.axes[0]} IDs "
+                f"{str(lanes[:8])[1:-1]}) "
+                f"is off by a constant {', '.join(map(str, errors))} s; aligned with the others"
+            )
+            layout.notes.append(Note(text, damage=True))
+        return Stream(self._source, layout, locator, start, nsample)
+
+    def _clock(self, segment: Segment, layout: Layout) -> tuple[Clock, Fraction]:
+        if not self._parser.counted:
+            return Clock(segment.first, segment.step), self._parser.instant(segment.first)
+        per_second = (
+            layout.burst[0] if layout.burst else int(layout.sample_rate / layout.coding.nsample)
+        )
+        second, number = divmod(segment.first, COUNTED_SECOND)
+        if number >= per_second:
+            raise FormatError(
+                f"frame number {number} occurs, but at this sample_rate a second has {per_second} "
+                "frames"
+            )
+        segment.last -= max(segment.last % COUNTED_SECOND - (per_second - 1), 0)
+        start = second + number * layout.coding.nsample / layout.sample_rate
+        return Clock(segment.first, 1, per_second), start
+
+    def audit(self, segment: int, stream: Stream) -> Audit:
+        found, locator = self._survey.segments[segment], stream.locator
+        if not isinstance(locator, FrameLocator):
+            raise TypeError("the stream is not from this catalogue")
+        runs, nlane, nslot = found._runs, len(found.lanes), locator.nslot
+        lane = found.lanes.searchsorted(runs.lane)
+        first = np.clip(locator._clock.slots(runs.first)[0], 0, nslot)
+        stop = np.clip(locator._clock.slots(runs.last)[0] + 1, first, nslot)
+        good = ~locator._is_flagged(runs.flag)
+        absent, unusable = (
+            _holes(lane[k], first[k], stop[k], nlane, nslot) for k in (stop >= 0, good)
+        )
+        lost, bad = (
+            np.bincount(h[:, 0], h[:, 2] - h[:, 1], nlane).astype(int) for h in (absent, unusable)
+        )
+        copies = np.bincount(lane, stop - first + runs.count - runs.length, nlane).astype(int)
+        counts = {
+            "expected": np.full(nlane, nslot),
+            "present": nslot - lost,
+            "flagged": bad - lost,
+            "repeated": copies - (nslot - lost),
+            "late": np.bincount(lane, runs.late, nlane).astype(int),
+        }
+        not_flagged = np.vstack([absent, np.column_stack([lane, first, stop])[good]])
+        flagged = _holes(not_flagged[:, 0], not_flagged[:, 1], not_flagged[:, 2], nlane, nslot)
+        gaps = np.column_stack(
+            [np.vstack([absent, flagged]), np.repeat([0, 1], [len(absent), len(flagged)])]
+        )
+        gaps[:, 1] = locator.slots.first_sample(gaps[:, 1])
+        gaps[:, 2] = locator.slots.first_sample(gaps[:, 2] - 1) + stream.layout.coding.nsample
+        return Audit(counts, gaps)
+
+    def junk(self) -> list[tuple[int, int, str]]:
+        begins, ends = self._survey.junk or np.zeros((2, 0), np.int64)
+        ranges = [
+            (b, e, "no whole frame") for b, e in zip(begins.tolist(), ends.tolist(), strict=True)
+        ]
+        if (
+            ranges
+            and ranges[0][0] == 0
+            and _is_text(self._source.read(0, min(ranges[0][1], 1 << 16)))
+        ):
+            del ranges[0]
+        strays: Runs = self._survey.unclaimed
+        wild = zip(strays.begin.tolist(), strays.end.tolist(), strict=True)
+        return sorted(ranges + [(begin, end, "header does not fit") for begin, end in wild])
+
+
+def _is_text(raw: bytes) -> bool:
+    text = raw.rstrip(b"\0").decode("utf-8", "replace")
+    return (
+        len(text) > 16
+        and "\ufffd" not in text
+        and "".join(text.lstrip("\ufeff").split()).isprintable()
+        and len(set(text)) > 4
+    )
+
+
+def _holes(
+    lane: np.ndarray, first: np.ndarray, stop: np.ndarray, nlane: int, nslot: int
+) -> np.ndarray:
+    """Rows of lane, first slot and stop slot for all that some ranges leave uncovered."""
+    every, ends = np.arange(nlane), np.full(nlane, nslot)
+    lane, first, stop = np.append(lane, every), np.append(first, ends), np.append(stop, ends)
+    order = np.lexsort([first, lane])
+    lane, first, stop = lane[order], first[order], stop[order]
+    fresh = changes([lane], len(lane))
+    reached = np.where(fresh, 0, np.roll(running_max(stop, fresh), 1))
+    return np.column_stack([lane, reached, first])[first > reached]
