@@ -13,6 +13,7 @@ import numpy as np
 from .._api import format_of_extension, open
 from .._registry import get_format
 from ..core.errors import DataWarning, plural, warn
+from ..core.source import Source
 from .plan import Plan, make_plan
 
 _CHUNK_NVALUE = 1 << 21
@@ -73,7 +74,7 @@ def convert(
     if "://" in str(target) or not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
     with open(name, "rs", input_format, **options) as reader:
-        inputs = [getattr(part, "path", part.name) for part in reader._stream.source.parts]
+        inputs = reader._stream.source
         _check_target(target, inputs, overwrite)
         found = get_format(format or format_of_extension(target) or reader.format)
         plan = make_plan(
@@ -107,10 +108,10 @@ def _own_warnings_only() -> Iterator[None]:
         yield
 
 
-def _check_target(target: Path, inputs: list[str], overwrite: bool) -> None:
+def _check_target(target: Path, inputs: Source, overwrite: bool) -> None:
     if not os.path.lexists(target):
         return
-    if target.exists() and any(os.path.exists(path) and target.samefile(path) for path in inputs):
+    if inputs.reads(target):
         raise ValueError(f"{target} is the input, which is never overwritten")
     if target.exists() and not target.is_file():
         raise ValueError(f"{target} is not a regular file")
@@ -139,8 +140,9 @@ def _copy(
     nsample, nvalue, unit = reader.shape[0], int(np.prod(reader.sample_shape)), writer._unit
     chunk = max(_CHUNK_NVALUE // nvalue, 1)
     chunk = chunk // unit * unit or chunk
-    # Padded frames are flagged whole; the plan has said so.
+    # Padded frames are flagged whole, which is excusable if the plan has made them small.
     inner = plan.start + unit * (plan.start < 0), plan.stop - unit * (plan.stop > nsample)
+    inner = inner if plan.small_frames or lossy else (plan.start, plan.stop)
     at, filled, excused = plan.start, 0, 0
     while at < plan.stop:
         stop = min(at + chunk, *(edge for edge in (0, nsample, *inner, plan.stop) if edge > at))

@@ -14,6 +14,7 @@ from ..codecs import Levels, Packing
 from ..core import times
 from ..core.errors import DataWarning
 from ..core.format import Format
+from ..srt.frame import BURST_NBLOCK, RATE
 from ..vdif import FORMAT as VDIF
 from ..vdif import VDIFHeader
 from ..vdif.writer import frame_sizes, usual_frame_size
@@ -34,6 +35,8 @@ class Plan:
     """In a sample of the output; more than the input has if channels are padded."""
     options: dict[str, Any]
     notes: list[str] = field(default_factory=list)
+    small_frames: bool = False
+    """Whether frames were made small to keep down what padding costs."""
 
 
 def make_plan(
@@ -57,7 +60,7 @@ def make_plan(
         size, phase = _plan_vdif(reader, plan, int(origin * rate), merge)
     else:
         size, phase = _plan_frames(reader, target, plan, origin)
-    _snap(reader, plan, size, phase, pad_end=target.name in _ON_THE_SECOND)
+    _snap(reader, plan, size, phase, target.name)
     plan.options["time"] = origin + plan.start / rate
     _plan_levels(reader, _probe(reader, target, plan.options), plan, lossy)
     if reader.format == "drspec":
@@ -146,6 +149,8 @@ def _plan_vdif(reader: Any, plan: Plan, phase: int, merge: bool) -> tuple[int, i
         if reader.bps & reader.bps - 1:
             options.setdefault("bps", 1 << reader.bps.bit_length())
     nchan = options.setdefault("nchan", 1 if nchan & nchan - 1 else nchan)
+    if not isinstance(nchan, int) or nchan < 1 or plan.nvalue % nchan:
+        raise ValueError(f"nchan={nchan!r} does not divide the {plan.nvalue} values of a sample")
     if "thread" not in options:
         options.setdefault("nthread", plan.nvalue // nchan)
     if {"samples_per_frame", "frame_nbytes", "payload_nbytes"} & set(options) or (
@@ -187,7 +192,7 @@ def _plan_vdif(reader: Any, plan: Plan, phase: int, merge: bool) -> tuple[int, i
             if widened
             else max([size for size in fitting() or sizes if size <= least] or sizes[:1])
         )
-    options["samples_per_frame"] = size
+    options["samples_per_frame"], plan.small_frames = size, size <= least or size == sizes[0]
     if size != usual or not same:
         plan.notes.append(f"chose frames of {size} samples to fit the data to VDIF's grid")
     return size, phase
@@ -200,11 +205,16 @@ def _plan_frames(reader: Any, target: Format, plan: Plan, origin: Fraction) -> t
         whole = math.gcd(
             plan.stop - plan.start, _gap_edges(reader, plan.start, plan.stop, -plan.start)[0]
         )
-        usual = max(reader.samples_per_frame if same else 0, (1 << 21) // plan.nvalue, 2)
+        usual = max((1 << 21) // plan.nvalue, 2)  # a block is held in memory while it fills
         size = next(n for n in range(min(usual, whole), 0, -1) if whole % n == 0)
         if size >= min(64, plan.stop - plan.start):
-            keep = same and whole % reader.samples_per_frame == 0
-            plan.options["samples_per_frame"] = reader.samples_per_frame if keep else size
+            keep = (
+                same and whole % reader.samples_per_frame == 0 and reader.samples_per_frame <= usual
+            )
+            size = reader.samples_per_frame if keep else size
+        else:
+            size = min(usual, 1024)
+        plan.options["samples_per_frame"] = size
     size = _probe(
         reader, target, {**plan.options, "time": origin if same else Fraction(origin // 1)}
     )._unit
@@ -215,17 +225,17 @@ def _plan_frames(reader: Any, target: Format, plan: Plan, origin: Fraction) -> t
     return size, int(origin * rate) if target.name in _ON_THE_SECOND else -plan.start
 
 
-def _snap(reader: Any, plan: Plan, size: int, phase: int, pad_end: bool) -> None:
+def _snap(reader: Any, plan: Plan, size: int, phase: int, target: str) -> None:
     """Widen the range to whole frames: with the input's own samples, else with padding."""
     nsample, asked = reader.shape[0], (plan.start, plan.stop)
-    period = (
-        int(reader._layout.sample_rate)
-        if reader.format == "srt" and size == reader.samples_per_frame
-        else 1 << 200
-    )
-    plan.start -= (plan.start + phase) % period % size
-    plan.stop += -((plan.stop + phase) % period) % size
-    if plan.stop > nsample and not pad_end:
+    period, live = (RATE, BURST_NBLOCK * size) if target == "srt" else (1 << 200, 1 << 200)
+    start, stop = (plan.start + phase) % period, (plan.stop + phase - 1) % period + 1
+    plan.start += -(start % size) if start < live else period - start
+    plan.stop += -stop % size if stop <= live else live - stop
+    asked = max(asked[0], plan.start), min(asked[1], plan.stop)
+    if plan.start >= plan.stop:
+        raise ValueError("the cut lies wholly in the dead time of SRT")
+    if plan.stop > nsample and target not in _ON_THE_SECOND:
         plan.notes.append(
             f"the last frame ends with {plan.stop - nsample} samples of filler, which this format "
             "cannot flag"
@@ -249,12 +259,16 @@ def _plan_levels(reader: Any, probe: Any, plan: Plan, lossy: bool) -> None:
     if reader.complex_data and not probe.complex_data:
         raise ValueError("cannot write complex samples in a format for real ones")
     plan.notes += [note.text for note in probe._layout.notes]
+    given = reader._parser._given(("encoding", "levels", "order", "bit_order"))
+    unusual = [key for key, value in given.items() if key != "bit_order" or value != "msb"]
+    if reader.format == "lba" and have.bits == 2 and "encoding" in unusual:
+        unusual.remove("encoding")  # the header gets it
+    if unusual and type(probe.header0) is type(reader.header0) and have == want:
+        plan.notes.append(
+            "the codes are kept as they are: read the output with the same "
+            f"{'= and '.join(unusual)}="
+        )
     if have == want and (have.floating or have.bits <= 24):
-        if given := reader._parser._given(("encoding", "levels")) if reader.format != "lba" else {}:
-            plan.notes.append(
-                "the codes are kept as they are: read the output with the same "
-                f"{'= and '.join(given)}="
-            )
         return
     if _holds(want, have):
         return

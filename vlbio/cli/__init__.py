@@ -128,10 +128,7 @@ def _plot(arguments: argparse.Namespace) -> int:
     with vlbio.open(
         _series(arguments), "rs", arguments.format, **reader_options(arguments)
     ) as reader:
-        paths = [part.name for part in reader._stream.source.parts if os.path.exists(part.name)]
-        if os.path.exists(arguments.output) and any(
-            os.path.samefile(path, arguments.output) for path in paths
-        ):
+        if reader._stream.source.reads(arguments.output):
             raise ValueError(f"{arguments.output} is the input, which is never overwritten")
         with Progress() as progress:
             figure = reader.plot(nfft=arguments.nfft, ntime=arguments.ntime, progress=progress)

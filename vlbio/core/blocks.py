@@ -1,5 +1,6 @@
 """Putting long blocks of samples in order, as segments and streams."""
 
+import bisect
 import dataclasses
 import itertools
 from collections.abc import Hashable, Iterator
@@ -15,7 +16,7 @@ from .layout import MISSING, Span, Stream, nothing
 from .parser import Audit, Catalogue
 from .source import Source
 from .table import Frames, Runs
-from .times import NANOSECOND, split
+from .times import DAY, NANOSECOND, split
 
 if TYPE_CHECKING:
     from .block_parser import BlockParser
@@ -104,11 +105,34 @@ class BlockCatalogue(Catalogue):
             self.notes[3:] = [
                 Note(f"skipped {len(rest)} more files", any(note.damage for note in rest))
             ]
-        self._segments = self._organise(self._believed(blocks) if parser.in_time_order else blocks)
+        self._segments = self._organise(
+            self._without(
+                blocks, self._wild(blocks) if parser.in_time_order else self._stranded(blocks)
+            )
+        )
         self.extents = [(min(b.begin for b in s), max(b.end for b in s)) for s in self._segments]
 
-    def _believed(self, blocks: list[Block]) -> list[Block]:
-        """The blocks, less any lone one with a wild time or set-up."""
+    @staticmethod
+    def _stranded(blocks: list[Block]) -> set[Block]:
+        """Files that are alone in time: by a day, or though their neighbours leave them room."""
+        starts, wild = sorted(block.start for block in blocks), set()
+        for i, block in enumerate(blocks if len(blocks) > 2 else ()):
+            length, at = block.nsample / block.rate, bisect.bisect_left(starts, block.start)
+            gap = min(
+                abs(start - block.start)
+                for start in [*starts[max(at - 1, 0) : at], *starts[at + 1 : at + 2]]
+            )
+            if 0 < i < len(blocks) - 1:
+                room = blocks[i + 1].start - blocks[i - 1].start
+                is_wild = 0 < room <= 3 * length and gap > 16 * length
+            else:
+                is_wild = gap > DAY and gap > 10 * (starts[-1] - starts[0] - gap + length)
+            wild |= {block} if is_wild else set()
+        return wild
+
+    @staticmethod
+    def _wild(blocks: list[Block]) -> set[Block]:
+        """The lone blocks with a wild time or set-up."""
         by_setup: dict[Hashable, list[Block]] = {}
         for block in blocks:
             by_setup.setdefault(block.setup, []).append(block)
@@ -139,7 +163,10 @@ class BlockCatalogue(Catalogue):
                 for block, keep in zip(group, good, strict=True)
                 if keep and (len(group) > 1 or largest < 4)
             ]
-        if wild := sorted(set(blocks) - set(kept), key=lambda block: block.begin):
+        return set(blocks) - set(kept)
+
+    def _without(self, blocks: list[Block], unfit: set[Block]) -> list[Block]:
+        if wild := sorted(unfit, key=lambda block: block.begin):
             self._junk += [(block.begin, block.end, "header does not fit") for block in wild]
             text = (
                 f"set aside {plural(len(wild), 'block')} with a time or set-up that does not fit "
@@ -147,10 +174,13 @@ class BlockCatalogue(Catalogue):
             )
             self.notes.append(
                 Note(
-                    f"{text}, the first at byte {self._source.place(wild[0].begin)[1]}", damage=True
+                    "{}, the first in {} at byte {}".format(
+                        text, *self._source.place(wild[0].begin)
+                    ),
+                    damage=True,
                 )
             )
-        return kept
+        return [block for block in blocks if block not in unfit]
 
     @staticmethod
     def _organise(blocks: list[Block]) -> list[list[Block]]:

@@ -25,16 +25,24 @@ def in_file_order(runs: Runs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def credible(
-    runs: Runs, first: np.ndarray, last: np.ndarray, per_second: float, stride: int
+    runs: Runs,
+    first: np.ndarray,
+    last: np.ndarray,
+    per_second: float,
+    stride: int,
+    stale: bool = False,
 ) -> np.ndarray:
-    """Return which runs of one set-up to believe, given their first and last slots."""
+    """Return which runs of one set-up to believe, given their first and last slots.
+
+    With ``stale``, some much older frames at the start are taken to be left over.
+    """
     marked = runs.flag == MARKED
     keep = ~marked if not marked.all() else marked.copy()
     trusted = keep.copy()
     for test in (_known_lanes, _known_states):
         keep[keep] = _unless_all(test(runs[keep]))
     for _ in range(4):
-        believed = _unless_all(_timely(runs[keep], first[keep], last[keep], per_second))
+        believed = _unless_all(_timely(runs[keep], first[keep], last[keep], per_second, stale))
         keep[keep] = believed
         if believed.all():
             break
@@ -58,7 +66,13 @@ def _known_lanes(runs: Runs) -> np.ndarray:
         return np.ones(len(runs), bool)
     typical = np.median(frames[frames > 1])
     gaps = len(runs) > len(frames)
-    return np.asarray(frames[lane] > 1) | (typical < (2 if gaps else 4))
+    known = np.asarray(frames[lane] > 1)
+    # At the very start or end, one frame beside those of all other lanes replaces none of them.
+    for edge in runs.first[known].min(), runs.last[known].max():
+        there = (runs.first <= edge) & (edge <= runs.last)
+        if len(np.unique(lane[there & (frames[lane] > 1)])) == np.count_nonzero(frames > 1):
+            known |= there
+    return known | (typical < (2 if gaps else 4))
 
 
 def _known_states(runs: Runs) -> np.ndarray:
@@ -69,9 +83,24 @@ def _known_states(runs: Runs) -> np.ndarray:
     return ~unique | (np.bincount(lane, runs.length)[lane] <= 2)
 
 
-def _timely(runs: Runs, first: np.ndarray, last: np.ndarray, per_second: float) -> np.ndarray:
+def _timely(
+    runs: Runs, first: np.ndarray, last: np.ndarray, per_second: float, stale: bool
+) -> np.ndarray:
     """Few frames, far in time from the rest, must at least be where that time belongs."""
     begins, ends = union(first, last, 1)
+    if len(runs) < 3 and len(begins) == 1:
+        return np.ones(len(runs), bool)
+    fits, before, after = in_file_order(runs)
+    in_hole = (before >= 0) & (after >= 0) & (first[after] - last[before] == 2)
+    in_hole &= runs.end[before] <= runs.begin
+    # A frame in the place of a missing one must not be all that there is of the first or last slot.
+    outlying = (first < np.partition(first, 1)[1]) | (last > np.partition(last, -2)[-2])
+    for i in np.flatnonzero(outlying & in_hole & ~fits & (first == last)):
+        hole = last[before[i]] + 1
+        if (hole - first[i]) % per_second == 0 and not (
+            (runs.lane == runs.lane[i]) & (first <= hole) & (hole <= last)
+        ).any():
+            return np.arange(len(runs)) != i
     if len(begins) == 1:
         return np.ones(len(runs), bool)
     island = np.searchsorted(begins, first, "right") - 1
@@ -79,9 +108,6 @@ def _timely(runs: Runs, first: np.ndarray, last: np.ndarray, per_second: float) 
     gaps = (begins[1:] - ends[:-1]).astype(float)
     gap = np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf))[island]
     lone = frames[island] == 1
-    fits, before, after = in_file_order(runs)
-    in_hole = (before >= 0) & (after >= 0) & (first[after] - last[before] == 2)
-    in_hole &= runs.end[before] <= runs.begin
     few = frames[island] <= min(3, frames.max() / 4)
     wild = ~fits & ((few & (gap > NEAR)) | (lone & in_hole))
     if wild.any():
@@ -96,7 +122,11 @@ def _timely(runs: Runs, first: np.ndarray, last: np.ndarray, per_second: float) 
     neighbour = np.where(at_start, after, before) >= 0
     whole_seconds = neighbour & (per_second >= 4) & (skipped > 0) & (skipped % per_second == 0)
     wild = lone & (at_start | at_end) & (far | whole_seconds)
-    if is_scrap(int(frames[0]), int(runs.count.sum())) and gaps[0] > max(_LONG * per_second, 1000):
+    if (
+        stale
+        and is_scrap(int(frames[0]), int(runs.count.sum()))
+        and gaps[0] > max(_LONG * per_second, 1000)
+    ):
         unexplained = runs.begin[~at_start].min() - runs.end[at_start].max() < 1 << 16
         wild |= at_start & unexplained
     return np.asarray(~wild)

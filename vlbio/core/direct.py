@@ -42,6 +42,7 @@ class Direct:
         self._within = np.append(starts - self._origin, UNRECORDED)
         self._in_file_order = np.argsort(starts)
         self._worst_flag = MARKED if layout.ignore_flags else 0
+        self._fill_points = self._scanner.fill_points(self._kind)
         self._held = _Held()
 
     @classmethod
@@ -145,7 +146,7 @@ class Direct:
         heads = rows(buffer, np.concatenate([starts, after]), kind.header_nbytes + 8)
         if np.count_nonzero(kind.pattern.matches(heads)) < len(heads):
             return False
-        tails = rows(buffer, starts + (kind.nbytes - 8), 8)
+        tails = rows(buffer, (starts[:, None] + self._fill_points).ravel(), 8)
         who, flag = self._scanner.inspect(heads[: len(starts)], tails, kind)
         if np.count_nonzero(flag) and flag.max() > self._worst_flag:
             return False

@@ -213,6 +213,11 @@ class Frame:
         return self.payload.dtype
 
     @property
+    def sample_shape(self) -> tuple[int, ...]:
+        """Shape of one sample."""
+        return self.payload._coding.sample_shape
+
+    @property
     def nbytes(self) -> int:
         """Size of the frame in bytes."""
         return int(self.header.frame_nbytes)

@@ -44,6 +44,14 @@ class FramedParser(Parser):
     """The unit of the times that `identify` returns."""
     counted: ClassVar[bool] = False
     """Whether a time is ``second << 24 | frame number``, with the frame rate still to be found."""
+    frames_per_second: ClassVar[int | None] = None
+    """That rate, if the format fixes it."""
+    lanes_are_bands: ClassVar[bool] = False
+    """Whether lanes are blocks of channels, so that some replacing others is a retune."""
+    starts_stale: ClassVar[bool] = False
+    """Whether files are known to begin with some frames that are much older than the rest."""
+    fill_spacing: ClassVar[int | None] = None
+    """Where a frame comes in several packets: at which spacing to look for the fill pattern."""
     scanner_class: ClassVar[type[Scanner]] = Scanner
     locator_class: ClassVar[type[FrameLocator]] = FrameLocator
 
@@ -146,7 +154,10 @@ class FramedParser(Parser):
                 scores.append(min(covered / max(frames.end[-1] - frames.begin[0], least), 1))
             elif not scanner.kinds or size - begin >= 2 * scanner.stride:
                 scores.append(1e-3 if scanner.kinds else 0)
-        return float(np.mean(scores)) if scores else 0.0
+        return self._score(float(np.mean(scores)), scanner.kinds) if scores else 0.0
+
+    def _score(self, coverage: float, kinds: list[Kind]) -> float:
+        return coverage
 
     def catalogue(self, source: Source, effort: Effort) -> Catalogue:
         """Find the segments."""

@@ -27,6 +27,19 @@ class FramedCatalogue(Catalogue):
         self._parser, self._survey, self._source = parser, survey, survey.scanner.source
         self.extents = [(s._begin, min(s._end, self._source.size)) for s in survey.segments]
         self.notes = []
+        begin, end = min(e[0] for e in self.extents), max(e[1] for e in self.extents)
+        for low, high in (0, begin), (end, self._source.size):
+            much = high - low > max(4 * survey.scanner.stride, self._source.size // 100)
+            if (
+                much
+                and survey.scanner.evenly_spaced
+                and not _is_text(self._source.read(low, min(high - low, 1 << 16)))
+            ):
+                text = (
+                    f"skipped bytes {low} to {high}, which are no {parser.name} stream; if they "
+                    "have another format, format= opens that"
+                )
+                self.notes.append(Note(text, damage=True))
         strays = survey.unclaimed[survey.unclaimed.flag == 0]
         if len(strays):
             name, offset = self._source.place(int(strays.begin.min()))

@@ -207,6 +207,11 @@ class Header(BaseHeader):
         """Return the header as it is stored."""
         return self._raw.tobytes()
 
+    @property
+    def words(self) -> tuple[int, ...]:
+        """The header as little-endian 32-bit words."""
+        return tuple(np.frombuffer(self.tobytes(), "<u4", self.nbytes // 4).tolist())
+
     def repeat(self, *shape: int) -> Columns:
         """Return an array of copies of this header, whose fields can be set all at once."""
         return Columns(self.fields, np.tile(self._raw, (*shape, 1)))

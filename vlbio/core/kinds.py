@@ -67,6 +67,8 @@ def discover_kinds(scanner: "Scanner", view: View, begin: int, nbytes: int) -> b
     for kind in sorted(found, key=lambda kind: -len(found[kind]) * kind.nbytes):
         inside = np.zeros(len(found[kind]), bool)
         for other, offsets in taken:
+            if other.pattern == kind.pattern:
+                continue
             before = np.searchsorted(offsets, found[kind] + kind.header_nbytes)
             inside |= found[kind] < np.append(0, offsets + other.nbytes)[before]
         if inside.mean() < 0.5 and len(taken) < MAX_KINDS:

@@ -27,8 +27,6 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     between = (padded[after - 1] <= frames.time) & (frames.time <= padded[after])
     offset = frames.time - times[np.minimum(after - 1, len(rows) - 1)]
     seconds = np.where(between, 0, (offset + second // 2) // second)
-    # A lag of about a second is conceivable, so a small error must be exact.
-    seconds[(np.abs(seconds) <= 2) & (np.abs(offset - seconds * second) > 2 * step)] = 0
 
     errors = np.zeros(len(lanes), np.int64)
     for suspect in np.flatnonzero((np.bincount(lane, seconds != 0) > counts / 2) & (counts > 1)):
@@ -37,10 +35,15 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
             continue
         # Frames next to a tick, or to a gap in the other lane, are a few seconds further off.
         error = int(np.sort(seconds[own])[len(own) // 2]) * second
-        ends = _ends(frames.time[own]) - _ends(times)
-        steady = (seconds[own] * second == error).mean() > (
-            0.5 if abs(error) <= 60 * second else 0.3
-        )
+        ends, typical = _ends(frames.time[own]) - _ends(times), own[seconds[own] * second == error]
+        if 2 * step >= second:  # with a frame or two a second, only the ends can tell which
+            error += second * int(
+                np.abs(ends - error - second * np.arange(-1, 2)[:, None]).sum(1).argmin() - 1
+            )
+        # A lag of some seconds is conceivable, so a small error must be exact.
+        rest = np.sort(offset[typical] - seconds[typical] * second)[len(typical) // 2]
+        exact = abs(rest) <= step and rest % step == 0 and len(typical) > len(own) / 2
+        steady = exact or (abs(error) > 60 * second and len(typical) > 0.3 * len(own))
         if steady and abs(error) >= 8 * step and np.abs(ends - error).max() < abs(error) / 2:
             errors[suspect] = error
     values, votes = np.unique(errors, return_counts=True)

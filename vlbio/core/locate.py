@@ -27,6 +27,7 @@ _BAND_NFRAME = 1 << 17
 _CACHED_NFRAME = 1 << 19
 _NEVER = np.iinfo(np.int64).max
 _JUNK = "skipped bytes that are no frames of this stream"
+SAMPLED = "the file was sampled, so scan='full' may find more frames, lanes or segments"
 _REPEATS = "dropped repeated frames"
 
 
@@ -278,6 +279,8 @@ class FrameLocator:
         flat[cells] = np.where(placed.flagged[chosen], FLAGGED, placed.offset[chosen])
         missing = int(np.count_nonzero(offsets == MISSING))
         repairs = {_JUNK: np.sort(placed.slot[chosen[placed.after_junk[chosen] != 0]])}
+        if missing and not self._indexed:
+            repairs[SAMPLED] = first + np.flatnonzero((offsets == MISSING).any(axis=1))
         if len(chosen) > (stop - first) * self._nlane - missing:
             rival = np.bincount(cells)[cells] > 1
             chosen, cells = chosen[rival], cells[rival]

@@ -7,8 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from .clock import COUNTED_SECOND, NEAR
+from .credibility import in_file_order
 from .errors import MissingOptionError, Note
-from .table import Runs
+from .table import MARKED, Runs, groups
 from .times import to_quantity
 
 
@@ -19,32 +20,77 @@ class Ticks:
     least: int
     """One more than the highest credible frame number."""
     witnessed: int
-    """How many seconds were seen to end on that number."""
+    """How many seconds were seen to end on that number, with frame 0 of the next to follow."""
     crossed: bool
-    """Whether the end of any second was seen."""
+    """Whether frames of two seconds were seen together."""
 
 
-def count_ticks(
-    runs: Runs, in_order: np.ndarray, seen: tuple[np.ndarray, np.ndarray], stride: int
-) -> Ticks:
-    """Weigh the frame numbers of a set-up; ``seen`` are the byte ranges that were scanned."""
+Seen = tuple[np.ndarray, np.ndarray]
+"""The byte ranges that were scanned."""
+
+
+def _ends_of_seconds(runs: Runs, seen: Seen, stride: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which runs are their lane's last before a later second; and before frame 0 of the next."""
+    order = np.lexsort([runs.last, runs.lane])
+    this, after = runs[order[:-1]], runs[order[1:]]
+    stretch = np.searchsorted(seen[0], [this.end - stride, after.begin], "right")
+    second = this.last // COUNTED_SECOND
+    ended, clean = np.zeros((2, len(runs)), bool)
+    ended[order[:-1]] = (
+        (this.lane == after.lane)
+        & (stretch[0] >= stretch[1])
+        & (after.first // COUNTED_SECOND > second)
+    )
+    clean[order[:-1]] = after.first == (second + 1) * COUNTED_SECOND
+    return ended, ended & clean
+
+
+def count_ticks(runs: Runs, seen: Seen, stride: int) -> Ticks:
+    """Weigh the frame numbers of a set-up."""
+    # A frame marked as bad may have a junk header, unless it is one of a run.
+    regular = (runs.flag != MARKED) | (runs.last > runs.first)
+    runs = runs[regular] if regular.any() else runs
+    in_order, lone = in_file_order(runs)[0], runs.last == runs.first
     second, number = np.divmod(runs.last, COUNTED_SECOND)
     values, counts = np.unique(number, return_counts=True)
-    shared = np.isin(number, values[counts > 1]) | np.isin(number - 1, values)
-    credible = (runs.last > runs.first) | shared
-    if credible.any():
-        credible |= in_order & (number <= number[credible].max() + NEAR)
-    else:
+    credible = ~lone | np.isin(number, values[counts > 1])
+    if not credible.any():
         credible = in_order | ~in_order.any()
     top = int(number[credible].max())
+    clean = _ends_of_seconds(runs[credible], seen, stride)[1]
+    if len(np.unique(second[credible][clean & (number[credible] == top)])) < 2:
+        # Unless two seconds agree, a lone frame just beyond may be the true last one.
+        credible |= (in_order & (number <= top + NEAR)) | (number == top + 1)
+        top = int(number[credible].max())
+    vouched = (number <= top) & (~lone | in_order)
+    ended, clean = _ends_of_seconds(runs[vouched], seen, stride)
+    witnessed = len(np.unique(second[vouched][clean & (number[vouched] == top)]))
+    return Ticks(top + 1, witnessed, bool(ended.any()))
 
-    # A second is seen to end if a later one begins in the same stretch of scanned bytes.
-    vouched = credible & ((runs.last > runs.first) | in_order)
-    second, number, runs = second[vouched], number[vouched], runs[vouched]
-    latest = np.full(len(seen[0]) + 1, np.iinfo(np.int64).min)
-    np.maximum.at(latest, np.searchsorted(seen[0], runs.begin, "right"), second)
-    ended = latest[np.searchsorted(seen[0], runs.end - stride, "right")] > second
-    return Ticks(top + 1, len(np.unique(second[ended & (number == top)])), bool(ended.any()))
+
+def by_frame_rate(runs: Runs, seen: Seen, stride: int) -> np.ndarray:
+    """Number the runs by frame rate, where that changes or differs between lanes.
+
+    Seconds that end early could as well have lost frames, so it takes two seconds in a row at each
+    rate, and one rate that is a multiple of the other.
+    """
+    second, number = np.divmod(runs.last, COUNTED_SECOND)
+    clean = np.flatnonzero(_ends_of_seconds(runs, seen, stride)[1])
+    clean = clean[np.lexsort([second[clean], runs.lane[clean]])]
+    settled = clean[1:][(np.diff(number[clean]) == 0) & (np.diff(runs.lane[clean]) == 0)]
+    rates = np.unique(number[settled] + 1)
+    if len(rates) < 2 or (rates[1:] % rates[:-1]).any():
+        return np.zeros(len(runs), np.int64)
+    result = np.full(len(runs), rates[-1])
+    for rows in groups(runs.lane):
+        own = settled[runs.lane[settled] == runs.lane[rows[0]]]
+        if len(own):
+            # Each second takes the rate of the next that is settled, if its frames fit that.
+            after = np.searchsorted(second[own], second[rows]).clip(max=len(own) - 1)
+            late, early = number[own[after]] + 1, number[own[np.maximum(after - 1, 0)]] + 1
+            is_early = (number[rows] + 1 == early) & (second[rows] < second[own[after]])
+            result[rows] = np.where((number[rows] >= late) | is_early, early, late)
+    return result
 
 
 def settle_frame_rate(
@@ -65,7 +111,7 @@ def settle_frame_rate(
         """Whether the ticks allow a rate; the last frames of a second may have been lost."""
         if rate < counted or (ticks.witnessed > 1 and rate > counted):
             return False
-        return not ticks.crossed or 5 * counted > 3 * rate
+        return not ticks.witnessed or 5 * counted > 3 * rate
 
     if given is not None:
         if given % nsample or given // nsample > COUNTED_SECOND:
@@ -78,6 +124,12 @@ def settle_frame_rate(
         rate, basis = stated, "the header"
     elif ticks.crossed:
         rate, basis = counted, "the second ticks"
+        if not ticks.witnessed:
+            text = (
+                "frames are lost at every second tick seen, so the sample rate may be higher "
+                f"than {to_quantity(rate)}"
+            )
+            notes.append(Note(f"{text}; sample_rate= overrides", damage=True))
     else:
         why = (
             "the headers give none"

@@ -17,6 +17,7 @@ from .errors import FormatError, Note, require, warn
 from .grid import Grid, named_shape
 from .info import FileInfo
 from .layout import Stream
+from .locate import SAMPLED
 from .memory import allocate
 from .parser import Catalogue, Parser
 from .selection import Selection
@@ -257,7 +258,8 @@ class StreamReader(Grid):
         count : int or `~astropy.units.Quantity`, optional
             Samples or a duration; by default all that is left.
         out : array, optional
-            Where to put them; its length is then the count.
+            Where to put them; its length is then the count.  Anything with a shape that takes
+            assignments to slices will do.
         masked : bool
             Return a masked array that hides the samples that were not recorded.
 
@@ -280,7 +282,7 @@ class StreamReader(Grid):
             count = None
         if out is not None:
             self._check_out(out, count)
-            count = len(out)
+            count = int(out.shape[0])
         count = max(left, 0) if count is None else count
         if count > left:
             raise EOFError(
@@ -292,11 +294,13 @@ class StreamReader(Grid):
         return data
 
     def _check_out(self, out: np.ndarray, count: int | None) -> None:
-        if out.ndim == 0 or out.shape[1:] != self._selection.shape or count not in (None, len(out)):
+        if not out.shape or out.shape[1:] != self._selection.shape or count not in (None, len(out)):
             raise ValueError(
                 f"out has shape {out.shape}; expected {(count or 'any', *self._selection.shape)}"
             )
-        if not np.can_cast(self.dtype, out.dtype, "same_kind") or not out.flags.writeable:
+        if isinstance(out, np.ndarray) and not (
+            np.can_cast(self.dtype, out.dtype, "same_kind") and out.flags.writeable
+        ):
             raise ValueError(
                 f"out must be writeable and able to hold {self.dtype}; it is {out.dtype}"
             )
@@ -408,9 +412,17 @@ class StreamReader(Grid):
     ) -> np.ndarray:
         self._check_open()
         shape = (count, *self._selection.shape)
-        data = allocate(shape, self.dtype, masked) if out is None else np.asarray(out)
+        data = (
+            allocate(shape, self.dtype, masked)
+            if out is None
+            else np.ma.getdata(out)
+            if isinstance(out, np.ndarray)
+            else out
+        )
         mask = np.zeros(shape, bool) if masked else None
-        nworker = min(self._workers, data.size // _WORKER_NVALUE)
+        nworker = (
+            min(self._workers, data.size // _WORKER_NVALUE) if isinstance(data, np.ndarray) else 1
+        )
         if nworker < 2:
             damage = self._fill(start, data, mask)
         else:
@@ -431,12 +443,17 @@ class StreamReader(Grid):
         return data if out is None else out
 
     def _fill(self, start: int, out: np.ndarray, mask: np.ndarray | None) -> Damage:
-        if out.dtype == self.dtype and out.flags.c_contiguous and out.flags.aligned:
+        if (
+            isinstance(out, np.ndarray)
+            and out.dtype == self.dtype
+            and out.flags.c_contiguous
+            and out.flags.aligned
+        ):
             return self._decoder.read(start, out, mask)
         damage = Damage()
         for done in range(0, len(out), self._piece_nsample):
-            part = slice(done, done + self._piece_nsample)
-            piece = np.empty(out[part].shape, self.dtype)
+            part = slice(done, min(done + self._piece_nsample, len(out)))
+            piece = np.empty((part.stop - done, *self._selection.shape), self.dtype)
             damage.add(
                 self._decoder.read(start + done, piece, None if mask is None else mask[part])
             )
@@ -444,6 +461,8 @@ class StreamReader(Grid):
         return damage
 
     def _report(self, damage: Damage) -> None:
+        if not damage.missing:
+            damage.repairs.discard(SAMPLED)  # it was another lane that lacked frames
         if not self.verify or not (damage.missing or damage.flagged or damage.repairs):
             return
         parts, offset = sorted(damage.repairs), None

@@ -142,12 +142,14 @@ class Scanner:
         keep = linked | (following >= ends)
         chosen = np.flatnonzero(keep)
         if (offsets[chosen[1:]] < ends[chosen[:-1]]).any():
-            previous = chosen[0]
+            previous, usual = chosen[0], np.bincount(kinds[linked], minlength=1).argmax()
             for i in chosen[1:].tolist():
                 if offsets[i] >= ends[previous]:
-                    previous = i
+                    previous, usual = i, kinds[previous] if linked[previous] else usual
                 elif linked[i] and (ends[i] <= ends[previous] or not linked[previous]):
                     keep[previous], previous = False, i  # a wrong length that swallows good frames
+                elif offsets[i] == offsets[previous] and not linked[previous] and kinds[i] == usual:
+                    keep[previous], previous = False, i  # headers that do not give their size
                 else:
                     keep[i] = False
         return offsets[keep], kinds[keep], linked[keep]
@@ -166,19 +168,27 @@ class Scanner:
         frames = Frames(offsets, offsets + kind.stride, kinds, time, lane, step, setup, state, flag)
         return frames if identity.sane is True else frames[identity.sane]
 
+    def fill_points(self, kind: Kind) -> np.ndarray:
+        """Return where in a frame, besides just after the header, to look for the fill pattern."""
+        spacing = self.parser.fill_spacing or kind.nbytes
+        return np.arange(kind.nbytes - 8, kind.header_nbytes - 1, -spacing)[::-1]
+
     def inspect_at(
         self, view: View, offsets: np.ndarray, kind: Kind
     ) -> tuple[Identity, np.ndarray]:
         """As `inspect`, for the frames at some offsets."""
         heads = view.rows(offsets, kind.header_nbytes + 8)
-        return self.inspect(heads, view.rows(offsets + (kind.nbytes - 8), 8), kind)
+        return self.inspect(
+            heads, view.rows((offsets[:, None] + self.fill_points(kind)).ravel(), 8), kind
+        )
 
     def inspect(
         self, heads: np.ndarray, tails: np.ndarray, kind: Kind
     ) -> tuple[Identity, np.ndarray]:
         """Return what headers say, and the frames' flags.
 
-        ``heads`` has each header with 8 bytes more, and ``tails`` each frame's last 8.
+        ``heads`` has each header with 8 bytes more, and ``tails`` 8 bytes from each of the
+        frames' `fill_points`.
         """
         identity = self.parser.identify(Columns(self.parser.header_class.fields, heads), kind)
         flag = np.zeros(len(heads), np.int64)
@@ -186,7 +196,8 @@ class Scanner:
         # Recorders write this pattern over data that never came; it can begin in mid-frame.
         if _FILL[:4] in heads.tobytes() or _FILL[:4] in tails.tobytes():
             for edge in heads[:, kind.header_nbytes :], tails:
-                flag[(edge.view(np.uint64) == _FILL_WORDS).any(axis=1)] = SPOILED
+                filled = edge.view(np.uint64) == _FILL_WORDS
+                flag[filled.reshape(len(flag), -1).any(axis=1)] = SPOILED
         return identity, flag
 
     def time_at(self, offset: int, kind: Kind) -> np.ndarray:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from .clock import COUNTED_SECOND, Clock
-from .credibility import credible, in_file_order, is_scrap
+from .credibility import credible, is_scrap
 from .errors import FormatError
 from .kinds import Kind
 from .lane_times import clock_errors
-from .rates import Ticks, count_ticks
+from .rates import Seen, Ticks, by_frame_rate, count_ticks
 from .scan import Scanner
 from .table import GOOD, MARKED, Frames, Runs, groups, union
 
@@ -107,7 +107,7 @@ class Segment:
 
 
 def organise(
-    scanner: Scanner, runs: Runs, sample: Frames, seen: tuple[np.ndarray, np.ndarray]
+    scanner: Scanner, runs: Runs, sample: Frames, seen: Seen
 ) -> tuple[list[Segment], Runs]:
     """Return the segments in the order of the file, and the runs that belong to none.
 
@@ -125,6 +125,8 @@ def organise(
             group.first, group.last = group.first - shift, group.last - shift
         # Without a step, all that can be told is which frames are simultaneous.
         phases = group.first % group.step[0] if group.step[0] else group.step
+        if _rate_is_open(scanner.parser, group):
+            phases = by_frame_rate(group, seen, scanner.kinds[group.kind[0]].stride)
         for phase_rows in _populous(group, groups(phases), unclaimed):
             grids.append(_believed(scanner, group[phase_rows], errors, seen, unclaimed))
     if len(grids) > MAX_SEGMENTS:
@@ -140,9 +142,14 @@ def organise(
         part
         for grid, drop in zip(grids, lone, strict=True)
         if not drop
-        for piece in _cut(grid, _retunes(grid._runs) + _interruptions(grid, real))
+        for piece in _cut(
+            grid, _retunes(grid._runs) + _new_bands(grid) + _interruptions(grid, real)
+        )
         for part in _by_lane_setup(piece)
     ]
+    for segment in segments:
+        if segment._ticks and segment not in grids:  # a part can have a rate of its own
+            segment._ticks = _ticks_of(scanner, segment._runs, seen)
     segments.sort(key=lambda segment: (segment._begin, segment.first))
     if len(grids) > 1 or len(segments) > 1:
         _leftovers_last(segments, seen)
@@ -161,7 +168,7 @@ def _populous(runs: Runs, parts: list[np.ndarray], unclaimed: list[Runs]) -> lis
     return [rows for rows, drop in zip(parts, single, strict=True) if not drop]
 
 
-def _weight(segment: Segment, seen: tuple[np.ndarray, np.ndarray]) -> int:
+def _weight(segment: Segment, seen: Seen) -> int:
     """Its number of frames, counting those likely to lie between the parts that were seen."""
     begins, ends = seen
     between = (ends[:-1] > segment._begin) & (begins[1:] < segment._end)
@@ -172,8 +179,24 @@ def _weight(segment: Segment, seen: tuple[np.ndarray, np.ndarray]) -> int:
     return count + (unseen if count > 3 else 0)
 
 
+def _rate_is_open(parser: Any, runs: Runs) -> bool:
+    """Whether only the frame numbers tell the rate."""
+    stated = (
+        parser.frames_per_second
+        or parser.sample_rate is not None
+        or parser.lane_setups(runs.state).any()
+    )
+    return bool(parser.counted and not stated)
+
+
+def _ticks_of(scanner: Scanner, runs: Runs, seen: Seen) -> Ticks:
+    if fixed := scanner.parser.frames_per_second:
+        return Ticks(fixed, 2, True)
+    return count_ticks(runs, seen, scanner.kinds[runs.kind[0]].stride)
+
+
 def _believed(
-    scanner: Scanner, runs: Runs, errors: dict[int, int], seen: Any, unclaimed: list[Runs]
+    scanner: Scanner, runs: Runs, errors: dict[int, int], seen: Seen, unclaimed: list[Runs]
 ) -> Segment:
     """The runs of one grid as a segment, less those with wild headers."""
     parser, ticks = scanner.parser, None
@@ -181,18 +204,12 @@ def _believed(
     clock, per_second = Clock(0, step), parser.ticks_per_second / step
     possible, stride = np.ones(len(runs), bool), scanner.kinds[runs.kind[0]].stride
     if parser.counted:
-        usable = runs[(runs.flag != MARKED) | (runs.flag == MARKED).all()]
-        ticks = count_ticks(usable, in_file_order(usable)[0], seen, stride)
-        number = runs.last % COUNTED_SECOND
-        # Marked runs can show a second to be longer; without a tick, nothing bounds a number.
-        longer = int(number[(runs.flag == MARKED) & (runs.last > runs.first)].max(initial=0)) + 1
-        if longer > ticks.least and len(usable) < len(runs):
-            ticks = count_ticks(runs, in_file_order(runs)[0], seen, stride)
+        ticks = _ticks_of(scanner, runs, seen)
         per_second = ticks.least if ticks.crossed else COUNTED_SECOND
-        clock, possible = Clock(0, 1, int(per_second)), number < per_second
+        clock, possible = Clock(0, 1, int(per_second)), runs.last % COUNTED_SECOND < per_second
     keep = possible.copy()
     first, last = clock.slots(runs.first[possible])[0], clock.slots(runs.last[possible])[0]
-    keep[possible] = credible(runs[possible], first, last, per_second, stride)
+    keep[possible] = credible(runs[possible], first, last, per_second, stride, parser.starts_stale)
     rejected, runs = runs[~keep], runs[keep]
     unclaimed.append(rejected)
     extent = int(runs.first.min()), int(runs.last.max())
@@ -209,6 +226,21 @@ def _retunes(runs: Runs) -> list[int]:
         if first > last and not (cuts and cuts[-1] > last):
             cuts.append(int(first))
     return cuts
+
+
+def _new_bands(grid: Segment) -> list[int]:
+    """The times at which blocks of channels begin after others have ended."""
+    if not grid._scanner.parser.lanes_are_bands:
+        return []
+    lane = grid.lanes.searchsorted(grid._runs.lane)
+    first, last = np.full(len(grid.lanes), grid.last), np.full(len(grid.lanes), grid.first)
+    np.minimum.at(first, lane, grid._runs.first)
+    np.maximum.at(last, lane, grid._runs.last)
+    first, last, cuts = first[last > first], last[last > first], [grid.first]
+    for time in np.unique(first).tolist():
+        if ((last < time) & (last >= cuts[-1])).any():
+            cuts.append(time)
+    return cuts[1:]
 
 
 def _interruptions(grid: Segment, others: list[Segment]) -> list[int]:
@@ -283,7 +315,7 @@ def _by_lane_setup(segment: Segment) -> list[Segment]:
     return parts
 
 
-def _leftovers_last(segments: list[Segment], seen: tuple[np.ndarray, np.ndarray]) -> None:
+def _leftovers_last(segments: list[Segment], seen: Seen) -> None:
     """A file often begins with a few frames of the mode before; those are not its first segment."""
     weights = {segment: _weight(segment, seen) for segment in segments}
     for segment in segments[:]:

@@ -93,8 +93,13 @@ def open_source(name: Any, storage_options: dict[str, Any] | None = None) -> Sou
         return _gather_mark6(files)
     if len(files) == 1:
         return files[0]
+    full = max(file.size for file in files)  # a shorter chunk may have lost its end
     stretches = np.array([(i, 0, file.size) for i, file in enumerate(files)])
-    return Joined(files, stretches, [_follows(*pair) for pair in itertools.pairwise(files)])
+    return Joined(
+        files,
+        stretches,
+        [_follows(*pair) and pair[0].size == full for pair in itertools.pairwise(files)],
+    )
 
 
 def _expand(name: Any, storage_options: dict[str, Any]) -> list[Source]:
@@ -106,7 +111,8 @@ def _expand(name: Any, storage_options: dict[str, Any]) -> list[Source]:
     files: list[Source]
     if re.match(r"[a-zA-Z][\w+:]+://", path):
         files = list(URLSource.expand(path, storage_options))
-    elif re.search(r"[*?[]", path) and not os.path.exists(path):
+    elif re.search(r"[*?[]|\{\w+(:\w*)?\}", path) and not os.path.exists(path):
+        path = re.sub(r"\{\w+(:\w*)?\}", "*", path)  # the template that wrote a series reads it
         files = [PathSource(one) for one in sorted(glob.glob(path)) if not os.path.isdir(one)]
         if not files:
             raise FileNotFoundError(f"no file matches {path}")

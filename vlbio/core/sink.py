@@ -24,7 +24,9 @@ class Sink:
         self.is_series = isinstance(name, list | tuple)
         if self._owned and not self.is_series:
             self._names = os.fsdecode(name)
-            self.is_series = _is_template(self._names, {"file_nr", *fields})
+            self.is_series = _is_template(
+                self._names, {"file_nr", "frame_nr", *fields, *map(str.upper, fields)}
+            )
             if "://" in self._names:
                 raise ValueError(
                     f"cannot write to the URL {self._names}; pass a file object from fsspec.open"
@@ -35,7 +37,14 @@ class Sink:
         if not self.is_series:
             return str(self._names)
         if isinstance(self._names, str):
-            return self._names.format_map({**fields, "file_nr": self._file_nr})
+            return self._names.format(
+                **{
+                    **fields,
+                    **{key.upper(): value for key, value in fields.items()},
+                    "file_nr": self._file_nr,
+                    "frame_nr": self._file_nr,
+                }
+            )
         if self._file_nr >= len(self._names):
             raise OSError(f"all {len(self._names)} names in the list are used up")
         return os.fsdecode(self._names[self._file_nr])

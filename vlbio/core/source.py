@@ -34,6 +34,23 @@ class Source:
         """The files of which it is made."""
         return [self]
 
+    def _local(self) -> Any:
+        """The path or descriptor, if this is a file on this machine."""
+        return self.name
+
+    def reads(self, path: Any) -> bool:
+        """Return whether a path is one of its files, by whatever name."""
+
+        def identity(file: Any) -> tuple[int, int] | None:
+            try:
+                status = os.stat(file)
+            except (OSError, ValueError):
+                return None
+            return status.st_dev, status.st_ino
+
+        target = identity(path)
+        return target is not None and any(identity(part._local()) == target for part in self.parts)
+
     def place(self, position: int) -> tuple[str, int]:
         """Return the file and the offset in it of a byte."""
         return self.name, position
@@ -138,6 +155,9 @@ class PathSource(Source):
                 self._file.close()
             self._file = None
 
+    def _local(self) -> Any:
+        return self.path
+
     def __del__(self) -> None:
         # Copies sent to other processes have no owner who would close them.
         if getattr(self, "_file", None):
@@ -181,6 +201,12 @@ class ObjectSource(Source):
         into[: len(data)] = data
         return len(data)
 
+    def _local(self) -> Any:
+        try:
+            return self._file.fileno()
+        except (AttributeError, OSError, ValueError):
+            return self.name
+
     def __reduce__(self) -> tuple[Any, ...]:
         on_disk = isinstance(self._file, io.BufferedReader | io.BufferedRandom | io.FileIO)
         if on_disk and os.path.isfile(self.name):
@@ -207,6 +233,9 @@ class URLSource(Source):
         return [
             cls(filesystem, one, filesystem.unstrip_protocol(one)) for one in filesystem.glob(path)
         ]
+
+    def _local(self) -> Any:
+        return self._path.removeprefix("file://")
 
     def _read_some(self, position: int, into: memoryview) -> int:
         data = self._filesystem.cat_file(self._path, start=position, end=position + len(into))

@@ -13,7 +13,7 @@ from .scan import Scanner
 from .segments import Segment, organise
 from .table import MARKED, Frames, Runs, groups, union
 
-SMALL = 2 << 20
+SMALL = 16 << 20
 """Files up to this size are always indexed whole."""
 AFFORDABLE = 256 << 20
 """Files up to this size are indexed whole at the first sign of irregularity."""
@@ -134,6 +134,9 @@ def _refined(sample: Sample) -> Survey | None:
                 more |= sample.add(0, WIDE_SEARCH + sampling.PAGE)
             more |= sample.close_in(segment._begin, -1, margin)
             more |= sample.close_in(segment._end, +1, margin)
+        # What seems a lone wild frame in a small window may be one of many.
+        for begin in result.unclaimed.begin[:8].tolist() if len(result.unclaimed) < 64 else ():
+            more |= sample.add(begin - sampling.PAGE // 2, begin + sampling.PAGE // 2)
         if not more:
             return result if result.segments else None
     return None

@@ -9,7 +9,7 @@ import numpy as np
 from astropy import units as u
 
 from .reader import StreamReader
-from .times import to_hertz, to_instant
+from .times import rounded, to_hertz, to_instant, to_seconds
 
 
 def as_array(value: Any) -> np.ndarray:
@@ -48,6 +48,15 @@ class Wishes:
         )
         self.header: Any = None if template is None else template.copy()
 
+    def alias(
+        self, key: str, option: str, convert: Callable[[Any], Any] = lambda value: value
+    ) -> None:
+        """Let a raw header field, in either case, stand for the option that sets it."""
+        for name in ({key, key.lower()} - {option}) & set(self.options):
+            value = convert(self.options.pop(name))
+            if np.any(self.options.setdefault(option, value) != value):
+                raise ValueError(f"{name}= contradicts {option}=")
+
     def take(self, key: str, default: Any = None) -> Any:
         """Return an option, else the attribute of that name of ``header0`` or ``like``."""
         if key in self.options:
@@ -62,7 +71,10 @@ class Wishes:
         """Return the start, as seconds elapsed since 1970."""
         for key in "time", "start_time":
             if key in self.options:
-                return to_instant(self.options.pop(key))
+                offset = self.options.get("offset") if key == "start_time" else None
+                return to_instant(self.options.pop(key)) + (
+                    0 if offset is None else rounded(to_seconds(offset), 12)
+                )
         if self._from_header0:
             return of_header(self.header) if of_header else to_instant(self.header.time)
         if self.like is None:
@@ -153,8 +165,15 @@ class Wishes:
 
     def new_header(self, **values: Any) -> Any:
         """Return the header to write: the template or a new one, with the options that are left."""
-        values, self.options = {**self.options, **values}, {}
+        given, self.options = self.options, {}
         if self.header is None:
-            return self._header_class.fromvalues(**values)  # type: ignore[attr-defined]
-        self.header.update(**values)
+            self.header = self._header_class.fromvalues(**{**given, **values})  # type: ignore[attr-defined]
+        else:
+            self.header.update(**{**given, **values})
+        for key, value in given.items():
+            found = self.header.get(key) if key not in self.header._properties else None
+            if isinstance(value, int) and isinstance(found, int) and found != value:
+                raise ValueError(
+                    f"{key}={value} contradicts the other arguments, which make it {found}"
+                )
         return self.header

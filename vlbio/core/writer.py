@@ -2,7 +2,6 @@
 
 import math
 import operator
-import os
 from collections import Counter
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -85,14 +84,8 @@ class StreamWriter(Grid):
             raise ValueError(
                 "splitting into files needs a name with {file_nr} in it, or a list of names"
             )
-        for part in like._stream.source.parts if like is not None else ():
-            path = getattr(part, "path", part.name)
-            if (
-                os.path.exists(path)
-                and os.path.exists(self._sink.name)
-                and os.path.samefile(path, self._sink.name)
-            ):
-                raise ValueError(f"will not overwrite {self._sink.name}: like= is reading it")
+        if like is not None and self._sink._owned and like._stream.source.reads(self._sink.name):
+            raise ValueError(f"will not overwrite {self._sink.name}: like= is reading it")
         for note in layout.notes:
             warn(note.text)
         self._begin()

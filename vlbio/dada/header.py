@@ -95,7 +95,12 @@ class DADAHeader(TextHeader):
 
     def _parse(self, raw: bytes) -> dict[str, str]:
         text = re.split(r"#[^\r\n]{0,80}end of header", decode_text(raw), maxsplit=1)[0]
-        return {key: value.partition("#")[0].strip() for key, value in keyword_lines(text)}
+        found = {key: value.partition("#")[0].strip() for key, value in keyword_lines(text)}
+        # A number may be followed by its unit.
+        return {
+            key: value.split()[0] if value and self._types.get(key, str) is not str else value
+            for key, value in found.items()
+        }
 
     def _check(self, key: str, text: str) -> None:
         super()._check(key, text.replace("#", " #"))
@@ -128,12 +133,15 @@ class DADAHeader(TextHeader):
             )
         header = cls(raw)
         header._nbytes_found = file.seek(0, os.SEEK_END) - begin - nbytes
-        # The data go on to the end of the file, unless another header is where FILE_SIZE says.
-        if isinstance(stated := header.get("FILE_SIZE"), int) and 0 < stated < header._nbytes_found:
+        # FILE_SIZE can be stale, so data go on past it; but not another header, nor padding.
+        stated, overlap = header.get("FILE_SIZE"), header.get("OBS_OVERLAP", 0)
+        if isinstance(stated, int) and 0 < stated < header._nbytes_found != stated + (
+            overlap if isinstance(overlap, int) else 0
+        ):
             file.seek(begin + nbytes + stated)
-            header._nbytes_found = (
-                stated if looks_like_dada(file.read(USUAL_NBYTES)) else header._nbytes_found
-            )
+            beyond = file.read(USUAL_NBYTES)
+            if len(beyond) < USUAL_NBYTES or not any(beyond) or looks_like_dada(beyond):
+                header._nbytes_found = stated
         file.seek(begin + nbytes)
         header.update(**options)
         header._stored = raw
@@ -219,6 +227,16 @@ class DADAHeader(TextHeader):
         )
 
     def _disagreements(self) -> list[str]:
+        with contextlib.suppress(FormatError):
+            if (
+                0
+                < self._value("FILE_SIZE", 0)
+                < self.payload_nbytes - self._value("OBS_OVERLAP", 0)
+            ):
+                return [
+                    f"FILE_SIZE is {self['FILE_SIZE']}, but {self.payload_nbytes} bytes follow; "
+                    "reading all"
+                ]
         with contextlib.suppress(FormatError):
             apart = self._value("MJD_START", read=_mjd) - self._value("UTC_START", read=_utc)
             if abs(apart) > Fraction(1, 1000) + Fraction(self._value("PICOSECONDS", 0), 10**12):

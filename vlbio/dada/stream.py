@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Frame, Layout, Payload, StreamReader, Wishes
+from ..core import Frame, Layout, Payload, StreamReader, Wishes, times
 from ..core.bands import band_of, channel_sky, pol_and_chan, pol_names
 from ..core.block_parser import BlockParser
 from ..core.block_writer import BlockWriter
@@ -59,6 +59,8 @@ class DADAParser(BlockParser):
     def blocks_in(self, file: Source) -> Iterator[Block]:
         cursor = Cursor(file)
         while (begin := cursor.tell()) < file.size:
+            if begin and not looks_like_dada(file.read(begin, USUAL_NBYTES)):
+                return
             header = DADAHeader.fromfile(cursor, **self._given(DADAFrame._header_options))
             coding, offset = self.coding(header), cursor.tell()
             setup = header._rate, *(header.get(key) for key in _SETUP)
@@ -137,9 +139,20 @@ class DADAStreamWriter(BlockWriter):
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         options, template = wishes.options, wishes.header
+        for key, option in ("NPOL", "npol"), ("NCHAN", "nchan"), ("FILE_SIZE", "payload_nbytes"):
+            wishes.alias(key, option)
+        wishes.alias("NDIM", "complex_data", lambda ndim: ndim == 2)
+        wishes.alias("TSAMP", "sample_rate", lambda interval: times.simplest(1e6 / interval, 1e-13))
+        options.setdefault(
+            "bps", abs(options.get("NBIT", options.get("nbit", 0))) or wishes.take("bps", 8)
+        )
         rate, start = wishes.rate(), wishes.time(lambda header: header._instant)
         npol, nchan, basis = pol_and_chan(wishes)
         values = {"bps": wishes.take("bps", 8), "complex_data": wishes.take("complex_data", False)}
+        if nbytes := options.pop("payload_nbytes", None):
+            options["samples_per_frame"] = (
+                8 * nbytes // (npol * nchan * values["bps"] * (1 + values["complex_data"]))
+            )
         centre, width = band_of(wishes, (npol, nchan), rate, values["complex_data"])
         if template is None and width is None:
             width = nchan * float(rate) / (1e6 if values["complex_data"] else 2e6)
@@ -171,6 +184,7 @@ class DADAStreamWriter(BlockWriter):
                 **template._text,
             }
             template["HEADER"], template["OBS_OVERLAP"] = "DADA", 0
+            template._drop(*["BASIS"] * (basis is None and not wishes._from_header0))
         try:
             header = wishes.new_header(NPOL=npol, NCHAN=nchan, sample_rate=rate, **values)
             if before is not None and before[1:] != (header._sample_nbytes, rate):

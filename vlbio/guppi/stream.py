@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Frame, FramedWriter, Layout, Payload, StreamReader, Wishes
+from ..core import Frame, FramedWriter, Layout, Payload, StreamReader, Wishes, times
 from ..core.bands import band_of, channel_sky, pol_and_chan, pol_names
 from ..core.block_parser import BlockParser
 from ..core.blocks import Block, Junk
@@ -242,7 +242,16 @@ class GUPPIStreamWriter(FramedWriter):
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         options, template = wishes.options, wishes.header
-        wishes.fixed(overlap=0)
+        wishes.fixed(overlap=0, OVERLAP=0)
+        aliases = {
+            "OBSNCHAN": "nchan",
+            "NBITS": "bps",
+            "BLOCSIZE": "payload_nbytes",
+            "PKTSIZE": "pktsize",
+        }
+        for key, option in aliases.items():
+            wishes.alias(key, option)
+        wishes.alias("TBIN", "sample_rate", lambda interval: times.simplest(1 / interval, 1e-13))
         rate, start = wishes.rate(), wishes.time(lambda header: header._instant())
         npol, nchan, basis = pol_and_chan(wishes)
         values = {
@@ -273,6 +282,7 @@ class GUPPIStreamWriter(FramedWriter):
         }
         if template is not None:
             template._drop("PIPERBLK", "NPKT", "NDROP", *(["NANTS"] if width else []))
+            template._drop(*["FD_POLN"] * (basis is None and not wishes._from_header0))
             template.update(OVERLAP=0, PKTIDX=0)
         try:
             header = wishes.new_header(npol=npol, nchan=nchan, sample_rate=rate, **values)
@@ -287,7 +297,15 @@ class GUPPIStreamWriter(FramedWriter):
         header.time = start
         self._packets = int(coding.nsample / header._packet_nsample(coding_options.get("encoding")))
         coords = {"pol": np.arange(npol), "chan": np.arange(nchan)}
-        return Layout(header, coding, rate, coords, payload_offset=header.nbytes), header._instant()
+        layout = Layout(header, coding, rate, coords, payload_offset=header.nbytes)
+        if "NDIM" in header:
+            layout.notes.append(
+                Note(
+                    "other programs take GUPPI data with one channel as real, and with several "
+                    "as complex; only vlbio will read these rightly"
+                )
+            )
+        return layout, header._instant()
 
     def _prepare(self) -> None:
         if self._file_size is None and (self._frames_per_file or self._sink.is_series):

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from astropy import units as u
 
 from ..codecs.levels import encoding_name
 from ..core import Frame, Layout, Payload, StreamReader, Wishes, times
@@ -168,6 +169,13 @@ class LBAStreamWriter(BlockWriter):
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         options, template = wishes.options, wishes.header
         wishes.fixed(complex_data=False)
+        for key, option in ("NUMBITS", "bps"), ("NCHAN", "nchan"), ("ENCODING", "encoding"):
+            wishes.alias(key, option)
+        wishes.alias("BANDWIDTH", "bandwidth", lambda megahertz: u.Quantity(megahertz, u.MHz))
+        if "TIME" in options:
+            options.setdefault(
+                "time", LBAHeader.fromvalues(**wishes.set_aside("TIME", "TIMEOFFSET"))._instant
+            )
         if "bandwidth" in options:
             rate = 2 * times.to_hertz(options.pop("bandwidth"), "bandwidth")
             if times.to_hertz(options.setdefault("sample_rate", rate)) != rate:

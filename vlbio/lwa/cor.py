@@ -60,9 +60,7 @@ def _spacings(block: bytes, at_end: bool) -> tuple[list[int], list[int]]:
     """Where frames start in some bytes, and the channel counts that their distances imply."""
     starts = [match.start() for match in _START.finditer(block)]
     gaps = np.diff(starts + [len(block)] * at_end)
-    return starts, np.where(
-        (gaps % 32 == 0) & (gaps <= 32 + 32 * _MAX_NCHAN), gaps // 32 - 1, 0
-    ).tolist()
+    return starts, np.where(gaps < 64 + 32 * _MAX_NCHAN, gaps // 32 - 1, 0).tolist()
 
 
 class CORHeader(LWAHeader):
@@ -223,7 +221,8 @@ class CORParser(LWAParser):
             for gap in frequent(gaps, 1)
             if not nominal or 2 * nominal > gap > nominal / 2 or gap == header["navg"]
         ]
-        return common_step(gaps, [nominal] * bool(nominal) + near + frequent(gaps, 2)) or nominal
+        step = common_step(gaps, [nominal] * bool(nominal) + near + frequent(gaps, 2))
+        return nominal if step in (0, 2 * nominal, 3 * nominal, 4 * nominal) else step
 
     def describe(self, segment: Segment) -> Layout:
         if not segment.step:

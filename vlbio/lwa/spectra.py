@@ -60,6 +60,7 @@ class SpectrumParser(LWAParser):
     """Base of the TBF and TBX parsers."""
 
     axes = ("chan", "stand", "pol")
+    lanes_are_bands = True
 
     def _step(self, kind: Kind) -> int:
         raise NotImplementedError

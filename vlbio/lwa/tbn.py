@@ -138,7 +138,7 @@ class TBNParser(LWAParser):
         spells = [
             (a, b)
             for a, b in itertools.pairwise(edges.tolist())
-            if b - a >= _SETTLED and gaps[a] in _STEPS
+            if b - a >= (2 if gaps[a] == step else _SETTLED) and gaps[a] in _STEPS
         ]
         if len({gaps[a] for a, _ in spells}) < 2:
             return step

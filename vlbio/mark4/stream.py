@@ -124,6 +124,7 @@ class Mark4Parser(FramedParser):
     axes = ("chan",)
     frame_class = Mark4Frame
     ticks_per_second = TICKS
+    fill_spacing = 1024
 
     ntrack: int | None = None
     decade: int | None = None

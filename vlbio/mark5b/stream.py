@@ -55,9 +55,8 @@ class Mark5BFrame(Frame):
 
     @property
     def valid(self) -> bool:
-        """False if the payload begins or ends with the fill pattern."""
-        raw, fill = self.payload.tobytes(), _FILL[:8].tobytes()
-        return not (raw.startswith(fill) or raw.endswith(fill))
+        """False if the payload has the fill pattern in it."""
+        return _FILL[:8].tobytes() not in self.payload.tobytes()
 
 
 @dataclass(kw_only=True, eq=False)
@@ -70,6 +69,7 @@ class Mark5BParser(FramedParser):
     sync = bytes.fromhex("eddeadab")
     ticks_per_second = COUNTED_SECOND
     counted = True
+    fill_spacing = 512
 
     nchan: int | None = None
     bps: int = 2

@@ -77,6 +77,7 @@ class SRTParser(FramedParser):
     frame_class = SRTFrame
     ticks_per_second = COUNTED_SECOND
     counted = True
+    frames_per_second = BURST_NBLOCK
     scanner_class = SRTScanner
     locator_class = SRTLocator
 

@@ -138,7 +138,7 @@ class TestDask:
         lazy = vlbio.open(file := Synthetic(TERABYTE // 100, vlba_frame)).to_dask()
         assert lazy.chunksize[0] % 20000 == 0
         np.testing.assert_array_equal(lazy[20000 * 12345 :][:20000].compute(), vlba_samples(12345))
-        assert file.count < 12e6
+        assert file.count < 20e6
 
 
 class TestXarray:

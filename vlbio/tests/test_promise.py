@@ -65,7 +65,7 @@ class Faults:
     """Each method damages the list of pieces once."""
 
     def __init__(self, format, rng):
-        self.format, self.rng = format, rng
+        self.format, self.rng, self.swapped = format, rng, set()
         self.pieces, self.nlane = pieces_of(format)
 
     def somewhere(self):
@@ -101,6 +101,7 @@ class Faults:
         if not survey.AFFORDABLE:
             j = max(i - j % 6, 0)  # opening a huge file does not look for its ends in the middle
         self.pieces[i], self.pieces[j] = self.pieces[j], self.pieces[i]
+        self.swapped |= {i, j}
 
     def reorder(self):
         lane, length = self.rng.integers(self.nlane), self.rng.choice([2, 5, NSLOT])
@@ -164,10 +165,16 @@ class Faults:
         """Last, because junk right after a cut frame cannot be told from its rest."""
         i = self.somewhere()
         piece, after = self.pieces[i], self.pieces[i + 1 : i + 2]
-        if piece.slot is not None and all(p.slot is not None for p in after):
+        if (
+            piece.slot is not None
+            and i not in self.swapped
+            and all(p.slot is not None for p in after)
+        ):
             self.pieces[i] = Piece(piece.raw[: self.rng.integers(1, len(piece.raw) - 3)])
 
     def cut_start(self):
+        if 0 in self.swapped:
+            return
         first = self.pieces[0]
         least = min(200, len(first.raw)) if self.format == "guppi" else 1  # it can spare a card
         self.pieces[0] = replace(
@@ -211,7 +218,8 @@ def expectation(format, pieces, nlane):
 )
 def test_promise(format, mixture, cuts, seed):
     faults = Faults(format, rng := np.random.default_rng(seed))
-    for name in [*mixture, *sorted(cuts)]:
+    # A frame whose partner in a swap is destroyed looks just like a wild header; so swaps go last.
+    for name in [*sorted(mixture, key="swap".__eq__), *sorted(cuts)]:
         getattr(faults, name)()
     note(str([(p.slot, p.lane) if p.slot is not None else len(p.raw) for p in faults.pieces]))
     expected, start, present = expectation(format, faults.pieces, faults.nlane)

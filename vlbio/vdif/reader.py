@@ -25,11 +25,11 @@ from ..core.view import Pattern, View
 from .fields import SYNC
 from .frame import VDIFFrame
 from .header import VDIFHeader, elapsed, masked_channels
-from .recognise import STAND_IN, is_stream, paired_headers
+from .recognise import LEAST_REAL_NBYTES, STAND_IN, is_stream, paired_headers
 
 _FLAGS_MENDED = times.midnight(times.day_number(2014, 4, 16))
 _STATE_BITS = np.zeros(256, np.int64)  # by EDV
-_STATE_BITS[1:4] = 0xFFFFFF << 32, (1 << 56) - 1, (1 << 56) - 1
+_STATE_BITS[1:4] = 0xFFFFFF << 32, (1 << 63) - 1, (1 << 63) - 1
 _MAX_PREAMBLE = 1 << 20
 EXCHANGED_LEVELS = (
     "VLBA and GBT data from before 2013-11-20 have their two low levels exchanged, so the "
@@ -62,6 +62,10 @@ class VDIFParser(FramedParser):
         for offset in paired_headers(view.block(begin, begin + nbytes)).tolist():
             yield from self._try(view, begin + offset)
 
+    def _score(self, coverage: float, kinds: list[Kind]) -> float:
+        doubtful = all(kind.nbytes < LEAST_REAL_NBYTES for kind in kinds)
+        return coverage if coverage > (0.2 if doubtful else 0.002) else 0
+
     def is_convincing(self, kind: Kind, offsets: np.ndarray, identity: Identity, size: int) -> bool:
         return is_stream(kind, offsets, identity, size)
 
@@ -82,9 +86,10 @@ class VDIFParser(FramedParser):
         second = elapsed(columns["ref_epoch"], columns["seconds"], self.leap_seconds)
         state: Any = 0
         if kind.header_nbytes == 32:
-            # The rate, in EDV 1 to 3, and the tuning, in 2 and 3; see `lane_setups`.
-            words = columns.headers[:, 16:28].view("<u4").astype(np.int64)
-            state = (words[:, 0] << 32 | words[:, 2]) & _STATE_BITS[columns.headers[:, 19]]
+            # The rate, in EDV 1 to 3; and the tuning, sideband and input, in 2 and 3.
+            words = columns.headers[:, 16:32].view("<u4").astype(np.int64)
+            state = (words[:, 0] & 0xFFFFFF) << 32 | words[:, 2] | words[:, 3] >> 16 << 56
+            state &= _STATE_BITS[columns.headers[:, 19]]
             state *= words[:, 1] == SYNC
         marked = False if self.ignore_invalid else columns["invalid_data"]
         return Identity(
@@ -92,7 +97,7 @@ class VDIFParser(FramedParser):
         )
 
     def lane_setups(self, states: np.ndarray) -> np.ndarray:
-        return np.asarray((states >> 32 & 0x7FFFFF) * 1000 ** (states >> 55))
+        return np.asarray((states >> 32 & 0x7FFFFF) * 1000 ** (states >> 55 & 1))
 
     def describe(self, segment: Segment) -> Layout:
         header0 = segment.header()

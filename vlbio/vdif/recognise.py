@@ -5,7 +5,9 @@ import numpy as np
 from ..core import Identity, Kind
 from ..core.view import Pattern
 
-_MAX_PAIRS = 2000
+_MAX_CANDIDATES = 12
+LEAST_REAL_NBYTES = 512
+"""Tables in other binary files pass for shorter frames than any recorder writes."""
 STAND_IN = Pattern(
     bytes.fromhex("00000080 00000000 00000000 00000000 44332211"),
     bytes.fromhex("ffffffff ffffffff 00000000 ffffffff ffffffff"),
@@ -19,7 +21,8 @@ def paired_headers(block: np.ndarray) -> np.ndarray:
     if count <= 0:
         return np.zeros(0, np.int64)
     words = np.ndarray(len(block) - 3, "<u4", block, strides=(1,))
-    at = np.flatnonzero(block[10 : 10 + count] <= len(block) >> 20)
+    low, middle, high = (block[i : i + count] for i in (8, 9, 10))
+    at = np.flatnonzero((high <= len(block) >> 20) & (low | middle | high > 2))[: 1 << 21]
     nbytes = (words[at + 8] & 0xFFFFFF).astype(np.int64) * 8
     fits = (nbytes >= 24) & (nbytes < len(block)) & (block[at + 11] & 31 <= 22)
     at, nbytes = at[fits][: 1 << 20], nbytes[fits][: 1 << 20]
@@ -34,9 +37,11 @@ def paired_headers(block: np.ndarray) -> np.ndarray:
         words[this + 12] != words[following + 12]
     )
     apart = np.abs(seconds[1] - seconds[0])
-    this = np.sort(this[(apart <= 1) & (moved_on | (apart == 1))])[:_MAX_PAIRS]
+    this = np.sort(this[(apart <= 1) & (moved_on | (apart == 1))])
     shared = words[this + 8].astype(np.uint64) << np.uint64(32) | words[this + 12] & 0xFC00FFFF
-    return np.sort(this[np.unique(shared, return_index=True)[1]])
+    _, first, pairs = np.unique(shared, return_index=True, return_counts=True)
+    covered = pairs * (words[this[first] + 8] & 0xFFFFFF) * np.minimum(pairs, 4)
+    return this[first[np.argsort(-covered, kind="stable")[:_MAX_CANDIDATES]]]
 
 
 def is_stream(kind: Kind, offsets: np.ndarray, identity: Identity, size: int) -> bool:
@@ -54,13 +59,26 @@ def is_stream(kind: Kind, offsets: np.ndarray, identity: Identity, size: int) ->
     steps = steps[steps > 0]
     number = time[1:][same_lane & (np.diff(time) > 0)] & 0xFFFFFF
     ticks = ((steps + (1 << 24) - 1) >> 24 == 1) & (number == 0)
-    if len(steps) and 3 * np.count_nonzero((steps == 1) | ticks) >= len(steps):
-        return True
+    successive = np.count_nonzero((steps == 1) | ticks)
+    # Few frames prove little, unless they are most of the file.
+    enough = 4 * len(offsets) * kind.nbytes > size
+    regular = 2 * np.count_nonzero(gaps == np.sort(gaps)[len(gaps) // 2]) > len(gaps) or (
+        2 * len(gaps) * kind.nbytes > gaps.sum()
+    )
+    if (
+        successive
+        and 3 * successive >= len(steps)
+        and (enough or successive >= (2 if regular else 8))
+    ):
+        return bool(enough or kind.nbytes >= LEAST_REAL_NBYTES or successive >= 3)
     # Failing that: frames of much the same time, a whole number of frames apart.
     distinct = len(steps) + np.count_nonzero(~same_lane) + 1
-    close = np.abs(time - np.sort(time)[len(time) // 2]) < 60 << 24
+    apart = np.abs(time - np.sort(time)[len(time) // 2]) >> 24
+    tiled = len(gaps) >= 8 and (gaps == kind.nbytes).all() and kind.nbytes >= 64
     return bool(
         2 * np.count_nonzero((gaps % kind.nbytes == 0) & (gaps <= 4 * kind.nbytes)) > len(gaps)
+        and 2 * distinct > len(time)
         and distinct > 1
-        and 2 * np.count_nonzero(close) > len(time)
+        and (enough or len(gaps) >= 4)
+        and 2 * np.count_nonzero(apart < (86400 if tiled else 1)) > len(time)
     )

@@ -66,6 +66,7 @@ class VDIFStreamWriter(FramedWriter):
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         like, options = wishes.like, wishes.options
+        self._from_raw_fields(wishes)
         if "frame_rate" in options and "samples_per_frame" in options:
             frame_rate = times.to_hertz(options.pop("frame_rate"), "frame_rate")
             options.setdefault("sample_rate", frame_rate * options["samples_per_frame"])
@@ -126,6 +127,33 @@ class VDIFStreamWriter(FramedWriter):
             rows[0], coding, rate, coords, np.arange(len(threads)), header.nbytes, notes=notes
         )
         return layout, header._instant(rate)
+
+    @staticmethod
+    def _from_raw_fields(wishes: Wishes) -> None:
+        """Take the rate, time and shape from raw fields, as in ``open(name, "ws", **header)``."""
+        options = wishes.options
+        wishes.alias("bits_per_sample", "bps", lambda bits: bits + 1)
+        wishes.alias("lg2_nchan", "nchan", lambda power: 1 << power)
+        if "ref_time" in options:
+            options["ref_epoch"] = VDIFHeader.fromvalues(
+                time=times.to_instant(options.pop("ref_time")) // 1 + Fraction(0)
+            )["ref_epoch"]
+        if options.get("nthread", 1) > 1:
+            options.pop("thread_id", None)
+        if "sampling_rate" in options:
+            stated = VDIFHeader.fromvalues(
+                edv=1,
+                complex_data=options.get("complex_data", False),
+                **wishes.set_aside("sampling_rate", "sampling_unit"),
+            )
+            options.setdefault("sample_rate", stated._rate)
+        if "seconds" in options and "time" not in options:
+            keys = "edv", "ref_epoch", "leap_seconds", "bps", "nchan", "complex_data", *_SIZES
+            fields = {key: options[key] for key in keys if key in options}
+            header = VDIFHeader.fromvalues(**fields, **wishes.set_aside("seconds", "frame_nr"))
+            options["time"] = header._instant(
+                times.to_hertz(options["sample_rate"]) if "sample_rate" in options else None
+            )
 
     @staticmethod
     def _lanes(wishes: Wishes) -> tuple[np.ndarray, int]:
