@@ -62,6 +62,10 @@ def count_ticks(runs: Runs, seen: Seen, stride: int) -> Ticks:
         # Unless two seconds agree, a lone frame just beyond may be the true last one.
         credible |= (in_order & (number <= top + NEAR)) | (number == top + 1)
         top = int(number[credible].max())
+    highest = np.flatnonzero(number == top)
+    if len(highest) == 1 and runs.begin[highest] < runs.head[highest]:
+        # A wild number can extend a run; it shows by coming first in the file.
+        top -= bool((_ends_of_seconds(runs, seen, stride)[1] & (number == top - 1)).any())
     vouched = (number <= top) & (~lone | in_order)
     ended, clean = _ends_of_seconds(runs[vouched], seen, stride)
     witnessed = len(np.unique(second[vouched][clean & (number[vouched] == top)]))

@@ -195,6 +195,18 @@ def _ticks_of(scanner: Scanner, runs: Runs, seen: Seen) -> Ticks:
     return count_ticks(runs, seen, scanner.kinds[runs.kind[0]].stride)
 
 
+def _part_overshoots(runs: Runs, per_second: int, stride: int) -> Runs:
+    """Where a wild frame number carries a run beyond its second, give it a run of its own."""
+    over = (runs.last % COUNTED_SECOND == per_second) & (runs.first < runs.last)
+    if not over.any():
+        return runs
+    good, wild = runs[over], runs[over]
+    good.last, good.count, good.begin = good.last - 1, good.count - 1, good.head
+    wild.first, wild.count = wild.last, np.ones_like(wild.count)
+    wild.head, wild.end = wild.begin, wild.begin + stride
+    return Runs.join([runs[~over], good, wild])
+
+
 def _believed(
     scanner: Scanner, runs: Runs, errors: dict[int, int], seen: Seen, unclaimed: list[Runs]
 ) -> Segment:
@@ -206,6 +218,7 @@ def _believed(
     if parser.counted:
         ticks = _ticks_of(scanner, runs, seen)
         per_second = ticks.least if ticks.crossed else COUNTED_SECOND
+        runs = _part_overshoots(runs, int(per_second), stride)
         clock, possible = Clock(0, 1, int(per_second)), runs.last % COUNTED_SECOND < per_second
     keep = possible.copy()
     first, last = clock.slots(runs.first[possible])[0], clock.slots(runs.last[possible])[0]

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..core import Identity, Kind
+from ..core import Identity, Kind, times
 from ..core.view import Pattern
 
 _MAX_CANDIDATES = 12
+_UNSET_CLOCK = times.midnight(times.day_number(2000, 1, 2))
 LEAST_REAL_NBYTES = 512
 """Tables in other binary files pass for shorter frames than any recorder writes."""
 STAND_IN = Pattern(
@@ -51,6 +52,11 @@ def is_stream(kind: Kind, offsets: np.ndarray, identity: Identity, size: int) ->
         return bool(offsets[0] == 0 and kind.nbytes == size)
     if 2 * np.count_nonzero(gaps < kind.nbytes) > len(gaps) or not len(identity.time):
         return False
+    tiled = gaps == kind.nbytes
+    # Small integers in any table read as the first moments of 2000.
+    unset = np.median(identity.time >> 24) < _UNSET_CLOCK
+    if unset and 2 * np.count_nonzero(tiled) <= len(gaps):
+        return False
     if len(identity.time) == 1:
         return bool(offsets[0] == 0 and gaps[0] == kind.nbytes)
     order = np.lexsort([identity.time, identity.lane])
@@ -61,7 +67,7 @@ def is_stream(kind: Kind, offsets: np.ndarray, identity: Identity, size: int) ->
     ticks = ((steps + (1 << 24) - 1) >> 24 == 1) & (number == 0)
     successive = np.count_nonzero((steps == 1) | ticks)
     # Few frames prove little, unless they are most of the file.
-    enough = 4 * len(offsets) * kind.nbytes > size
+    enough = 4 * len(offsets) * kind.nbytes > size and (tiled.any() or (gaps == gaps[0]).all())
     regular = 2 * np.count_nonzero(gaps == np.sort(gaps)[len(gaps) // 2]) > len(gaps) or (
         2 * len(gaps) * kind.nbytes > gaps.sum()
     )
@@ -74,11 +80,12 @@ def is_stream(kind: Kind, offsets: np.ndarray, identity: Identity, size: int) ->
     # Failing that: frames of much the same time, a whole number of frames apart.
     distinct = len(steps) + np.count_nonzero(~same_lane) + 1
     apart = np.abs(time - np.sort(time)[len(time) // 2]) >> 24
-    tiled = len(gaps) >= 8 and (gaps == kind.nbytes).all() and kind.nbytes >= 64
+    solid = len(gaps) >= 8 and tiled.all() and gaps.sum() > min(size // 4, 1 << 16) and not unset
     return bool(
-        2 * np.count_nonzero((gaps % kind.nbytes == 0) & (gaps <= 4 * kind.nbytes)) > len(gaps)
+        (not unset or len(steps) == 0)
+        and 2 * np.count_nonzero((gaps % kind.nbytes == 0) & (gaps <= 4 * kind.nbytes)) > len(gaps)
         and 2 * distinct > len(time)
         and distinct > 1
         and (enough or len(gaps) >= 4)
-        and 2 * np.count_nonzero(apart < (86400 if tiled else 1)) > len(time)
+        and 2 * np.count_nonzero(apart < (86400 if solid else 1)) > len(time)
     )
