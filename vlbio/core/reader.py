@@ -412,13 +412,9 @@ class StreamReader(Grid):
     ) -> np.ndarray:
         self._check_open()
         shape = (count, *self._selection.shape)
-        data = (
-            allocate(shape, self.dtype, masked)
-            if out is None
-            else np.ma.getdata(out)
-            if isinstance(out, np.ndarray)
-            else out
-        )
+        data = allocate(shape, self.dtype, masked) if out is None else out
+        if isinstance(data, np.ma.MaskedArray):
+            data = data.data
         mask = np.zeros(shape, bool) if masked else None
         nworker = (
             min(self._workers, data.size // _WORKER_NVALUE) if isinstance(data, np.ndarray) else 1

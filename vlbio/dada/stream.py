@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Frame, Layout, Payload, StreamReader, Wishes, times
-from ..core.bands import band_of, channel_sky, pol_and_chan, pol_names
+from ..core import Layout, Payload, StreamReader, Wishes, times
+from ..core.bands import PolChanFrame, band_of, channel_sky, pol_and_chan, pol_names
 from ..core.block_parser import BlockParser
 from ..core.block_writer import BlockWriter
 from ..core.blocks import Block
@@ -24,23 +24,13 @@ class DADAPayload(Payload):
     """The samples under a DADA header, by (time, pol, chan); index it to decode a part."""
 
 
-class DADAFrame(Frame):
+class DADAFrame(PolChanFrame):
     """A DADA header with its data, usually a whole file."""
 
     header_class = DADAHeader
     payload_class = DADAPayload
     _header_options = ("sample_rate",)
     _coding_options = ("levels", "encoding", "order")
-
-    @classmethod
-    def _implied(cls, data: np.ndarray, values: dict[str, Any]) -> dict[str, Any]:
-        npol, nchan = (*data.shape[1:], 1, 1)[:2]
-        return {
-            "npol": npol,
-            "nchan": nchan,
-            "complex_data": data.dtype.kind == "c",
-            "samples_per_frame": len(data),
-        }
 
 
 @dataclass(kw_only=True, eq=False)

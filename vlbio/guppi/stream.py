@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Frame, FramedWriter, Layout, Payload, StreamReader, Wishes, times
-from ..core.bands import band_of, channel_sky, pol_and_chan, pol_names
+from ..core import FramedWriter, Layout, Payload, StreamReader, Wishes, times
+from ..core.bands import PolChanFrame, band_of, channel_sky, pol_and_chan, pol_names
 from ..core.block_parser import BlockParser
 from ..core.blocks import Block, Junk
 from ..core.errors import FormatError, Note
@@ -25,22 +25,12 @@ class GUPPIPayload(Payload):
     """The samples of a GUPPI block, by (time, pol, chan); index it to decode a part."""
 
 
-class GUPPIFrame(Frame):
+class GUPPIFrame(PolChanFrame):
     """A GUPPI header with its block of data."""
 
     header_class = GUPPIHeader
     payload_class = GUPPIPayload
     _header_options = ("sample_rate", "complex_data", "npol")
-
-    @classmethod
-    def _implied(cls, data: np.ndarray, values: dict[str, Any]) -> dict[str, Any]:
-        npol, nchan = (*data.shape[1:], 1, 1)[:2]
-        return {
-            "npol": npol,
-            "nchan": nchan,
-            "complex_data": data.dtype.kind == "c",
-            "samples_per_frame": len(data),
-        }
 
 
 @dataclass(kw_only=True, eq=False)

@@ -229,3 +229,19 @@ def test_constant_memory(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert ((tmp_path / "out.lba").stat().st_size, peak < 64e6) == (48_004_096, True)
+
+
+def test_input_is_known_under_its_url(tmp_path):
+    pytest.importorskip("fsspec")
+    (name := tmp_path / "a.vdif").write_bytes(raw := recording("vdif").raw)
+    with pytest.raises(ValueError, match="never overwritten"):
+        vlbio.convert(name.as_uri(), name, overwrite=True)
+    assert name.read_bytes() == raw
+
+
+def test_srt_is_cut_in_its_dead_time(tmp_path):
+    convert(SAMPLE_SRT, tmp_path / "cut.srt", start=50 * u.ms)
+    (whole, before), (cut, after) = load(SAMPLE_SRT), load(tmp_path / "cut.srt")
+    assert 0 < len(cut) < len(whole)
+    assert same_time(after.stop_time, before.stop_time)
+    assert_same(cut, whole[-len(cut) :])

@@ -246,3 +246,35 @@ class TestGUPPI:
         ) as fh:
             np.testing.assert_array_equal(fh[2048 * 999 : 2048 * 1000], COMPLEX.reshape(-1, 2))
         assert file.count < 1e6
+
+
+def test_dada_padding_is_no_data(tmp_path):
+    for i in range(2):
+        raw = dada_file(FILE_SIZE=len(CODES), OBS_OFFSET=i * len(CODES), TSAMP="0.5 us")
+        (tmp_path / f"{i}.dada").write_bytes(raw + bytes(96))
+    with vlbio.open(tmp_path / "{file_nr}.dada", verify=False) as fh:
+        assert_same(fh.read(masked=True).ravel(), np.tile(COMPLEX, 2))
+
+
+def test_a_file_with_a_wild_time_does_not_stretch_a_series(tmp_path):
+    for i in range(5):
+        offset = i * len(CODES) * (10**9 if i == 2 else 1)
+        (tmp_path / f"{i}.dada").write_bytes(dada_file(OBS_OFFSET=offset))
+    with pytest.warns(DataWarning, match=r"set aside 1 block.*2\.dada"):
+        fh = vlbio.open(tmp_path / "*.dada")
+    with fh:
+        assert fh.shape == (5 * 512, 2, 4)
+
+
+@pytest.mark.parametrize(
+    ("format", "keys", "shape", "bps"),
+    [
+        ("dada", {"NPOL": 2, "NCHAN": 4, "NDIM": 2}, (2, 4), 8),
+        ("guppi", {"obsnchan": 4}, (4,), 8),
+        ("lba", {"NUMBITS": 8, "NCHAN": 2}, (2,), 8),
+        ("vdif", {"bits_per_sample": 3, "lg2_nchan": 1}, (2,), 4),
+    ],
+)
+def test_raw_keywords_set_up_a_writer(format, keys, shape, bps):
+    with vlbio.open(io.BytesIO(), "ws", format, time=T0, sample_rate=1 * u.MHz, **keys) as fw:
+        assert (fw.sample_shape, fw.bps) == (shape, bps)

@@ -340,3 +340,11 @@ def test_disk_fills(format):
     found = read_all(disk.getvalue(), squeeze=False)[0]
     assert len(found) > len(clean.data) // 3
     assert (found == clean.data[: len(found)]).all()
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_a_table_of_small_integers_is_not_vdif(step):
+    table = np.zeros((400, 32), "<u4")
+    table[:, 0], table[:, 1], table[:, 2] = 60, step * np.arange(400), 8
+    with pytest.raises(FormatError, match="found none"):
+        vlbio.open(io.BytesIO(table.tobytes()))

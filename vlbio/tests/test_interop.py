@@ -94,6 +94,19 @@ class TestBaseband:
             assert u.allclose(task.frequency[1, :, 0], [42.30625, 74.30625] * u.MHz)
             assert task.polarization.tolist() == ["X", "Y"]
 
+    def test_tasks_that_read_into_their_own_objects(self):
+        pytest.importorskip("baseband_tasks")
+        from baseband_tasks import base, functions, integration
+
+        with vlbio.open(SAMPLE_VDIF) as fh:
+            data = fh[:200].reshape(2, 100, 8)
+            np.testing.assert_allclose(
+                integration.Integrate(fh, 100).read(2), data.mean(1), atol=1e-5
+            )
+            np.testing.assert_allclose(
+                functions.Square(base.SetAttribute(fh)).read(100), data[0] ** 2
+            )
+
     @pytest.mark.parametrize(
         "format", ["tbw", "tbn", "drx", "drx8", "drspec", "tbf", "tbx", "cor", "lba", "srt"]
     )

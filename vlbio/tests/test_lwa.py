@@ -316,3 +316,46 @@ def test_open_among_the_lwa_formats():
         lwa.open(vlbio.data.SAMPLE_VDIF)
     with pytest.raises(ValueError, match="nearest that do are 17.81818182 MHz and 19.6 MHz"):
         lwa.open(io.BytesIO(), "ws", "drx", time=T0, sample_rate=19 * u.MHz)
+
+
+def cor_steps(steps, nchan, prefix=b""):
+    return b"".join(
+        prefix
+        + SYNC
+        + struct.pack(">B7xHHQIHH", 2, 1584, 1, TAG0 + step * 980_000_000, 500, 1, stand)
+        + np.full(4 * nchan, step + 1j * stand, "<c8").tobytes()
+        for step in steps
+        for stand in range(1, 11)
+    )
+
+
+@pytest.mark.parametrize("nchans", [(72, 132), (132, 72)])
+def test_cor_changes_its_number_of_channels(nchans):
+    raw = cor_steps(range(3), nchans[0]) + cor_steps(range(3, 6), nchans[1])
+    for segment, nchan in enumerate(nchans):
+        data = read_all(raw, segment=segment)[0]
+        assert data.shape == (3, 10, nchan, 2, 2)
+        assert (
+            data
+            == (3 * segment + np.arange(3)[:, None] + 1j * np.arange(1, 11))[..., None, None, None]
+        ).data.all()
+
+
+def test_cor_with_a_prefix_and_every_other_integration_lost():
+    data, fh = read_all(cor_steps([0, 2, 4], 72, bytes(8)))
+    assert (data.shape, fh.sample_rate) == ((5, 10, 72, 2, 2), 0.2 * u.Hz)
+    assert data[:, 3, -1, 1, 1].tolist() == [4j, None, 2 + 4j, None, 4 + 4j]
+
+
+def test_tbf_retune_starts_a_segment():
+    raw = b"".join(
+        SYNC
+        + struct.pack(">B7xHHQ", 1, first + 6 * (step >= 25), 8, TAG0 + 7840 * step)
+        + b"\x12" * 192
+        for step in range(50)
+        for first in (640, 652)
+    )
+    for segment, first in enumerate([640, 646]):
+        data, fh = read_all(raw, segment=segment)
+        assert fh.coords["chan"].tolist() == list(range(first, first + 24))
+        assert_same(data, np.full((25, 24, 8, 2), 1 + 2j))

@@ -142,3 +142,18 @@ def test_mark4_sidebands_go_with_the_columns():
         assert np.flatnonzero(fh.sideband < 0).tolist() == [1, 9]
     with pytest.raises(FormatError, match="do not make 8 channels"):
         mark4.Mark4Header.fromvalues(converter_id=0).coding()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "begin", "end", "frame"),
+    [
+        (samples.SAMPLE_MARK5B, MARK5B, 12032, 16032, 1),
+        (samples.SAMPLE_MARK4, {"decade": 2010}, 20000, 60000, 0),
+    ],
+)
+def test_fill_in_the_middle_of_a_frame(name, options, begin, end, frame):
+    raw = contents(name)
+    expected, fh = read_all(raw, **options)
+    expected[frame * fh.samples_per_frame : (frame + 1) * fh.samples_per_frame] = np.ma.masked
+    filled = raw[:begin] + bytes.fromhex("44332211") * ((end - begin) // 4) + raw[end:]
+    assert_same(read_all(filled, **options)[0], expected)
