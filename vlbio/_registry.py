@@ -20,6 +20,15 @@ _BUILT_IN = {
     },
     **{name: name for name in ("lba", "dada", "guppi", "mark5b", "mark4", "srt")},
 }
+_WRAPPINGS = {
+    (b"\xff\xfe", b"\xfe\xff"): "UTF-16 text; save it as ASCII or UTF-8",
+    (
+        b"\x1f\x8b\x08",
+        b"BZh",
+        b"\xfd7zXZ",
+        b"\x28\xb5\x2f\xfd",
+    ): "a compressed file; unpack it first",
+}
 _CERTAIN = 0.999
 _SEARCHES = ((16, _CERTAIN), (DISCOVERY_NBYTES, 0.25), (WIDE_SEARCH, 0))
 """Ever longer searches for a first header, and the score that settles the matter after each."""
@@ -85,8 +94,12 @@ def detect(source: Source, options: dict[str, Any], names: Iterable[str] | None 
                 best, best_score = candidate, score
         if best is not None and best_score >= enough:
             return best
+    head = source.read(0, 16)
+    for magics, cause in _WRAPPINGS.items():
+        if head.startswith(magics):
+            raise FormatError(f"expected a recording; found {cause}", source.name)
     raise FormatError(
         f"expected a recording in one of the formats {', '.join(names or formats())}; found none "
-        f"in a file that begins with {source.read(0, 16).hex(' ')}",
+        f"in a file that begins with {head.hex(' ')}",
         source.name,
     )

@@ -1,6 +1,7 @@
 """Particular kinds of damage, changes of set-up, and the report; test_promise.py mixes them."""
 
 import errno
+import gzip
 import io
 import json
 import os
@@ -348,3 +349,12 @@ def test_a_table_of_small_integers_is_not_vdif(step):
     table[:, 0], table[:, 1], table[:, 2] = 60, step * np.arange(400), 8
     with pytest.raises(FormatError, match="found none"):
         vlbio.open(io.BytesIO(table.tobytes()))
+
+
+@pytest.mark.parametrize(
+    ("wrap", "cause"),
+    [(gzip.compress, "compressed"), (lambda raw: raw.decode().encode("utf-16"), "UTF-16")],
+)
+def test_wrapped_recordings_are_named(wrap, cause):
+    with pytest.raises(FormatError, match=cause):
+        vlbio.open(io.BytesIO(wrap(recording("srt", 2).raw)))
