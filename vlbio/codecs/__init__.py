@@ -1,5 +1,6 @@
 """Bits to samples and back, on C kernels where they were built and on NumPy where not."""
 
+import binascii
 import os
 from importlib import import_module
 
@@ -60,3 +61,14 @@ def packer(packing: Packing, levels: Levels) -> reference.Packer:
     from .compiled import Packer
 
     return Packer(packing, levels, kernels() == "avx2")
+
+
+def from_base64(text: np.ndarray) -> np.ndarray:
+    """Decode groups of four characters, all of the alphabet, into a buffer fit for unpacking."""
+    if kernels() == "numpy":
+        return np.frombuffer(binascii.a2b_base64(text.data) + bytes(reference.SLACK), np.uint8)
+    from . import _kernels
+
+    raw = np.empty(text.size // 4 * 3 + reference.SLACK, np.uint8)
+    _kernels.from_base64(text, raw)
+    return raw

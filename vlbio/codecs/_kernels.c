@@ -102,11 +102,25 @@ static PyObject *py_pack(PyObject *self, PyObject *args)
     Py_RETURN_NONE;
 }
 
+static PyObject *py_from_base64(PyObject *self, PyObject *args)
+{
+    enum { TEXT, OUT, NBUFFER };
+    Py_buffer b[NBUFFER];
+    if (!PyArg_ParseTuple(args, "y*w*", b + TEXT, b + OUT))
+        return NULL;
+    Py_BEGIN_ALLOW_THREADS
+    from_base64(b[TEXT].buf, 4 * MIN(b[TEXT].len / 4, b[OUT].len / 3), b[OUT].buf);
+    Py_END_ALLOW_THREADS
+    release(b, NBUFFER);
+    Py_RETURN_NONE;
+}
+
 static PyMethodDef methods[] = {
     {"has_avx2", py_has_avx2, METH_NOARGS, "Whether this processor runs the vector kernels."},
     {"unpack", py_unpack, METH_VARARGS, "Decode packed lanes into interleaved floats."},
     {"quantise", py_quantise, METH_VARARGS, "Turn floats into codes of at most 8 bits."},
     {"pack", py_pack, METH_VARARGS, "Pack codes of 1, 2, 4 or 8 bits into frames."},
+    {"from_base64", py_from_base64, METH_VARARGS, "Decode unpadded base64 that is known to be sound."},
     {NULL, NULL, 0, NULL},
 };
 

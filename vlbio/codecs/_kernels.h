@@ -62,6 +62,9 @@ typedef struct {
 /* Returns 0, or -1 if memory ran out. */
 int unpack(const Plan *, const Levels *, const Request *, float *out, int vector);
 
+/* Four characters to three bytes; they must all be of the alphabet. */
+void from_base64(const uint8_t *text, ptrdiff_t nchar, uint8_t *out);
+
 Tally quantise_linear(const float *values, ptrdiff_t n, const Levels *, uint8_t *codes, int vector);
 Tally quantise_steps(const float *values, ptrdiff_t n, const float steps[3],
                      const uint8_t by_rank[4], uint8_t *codes, int vector);

@@ -263,3 +263,23 @@ int unpack(const Plan *plan, const Levels *levels, const Request *request, float
     free(spare);
     return status;
 }
+
+void from_base64(const uint8_t *restrict text, ptrdiff_t nchar, uint8_t *restrict out)
+{
+    enum { CHUNK = 1024 };
+    for (; nchar > 0; nchar -= CHUNK, text += CHUNK) {
+        const ptrdiff_t n = MIN(nchar, CHUNK);
+        uint8_t six[CHUNK];
+        /* Arithmetic, not a table, so that the compiler can use vectors. */
+        for (ptrdiff_t i = 0; i < n; i++) {
+            const uint8_t c = text[i];
+            six[i] = (uint8_t)(c + 19 - 3 * (c >= '/') - 12 * (c >= '0') - 69 * (c >= 'A') - 6 * (c >= 'a'));
+        }
+        for (ptrdiff_t i = 0; i < n; i += 4) {
+            const uint32_t w = (uint32_t)(six[i] << 18 | six[i + 1] << 12 | six[i + 2] << 6 | six[i + 3]);
+            *out++ = (uint8_t)(w >> 16);
+            *out++ = (uint8_t)(w >> 8);
+            *out++ = (uint8_t)w;
+        }
+    }
+}

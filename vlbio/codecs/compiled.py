@@ -181,6 +181,10 @@ class Packer(reference.Packer):
         if rest or targets[-1] + (nblock - 1) * block_nbytes >= nlane * frame_nbytes:
             raise IndexError("the samples do not fit the frames")
         bits, by_slot = 8 if shifts else self.packing.bits, values.reshape(nslot, -1)
+        if self._levels and bits == 8 and nslot == sources.size == block_nbytes == 1:
+            # The codes are the payload as they come.
+            values, payload = np.ascontiguousarray(values, np.float32), frames[0, 0, targets[0] :]
+            return _kernels.quantise(values, payload, self._levels, shifts, self._vector)
         batch, clipped, nan = max(_PACK_NVALUE // by_slot.shape[1], 1), 0, 0
         for first in range(0, nslot, batch):
             part = frames[first : first + batch]

@@ -1,12 +1,12 @@
 """Finding the data lines in SRT text, many at a time."""
 
-import binascii
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..codecs.reference import SLACK, rows
+from ..codecs import from_base64
+from ..codecs.reference import rows
 from ..core import Kind, times
 from ..core.layout import Span
 from ..core.locate import FrameLocator
@@ -184,10 +184,9 @@ class SRTLocator(FrameLocator):
             )
             text = rows(buffer, offsets, BLOCK_NCHAR + 1)
             text[:, -1] = ord("A")  # in place of padding, so that all lines decode in one call
-            raw = np.frombuffer(binascii.a2b_base64(text.data) + bytes(SLACK), np.uint8)
             offsets = span.offsets.copy()
             offsets[there] = np.arange(len(text)) * (BLOCK_NBYTES + 1)
-            yield span._replace(offsets=offsets, buffer=raw)
+            yield span._replace(offsets=offsets, buffer=from_base64(text))
 
     def _garbled_near(self, span: Span, start: int) -> tuple[str, ...]:
         garbled = getattr(self._scanner, "garbled", ())

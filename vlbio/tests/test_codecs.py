@@ -1,5 +1,7 @@
 """Every kernel against bits placed one at a time, and so against each other."""
 
+import base64
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -154,3 +156,10 @@ def test_bad_options(monkeypatch):
     monkeypatch.setenv("VLBIO_KERNELS", "gpu")
     with pytest.raises(ValueError, match="VLBIO_KERNELS"):
         codecs.kernels()
+
+
+@pytest.mark.parametrize("nbytes", [3, 513, 768, 30_000])
+def test_base64(nbytes):
+    raw = np.random.default_rng(nbytes).bytes(nbytes)
+    decoded = codecs.from_base64(np.frombuffer(base64.b64encode(raw), np.uint8))
+    assert decoded[: -reference.SLACK].tobytes() == raw
