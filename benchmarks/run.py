@@ -301,7 +301,7 @@ def main():
             f"{platform.python_version()},",
             ", ".join(f"{name} {version(name)}" for name in packages),
         )
-        widths = 34, 6, 6, 7, 12, 15, 23, 7
+        widths = 34, 6, 6, 7, 12, 16, 23, 7
         rule = ["=" * width for width in widths]
 
         def show(line):
