@@ -204,7 +204,8 @@ class Decoder:
                     self._headers_at(span.offsets[slots][first : first + batch], span.buffer)
                 )
                 if divisor is not None:
-                    part /= divisor[:, None, :, values]
+                    with np.errstate(invalid="ignore", over="ignore"):  # any bits can be stored
+                        part /= divisor[:, None, :, values]
                 if invalid is not None and invalid.any():
                     np.copyto(part, self._fill, where=invalid[:, None, :, values])
                     if mask is not None:

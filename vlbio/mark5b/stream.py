@@ -107,7 +107,7 @@ class Mark5BParser(FramedParser):
         coding = self.coding(header)
         implied = _frame_rate(header, segment.last_header())
         rate = self.counted_rate(
-            segment, coding.nsample, implied and Fraction(implied * coding.nsample), notes
+            segment, coding.nsample, Fraction(implied * coding.nsample) if implied else None, notes
         )
         header.kday = (times.split(segment.first >> 24)[0] + times.UNIX_MJD) // 1000 * 1000
         header._per_second = int(rate / coding.nsample)
@@ -121,14 +121,14 @@ class Mark5BParser(FramedParser):
         )
 
 
-def _frame_rate(*headers: Mark5BHeader) -> Any:
-    """The one usual frame rate, if there is just one, that gives the headers' fractions."""
-    rates = [
-        rate
-        for rate in (25 << shift for shift in range(11))
-        if all(10000 * h["frame_nr"] // rate == from_bcd(h["bcd_fraction"], 4) for h in headers)
-    ]
-    return rates[0] if len(rates) == 1 and any(h["bcd_fraction"] for h in headers) else None
+def _frame_rate(*headers: Mark5BHeader) -> int | None:
+    """The frame rate that gives the headers' fractions, if only one does, or only one usual one."""
+    rates = np.arange(1, (1 << 15) + 1)
+    for header in headers:
+        rates = rates[10000 * header["frame_nr"] // rates == from_bcd(header["bcd_fraction"], 4)]
+    if len(rates) > 1:
+        rates = np.intersect1d(rates, 25 << np.arange(11))
+    return int(rates[0]) if len(rates) == 1 and any(h["bcd_fraction"] for h in headers) else None
 
 
 class Mark5BStreamReader(StreamReader):

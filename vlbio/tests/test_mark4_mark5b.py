@@ -157,3 +157,11 @@ def test_fill_in_the_middle_of_a_frame(name, options, begin, end, frame):
     expected[frame * fh.samples_per_frame : (frame + 1) * fh.samples_per_frame] = np.ma.masked
     filled = raw[:begin] + bytes.fromhex("44332211") * ((end - begin) // 4) + raw[end:]
     assert_same(read_all(filled, **options)[0], expected)
+
+
+def test_mark5b_fractions_give_an_unusual_rate_when_the_tick_is_lost():
+    data = LEVELS[np.random.default_rng(0).integers(0, 4, (150_000, 4))]
+    raw = written(data, format="mark5b", time=T0, nchan=4, sample_rate=100 * u.kHz)
+    found, fh = read_all(raw[: 9 * 10016] + raw[10 * 10016 :], nchan=4, kday=58000)
+    assert fh.sample_rate == 100 * u.kHz
+    assert_same(found[100_000:], data[100_000:])
