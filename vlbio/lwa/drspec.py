@@ -257,7 +257,8 @@ class DRSpecFrame(Frame):
     def data(self) -> np.ndarray:
         """The spectra, with `fill_value` where an error is flagged."""
         divisor, invalid = self._amendments()
-        return np.where(invalid, np.float32(self.fill_value), self.payload.data / divisor)
+        with np.errstate(invalid="ignore", over="ignore"):  # any bits can be stored
+            return np.where(invalid, np.float32(self.fill_value), self.payload.data / divisor)
 
 
 @dataclass(kw_only=True, eq=False)
