@@ -14,6 +14,7 @@ from ..codecs import Levels, Packing
 from ..core import times
 from ..core.errors import DataWarning
 from ..core.format import Format
+from ..lwa.common import CLOCK
 from ..srt.frame import BURST_NBLOCK, RATE
 from ..vdif import FORMAT as VDIF
 from ..vdif import VDIFHeader
@@ -21,6 +22,7 @@ from ..vdif.writer import frame_sizes, usual_frame_size
 
 _LEAST_PAYLOAD = 256  # bytes; a cut is widened rather than have frames smaller than this
 _FIXED_DEPTH = ("drx", "drx8", "tbn", "tbf", "tbx", "cor", "drspec", "srt")
+_ANY_START = ("lba", "dada", "guppi")
 _ON_THE_SECOND = ("vdif", "mark5b", "mark4", "srt")
 """The formats whose samples must lie on a grid that includes each whole second."""
 
@@ -86,7 +88,7 @@ def _probe(reader: Any, target: Format, options: dict[str, Any]) -> Any:
 def _on_the_grid(reader: Any, target: Format, plan: Plan, lossy: bool) -> Fraction:
     """The time that sample 0 of the input gets in the output."""
     start, rate = Fraction(reader._start), reader._layout.sample_rate
-    if target.name == reader.format or target.name in ("lba", "dada", "guppi"):
+    if target.name == reader.format or target.name in _ANY_START:
         return start
     on_second = target.name in _ON_THE_SECOND
     if on_second and rate % 1:
@@ -94,7 +96,7 @@ def _on_the_grid(reader: Any, target: Format, plan: Plan, lossy: bool) -> Fracti
             f"{target.name} needs a whole number of samples in a second; the input has "
             f"{float(rate)}"
         )
-    grid = rate if on_second else 196_000_000
+    grid = rate if on_second else CLOCK
     shift = Fraction(round(start * grid)) / grid - start
     if abs(shift) > times.NANOSECOND / 10:
         why = (
@@ -163,7 +165,7 @@ def _plan_vdif(reader: Any, plan: Plan, phase: int, merge: bool) -> tuple[int, i
     header = VDIFHeader.fromvalues(
         bps=options.get("bps", reader.bps), nchan=nchan, complex_data=reader.complex_data
     )
-    sizes = [size for size in frame_sizes(header, rate) if rate // size <= 1 << 24]
+    sizes = frame_sizes(header, rate)
     if not sizes:
         raise ValueError(f"no VDIF frame of these samples fills a second at {reader.sample_rate}")
     usual = (
@@ -220,7 +222,7 @@ def _plan_frames(reader: Any, target: Format, plan: Plan, origin: Fraction) -> t
     )._unit
     if target.name == "srt":
         return size, int(origin % 1 * rate)
-    if same and target.name not in ("lba", "dada", "guppi"):
+    if same and target.name not in _ANY_START:
         return size, 0
     return size, int(origin * rate) if target.name in _ON_THE_SECOND else -plan.start
 

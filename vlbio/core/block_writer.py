@@ -1,5 +1,6 @@
 """Writing formats that are one header and then samples to the end of the file."""
 
+import dataclasses
 import itertools
 from typing import Any
 
@@ -30,6 +31,10 @@ class BlockWriter(StreamWriter):
         return self._layout.coding.packing.block_nsample
 
     def _prepare(self) -> None:
+        layout = self._layout
+        layout.coding = dataclasses.replace(
+            layout.coding, nsample=self._block_nsample or self._unit
+        )
         nbytes = self._header_at(0, None).nbytes
         if self._file_size is not None:
             self._block_nsample = self._layout.coding.packing.nsample(self._file_size - nbytes)

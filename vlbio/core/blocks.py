@@ -12,7 +12,7 @@ import numpy as np
 
 from .credibility import credible
 from .errors import FormatError, Note, plural
-from .layout import MISSING, Span, Stream, nothing
+from .layout import MAX_NSAMPLE, MISSING, Span, Stream, nothing
 from .parser import Audit, Catalogue
 from .source import Source
 from .table import Frames, Runs
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _LONGEST_FRAME = 1 << 22
 """The most that ``samples_per_frame`` says: other packages take it as a size to read."""
-_MAX_NSAMPLE = 1 << 62
 
 
 @dataclass(eq=False)
@@ -127,7 +126,8 @@ class BlockCatalogue(Catalogue):
                 is_wild = 0 < room <= 3 * length and gap > 16 * length
             else:
                 is_wild = gap > DAY and gap > 10 * (starts[-1] - starts[0] - gap + length)
-            wild |= {block} if is_wild else set()
+            if is_wild:
+                wild.add(block)
         return wild
 
     @staticmethod
@@ -208,7 +208,7 @@ class BlockCatalogue(Catalogue):
     def _firsts(self, segment: int) -> list[int]:
         blocks = self._segments[segment]
         firsts = [round((block.start - blocks[0].start) * block.rate) for block in blocks]
-        if firsts[-1] > _MAX_NSAMPLE:
+        if firsts[-1] > MAX_NSAMPLE:
             raise FormatError(f"the headers' times imply {firsts[-1]} samples", self._source.name)
         return firsts
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .clock import COUNTED_SECOND, Clock
 from .errors import FormatError, Note, plural
-from .layout import Layout, Stream
+from .layout import MAX_NSAMPLE, Layout, Stream
 from .locate import FrameLocator
 from .parser import Audit, Catalogue
 from .segments import Segment
@@ -16,8 +16,6 @@ from .table import Runs, changes, running_max
 
 if TYPE_CHECKING:
     from .framed import FramedParser
-
-_MAX_NSAMPLE = 1 << 62
 
 
 class FramedCatalogue(Catalogue):
@@ -61,7 +59,7 @@ class FramedCatalogue(Catalogue):
             raise error._at(*self._source.place(found._head)) from None
         locator = parser.locator_class(self._survey, found, clock, layout)
         nsample = locator.slots.first_sample(locator.nslot - 1) + layout.coding.nsample
-        if not 0 < nsample < _MAX_NSAMPLE:
+        if not 0 < nsample < MAX_NSAMPLE:
             raise FormatError(f"the headers' times imply {nsample} samples", self._source.name)
         if lanes := [lane for lane in found.lanes.tolist() if lane in found._errors]:
             errors = sorted({found._errors[lane] // parser.ticks_per_second for lane in lanes})

@@ -12,6 +12,7 @@ from .errors import FormatError, Note
 from .source import Source
 
 MAX_LANES = 1 << 21
+MAX_NSAMPLE = 1 << 62
 
 MISSING, FLAGGED, UNRECORDED = -1, -2, -3
 """In place of an offset: the frame is lost, is marked as bad, or was never meant to exist."""

@@ -7,8 +7,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .errors import FormatError
+from .errors import FormatError, MissingOptionError
 from .header import BaseHeader
+from .times import simplest
 
 MAX_HEADER_NBYTES = 16 << 20
 _NUMBER = re.compile(r"[+-]?([0-9]{1,40}\.?[0-9]{0,60}|\.[0-9]{1,60})([eEdD][+-]?[0-9]{1,2})?")
@@ -53,6 +54,25 @@ def decimal(number: Fraction | float, places: int = 15) -> str:
     """Return a number as plain decimal text."""
     units, rest = divmod(abs(round(Fraction(number) * 10**places)), 10**places)
     return f"{'-' * bool(number < 0)}{units}.{rest:0{places}}".rstrip("0").rstrip(".")
+
+
+def read_to_size(file: Any, raw: bytes, nbytes: int, key: str) -> bytes:
+    """Return the header that begins with ``raw``, at the size that its keyword ``key`` gives."""
+    if nbytes > MAX_HEADER_NBYTES:
+        raise FormatError(f"{key} is {nbytes}; the limit is {MAX_HEADER_NBYTES}")
+    raw = raw[:nbytes] + file.read(max(nbytes - len(raw), 0))
+    if len(raw) < nbytes:
+        raise FormatError(
+            f"the file ends after {len(raw)} of the {nbytes} bytes of its header ({key})"
+        )
+    return raw
+
+
+def pad_to_size(raw: bytes, nbytes: int, key: str) -> bytes:
+    """Return a header's text with NULs up to the size that its keyword ``key`` gives."""
+    if len(raw) > nbytes:
+        raise ValueError(f"the header is too long: {len(raw)} bytes, and {key} is {nbytes}")
+    return raw.ljust(nbytes, b"\0")
 
 
 class TextHeader(BaseHeader):
@@ -105,6 +125,14 @@ class TextHeader(BaseHeader):
             )
         return int(value)
 
+    def _rate_from(self, key: str, units_per_second: int) -> Fraction:
+        """The sample rate, from a keyword that holds the time between samples."""
+        if key not in self:
+            raise MissingOptionError({"sample_rate": f"the header has no {key}"})
+        if (interval := self._value(key, read=exact)) <= 0:
+            raise FormatError(f"expected a {key} above 0; found {self._text[key]}")
+        return simplest(units_per_second / interval, 1e-13)
+
     def __setitem__(self, key: str, value: Any) -> None:
         text = " ".join(map(str, np.ravel(value).tolist())) if np.ndim(value) else str(value)
         if not re.fullmatch(r"[\w.-]+", key, re.ASCII) or key.upper() == "END":
@@ -125,6 +153,9 @@ class TextHeader(BaseHeader):
     def __delitem__(self, key: str) -> None:
         del self._text[key.upper()]
         self._stored = None
+
+    def _add_defaults(self) -> None:
+        self._text = {**{key: str(value) for key, value in self._defaults.items()}, **self._text}
 
     def _drop(self, *keys: str) -> None:
         for key in set(keys) & set(self._text):

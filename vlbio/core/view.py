@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..codecs.reference import rows
+from ..codecs.reference import SLACK, rows
 from .source import Scratch, Source
 
 LARGE_FRAME = 256 << 10
@@ -81,7 +81,7 @@ class View(Source):
             nbytes = max(self.end - self.begin, 0)
             self._held = scratch.take(nbytes)
             source.read_into(self.begin, self._held.data[:nbytes])
-            self._held[nbytes : nbytes + 1024] = 0
+            self._held[nbytes : nbytes + SLACK] = 0
 
     def _read_some(self, position: int, into: memoryview) -> int:
         into[:] = self.block(position, position + len(into)).data
@@ -97,7 +97,7 @@ class View(Source):
     def rows(self, offsets: np.ndarray, nbytes: int) -> np.ndarray:
         """Return ``nbytes`` from each of some ascending offsets; zeros past the source's end."""
         if self._held is not None and len(offsets):
-            limit = self.end + 1024 * (self.end == self.source.size)
+            limit = self.end + SLACK * (self.end == self.source.size)
             if self.begin <= offsets[0] and offsets[-1] + nbytes <= limit:
                 return rows(self._held, offsets - self.begin, nbytes)
         if len(offsets) > 2 and offsets[-1] - offsets[0] < min(

@@ -57,6 +57,11 @@ class Wishes:
             if np.any(self.options.setdefault(option, value) != value):
                 raise ValueError(f"{name}= contradicts {option}=")
 
+    def _suggest(self, values: dict[str, Any]) -> None:
+        """Add those values that are not `None` as options, before the given ones, which win."""
+        known = {key: value for key, value in values.items() if value is not None}
+        self.options = {**known, **self.options}
+
     def take(self, key: str, default: Any = None) -> Any:
         """Return an option, else the attribute of that name of ``header0`` or ``like``."""
         if key in self.options:

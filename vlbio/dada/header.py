@@ -16,12 +16,13 @@ from ..core import Coding, MissingOptionError, times
 from ..core.coding import check_sample_size
 from ..core.errors import FormatError
 from ..core.text_header import (
-    MAX_HEADER_NBYTES,
     TextHeader,
     decimal,
     decode_text,
     exact,
     keyword_lines,
+    pad_to_size,
+    read_to_size,
     real,
     whole,
 )
@@ -108,9 +109,7 @@ class DADAHeader(TextHeader):
     def _render(self) -> bytes:
         lines = [*(f"{key:12} {value}" for key, value in self._text.items()), "# end of header", ""]
         raw, nbytes = "\n".join(lines).encode(), self._count("HDR_SIZE", USUAL_NBYTES)
-        if len(raw) > nbytes:
-            raise ValueError(f"the header is too long: {len(raw)} bytes, and HDR_SIZE is {nbytes}")
-        return raw.ljust(nbytes, b"\0")
+        return pad_to_size(raw, nbytes, "HDR_SIZE")
 
     @classmethod
     def _read(cls, file: Any, **options: Any) -> Self:
@@ -124,13 +123,7 @@ class DADAHeader(TextHeader):
         nbytes = cls(raw[: max(raw.rfind(b"\n"), raw.rfind(b"\r")) + 1])._count(
             "HDR_SIZE", USUAL_NBYTES, 32
         )
-        if nbytes > MAX_HEADER_NBYTES:
-            raise FormatError(f"HDR_SIZE is {nbytes}; the limit is {MAX_HEADER_NBYTES}")
-        raw = raw[:nbytes] + file.read(max(nbytes - len(raw), 0))
-        if len(raw) < nbytes:
-            raise FormatError(
-                f"the file ends after {len(raw)} of the {nbytes} bytes of its header (HDR_SIZE)"
-            )
+        raw = read_to_size(file, raw, nbytes, "HDR_SIZE")
         header = cls(raw)
         header._nbytes_found = file.seek(0, os.SEEK_END) - begin - nbytes
         # FILE_SIZE can be stale, so data go on past it; but not another header, nor padding.
@@ -199,11 +192,7 @@ class DADAHeader(TextHeader):
 
     @property
     def _rate(self) -> Fraction:
-        if "TSAMP" not in self:
-            raise MissingOptionError({"sample_rate": "the header has no TSAMP"})
-        if (interval := self._value("TSAMP", read=exact)) <= 0:
-            raise FormatError(f"expected a TSAMP above 0; found {self._text['TSAMP']}")
-        return times.simplest(10**6 / interval, 1e-13)
+        return self._rate_from("TSAMP", 10**6)
 
     @property
     def sample_rate(self) -> u.Quantity:

@@ -1,6 +1,5 @@
 """DADA files as frames and as streams."""
 
-import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -71,9 +70,7 @@ class DADAParser(BlockParser):
 
     def describe(self, block: Block) -> Layout:
         header = block.header
-        centre, width = (
-            value if isinstance(value := header.get(key), float) else None for key in ("FREQ", "BW")
-        )
+        centre, width = header.get("FREQ"), header.get("BW")
         return Layout(
             header,
             self.coding(header),
@@ -144,17 +141,12 @@ class DADAStreamWriter(BlockWriter):
                 8 * nbytes // (npol * nchan * values["bps"] * (1 + values["complex_data"]))
             )
         centre, width = band_of(wishes, (npol, nchan), rate, values["complex_data"])
-        if template is None and width is None:
-            width = nchan * float(rate) / (1e6 if values["complex_data"] else 2e6)
         stated = {
             "FREQ": centre,
             "BW": width,
             "BASIS": {"LIN": "Linear", "CIRC": "Circular"}.get(basis),
         }
-        wishes.options = {
-            **{key: value for key, value in stated.items() if value is not None},
-            **options,
-        }
+        wishes._suggest(stated)
         self._block_nsample = wishes.options.pop(
             "samples_per_frame",
             template.samples_per_frame or None if wishes._from_header0 else None,
@@ -169,12 +161,10 @@ class DADAStreamWriter(BlockWriter):
             else (template._instant, template._sample_nbytes, template._rate)
         )
         if template is not None:
-            template._text = {
-                **{key: str(value) for key, value in template._defaults.items()},
-                **template._text,
-            }
+            template._add_defaults()
             template["HEADER"], template["OBS_OVERLAP"] = "DADA", 0
-            template._drop(*["BASIS"] * (basis is None and not wishes._from_header0))
+            if basis is None and not wishes._from_header0:
+                template._drop("BASIS")
         try:
             header = wishes.new_header(NPOL=npol, NCHAN=nchan, sample_rate=rate, **values)
             if before is not None and before[1:] != (header._sample_nbytes, rate):
@@ -184,9 +174,6 @@ class DADAStreamWriter(BlockWriter):
             coding = header.coding(**wishes.coding_options(header, given), order=order)
         except FormatError as error:
             raise ValueError(error.reason) from None
-        coding = dataclasses.replace(
-            coding, nsample=self._block_nsample or coding.packing.block_nsample
-        )
         return Layout(
             header, coding, rate, {"pol": np.arange(npol), "chan": np.arange(nchan)}
         ), header._instant

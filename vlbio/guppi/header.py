@@ -200,11 +200,7 @@ class GUPPIHeader(TextHeader):
 
     @property
     def _rate(self) -> Fraction:
-        if "TBIN" not in self:
-            raise MissingOptionError({"sample_rate": "the header has no TBIN"})
-        if (interval := self._value("TBIN", read=exact)) <= 0:
-            raise FormatError(f"expected a TBIN above 0; found {self._text['TBIN']}")
-        return times.simplest(1 / interval, 1e-13)
+        return self._rate_from("TBIN", 1)
 
     @property
     def sample_rate(self) -> u.Quantity:

@@ -167,10 +167,7 @@ class GUPPIParser(BlockParser):
 
     def describe(self, block: Block) -> Layout:
         header = block.header
-        centre, width = (
-            value if isinstance(value := header.get(key), float) else None
-            for key in ("OBSFREQ", "OBSBW")
-        )
+        centre, width = header.get("OBSFREQ"), header.get("OBSBW")
         coding, nantenna = self.coding(header), math.gcd(header._count("NANTS", 1), header.nchan)
         sky = channel_sky(centre, width, header.nchan // nantenna, header.complex_data)
         if sky:
@@ -249,8 +246,6 @@ class GUPPIStreamWriter(FramedWriter):
             "complex_data": wishes.take("complex_data", nchan > 1),
         }
         centre, width = band_of(wishes, (npol, nchan), rate, values["complex_data"])
-        if template is None and width is None:
-            width = nchan * float(rate) / (1e6 if values["complex_data"] else 2e6)
         if "payload_nbytes" not in options:
             usual = max((4 << 20) // (npol * nchan * 2) // 1024, 1) * 1024
             values["samples_per_frame"] = (
@@ -266,13 +261,11 @@ class GUPPIStreamWriter(FramedWriter):
             "CHAN_BW": width and width / nchan,
             "FD_POLN": basis,
         }
-        wishes.options = {
-            **{key: value for key, value in stated.items() if value is not None},
-            **options,
-        }
+        wishes._suggest(stated)
         if template is not None:
             template._drop("PIPERBLK", "NPKT", "NDROP", *(["NANTS"] if width else []))
-            template._drop(*["FD_POLN"] * (basis is None and not wishes._from_header0))
+            if basis is None and not wishes._from_header0:
+                template._drop("FD_POLN")
             template.update(OVERLAP=0, PKTIDX=0)
         try:
             header = wishes.new_header(npol=npol, nchan=nchan, sample_rate=rate, **values)

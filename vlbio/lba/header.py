@@ -16,12 +16,13 @@ from ..core.coding import check_sample_size
 from ..core.errors import FormatError
 from ..core.header import read_exactly
 from ..core.text_header import (
-    MAX_HEADER_NBYTES,
     TextHeader,
     decimal,
     decode_text,
     exact,
     keyword_lines,
+    pad_to_size,
+    read_to_size,
     real,
     whole,
 )
@@ -123,14 +124,7 @@ class LBAHeader(TextHeader):
             nbytes = cls(raw[: max(raw.rfind(b"\n"), raw.rfind(b"\r"), 1)])._count(
                 "HEADERSIZE", USUAL_NBYTES, 32
             )
-            if nbytes > MAX_HEADER_NBYTES:
-                raise FormatError(f"HEADERSIZE is {nbytes}; the limit is {MAX_HEADER_NBYTES}")
-            raw = raw[:nbytes] + file.read(max(nbytes - len(raw), 0))
-            if len(raw) < nbytes:
-                raise FormatError(
-                    f"the file ends after {len(raw)} of the {nbytes} bytes of its header "
-                    "(HEADERSIZE)"
-                )
+            raw = read_to_size(file, raw, nbytes, "HEADERSIZE")
             if "END" not in dict(keyword_lines(decode_text(raw))):
                 raise FormatError(
                     f"expected a line END within the {nbytes} bytes of the header (HEADERSIZE)"
@@ -208,11 +202,7 @@ class LBAHeader(TextHeader):
         ]
         lines = [*(f"{key} {text[key]}" for key in order), "END", ""]
         raw = ("\r" if memo else "\n").join(lines).encode()
-        if len(raw) > nbytes:
-            raise ValueError(
-                f"the header is too long: {len(raw)} bytes, and HEADERSIZE is {nbytes}"
-            )
-        return raw.ljust(nbytes, b"\0")
+        return pad_to_size(raw, nbytes, "HEADERSIZE")
 
     def _needed(self, **keywords: str) -> None:
         missing = {

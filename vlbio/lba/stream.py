@@ -1,6 +1,5 @@
 """LBA files as frames and as streams."""
 
-import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -216,19 +215,13 @@ class LBAStreamWriter(BlockWriter):
             coding = header.coding(**coding_options)
         except FormatError as error:
             raise ValueError(error.reason) from None
-        coding = dataclasses.replace(
-            coding, nsample=self._block_nsample or coding.packing.block_nsample
-        )
         return Layout(header, coding, rate, {"chan": channels}), header._instant
 
     @staticmethod
     def _inherit(wishes: Wishes, channels: np.ndarray) -> None:
         """Keep of the template what still holds."""
         header = wishes.header
-        header._text = {
-            **{key: str(value) for key, value in header._defaults.items()},
-            **header._text,
-        }
+        header._add_defaults()
         tsys = header.tsys
         header._drop("FILETIME")
         if not wishes._from_header0 or len(channels) != header.nchan:

@@ -41,6 +41,11 @@ def stamp(headers: np.ndarray, second: np.ndarray, number: np.ndarray, per_secon
     columns["crc"] = checksum(headers)
 
 
+def kday_of(second: int) -> int:
+    """Return the thousands of the MJD at a second elapsed since 1970."""
+    return (times.split(second)[0] + times.UNIX_MJD) // 1000 * 1000
+
+
 def nearest_mjd(jday: Any, reference: int) -> Any:
     """Return the MJD nearest a reference that has these last three digits."""
     return reference + (jday - reference + 500) % 1000 - 500
@@ -139,7 +144,7 @@ class Mark5BHeader(Header):
             times.on_grid(times.to_instant(time), Fraction(1, per_second), what), per_second
         )
         stamp(self._raw[None], np.array([second]), np.array([number]), per_second)
-        self.kday = (times.split(second)[0] + times.UNIX_MJD) // 1000 * 1000
+        self.kday = kday_of(second)
 
     time = property(get_time, set_time, doc="Time of the first sample.")
 

@@ -24,7 +24,7 @@ from ..core import (
 from ..core.clock import COUNTED_SECOND
 from ..core.errors import Note
 from ..core.fields import from_bcd
-from .header import PAYLOAD_NBYTES, Mark5BHeader, checksum, nearest_mjd, stamp
+from .header import PAYLOAD_NBYTES, Mark5BHeader, checksum, kday_of, nearest_mjd, stamp
 
 _FILL = np.frombuffer(bytes.fromhex("44332211") * (PAYLOAD_NBYTES // 4), np.uint8)
 _ANY_KDAY = 56000  # stands in until the caller is asked for the real one
@@ -109,7 +109,7 @@ class Mark5BParser(FramedParser):
         rate = self.counted_rate(
             segment, coding.nsample, Fraction(implied * coding.nsample) if implied else None, notes
         )
-        header.kday = (times.split(segment.first >> 24)[0] + times.UNIX_MJD) // 1000 * 1000
+        header.kday = kday_of(segment.first >> 24)
         header._per_second = int(rate / coding.nsample)
         return Layout(
             header,
@@ -123,7 +123,7 @@ class Mark5BParser(FramedParser):
 
 def _frame_rate(*headers: Mark5BHeader) -> int | None:
     """The frame rate that gives the headers' fractions, if only one does, or only one usual one."""
-    rates = np.arange(1, (1 << 15) + 1)
+    rates = np.arange(1, _MAX_FRAME_RATE + 1)
     for header in headers:
         rates = rates[10000 * header["frame_nr"] // rates == from_bcd(header["bcd_fraction"], 4)]
     if len(rates) > 1:

@@ -57,9 +57,10 @@ class SRTStreamWriter(FramedWriter):
             for option, (key, unit) in _PLACE.items()
             if (value := wishes.options.pop(option, None)) is not None
         }
-        pairs = {**(like.metadata if like else {}), **place, **wishes.options.pop("metadata", {})}
+        theirs = like.metadata if like else {}
+        pairs = {**theirs, **place, **wishes.options.pop("metadata", {})}
         for key, value in pairs.items():
-            inherited = like is not None and like.metadata.get(key) == value
+            inherited = like is not None and theirs.get(key) == value
             if not inherited and not all(
                 len(str(word).split()) == 1 and str(word).isprintable() for word in (key, value)
             ):

@@ -21,14 +21,18 @@ _USUAL_PAYLOAD = 8192
 
 
 def frame_sizes(header: VDIFHeader, whole: int) -> list[int]:
-    """Return the samples per frame that a header's samples allow and that divide ``whole``."""
+    """Return the samples per frame that a header's samples allow, for ``whole`` in a second."""
     per_word = header._samples_per_8_bytes
     unit, count = per_word.numerator, whole // per_word.numerator
     if whole % unit:
         return []
     small = [n for n in range(1, math.isqrt(count) + 1) if count % n == 0]
     sizes = sorted({unit * n for n in small} | {unit * count // n for n in small})
-    return [size for size in sizes if 8 * size / per_word < (1 << 27) - 32]
+    return [
+        size
+        for size in sizes
+        if 8 * size / per_word < (1 << 27) - 32 and whole // size <= COUNTED_SECOND
+    ]
 
 
 def usual_frame_size(header: VDIFHeader, sizes: list[int]) -> int:
@@ -182,7 +186,7 @@ class VDIFStreamWriter(FramedWriter):
             raise ValueError(
                 f"VDIF needs a whole number of samples in a second; got {float(rate)} Hz"
             )
-        sizes = [size for size in frame_sizes(header, int(rate)) if rate / size <= COUNTED_SECOND]
+        sizes = frame_sizes(header, int(rate))
         if not sizes:
             raise ValueError(
                 f"no VDIF frame fills a second at {times.to_quantity(rate)}: with these bits and "
