@@ -1,6 +1,7 @@
 """The functions that work on a file of any format."""
 
 import contextlib
+import os
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ from ._registry import detect, formats, get_format
 from .core.errors import FormatError, MissingOptionError
 from .core.format import Format, full_mode
 from .core.info import FileInfo
+from .core.names import Template, as_path
 from .core.parser import Catalogue
 from .core.reader import OPTIONS, effort_of
 from .core.series import open_source
@@ -62,13 +64,31 @@ def open_among(
         raise ValueError(f"format must be one of {list(names)}; got {format!r}")
     if full_mode(mode).startswith("w"):
         return format_for_writing(name, format, options).open(name, mode, **options)
-    source = open_source(name, options.pop("storage_options", None))
+    source = open_source(name, options.get("storage_options"))
     try:
-        found = detect(source, options, names) if format is None else get_format(format)
+        source, found = _identified(name, source, format, options, names)
         return found.open(source, mode, **options)
     except BaseException:
         source.close()
         raise
+
+
+def _identified(
+    name: Any,
+    source: Source,
+    format: str | None,
+    options: dict[str, Any],
+    names: Iterable[str] | None = None,
+) -> tuple[Source, Format]:
+    """The format of a recording, and those files of a template that this format can have named."""
+    options.pop("storage_options", None)
+    found = detect(source, options, names) if format is None else get_format(format)
+    numeric = found.parser.numeric_fields()
+    template = Template.of(as_path(name)) if isinstance(name, str | os.PathLike) else None
+    if template is not None and numeric & {field.lower() for field in template.fields}:
+        source.close()
+        source = open_source(name, None, numeric)
+    return source, found
 
 
 def format_for_writing(name: Any, format: str | None, options: dict[str, Any]) -> Format:
@@ -108,11 +128,12 @@ def file_info(name: Any, format: str | None = None, **options: Any) -> FileInfo:
     FileInfo
         False if the format is unknown.
     """
-    source = open_source(name, options.pop("storage_options", None))
+    source = open_source(name, options.get("storage_options"))
     info = FileInfo(source.name)
-    with contextlib.closing(source):
+    with contextlib.ExitStack() as stack:
+        stack.callback(lambda: source.close())
         try:
-            found = detect(source, options) if format is None else get_format(format)
+            source, found = _identified(name, source, format, options)
             info.format = found.name
             return found.reader(source, **{**options, "verify": False}).info
         except MissingOptionError as error:
@@ -140,10 +161,13 @@ def _parser_options(found: Format, options: dict[str, Any]) -> dict[str, Any]:
 def _catalogued(
     name: Any, format: str | None, scan: str, options: dict[str, Any]
 ) -> Iterator[tuple[Catalogue, Source, str]]:
-    with contextlib.closing(open_source(name, options.pop("storage_options", None))) as source:
-        found = detect(source, options) if format is None else get_format(format)
+    source = open_source(name, options.get("storage_options"))
+    try:
+        source, found = _identified(name, source, format, options)
         parser = found.parser.from_options(_parser_options(found, options))
         yield parser.catalogue(source, effort_of(scan, thorough=True)), source, found.name
+    finally:
+        source.close()
 
 
 def segments(

@@ -8,15 +8,20 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._api import format_of_extension, open
 from .._registry import get_format
-from ..core.errors import DataWarning, plural, warn
-from ..core.source import Source
-from .plan import Plan, make_plan
+from ..core.errors import DataWarning, warn
+from ..core.format import Format
+from ..core.names import as_path
+from .copying import Copier, announce_filling
+from .plan import make_plan
 
-_CHUNK_NVALUE = 1 << 21
+_FOREIGN_EXTENSIONS = {
+    *("fits", "fit", "fts", "uvfits", "idifits", "psrfits", "sf", "ar", "ms", "fil"),
+    *("h5", "hdf", "hdf5", "nc", "zarr", "npy", "npz", "mat", "csv", "wav", "png"),
+    *("gz", "bz2", "xz", "zst", "zip", "tar"),
+}
+_NEUTRAL_EXTENSION = "raw"  # GUPPI's, but used for any format
 
 
 def convert(
@@ -28,6 +33,7 @@ def convert(
     stop: Any = None,
     duration: Any = None,
     merge_threads: bool = False,
+    skip_gaps: bool = False,
     lossy: bool = False,
     overwrite: bool = False,
     input_format: str | None = None,
@@ -46,17 +52,21 @@ def convert(
     target : path or template
         It appears only once it is complete.
     format : str, optional
-        Of the target.  By default that of its extension, or else that of the input.
+        Of the target.  By default that of its extension, or else that of the input.  An
+        extension that names another format is refused.
     start, stop : int, `~astropy.units.Quantity` or `~astropy.time.Time`, optional
         Samples or durations from the start of the input, or times.
     duration : int or `~astropy.units.Quantity`, optional
         Instead of ``stop``.
     merge_threads : bool
         Write one VDIF thread with many channels, as DSPSR needs.
+    skip_gaps : bool
+        Write nothing for what the input lacks or flags, rather than flagged frames.  The times of
+        the rest are kept.  LBA and DADA can do that only as a series.
     lossy : bool
         Allow requantising, a shift of less than a sample, and losing samples next to gaps.
     overwrite : bool
-        Replace an existing target.  The input is never replaced.
+        Replace an existing target, or all of an existing series.  The input is never replaced.
     input_format : str, optional
     output : dict, optional
         Options for the writer, such as ``{"edv": 0}``.
@@ -70,48 +80,72 @@ def convert(
     list of `~pathlib.Path`
         The files written.
     """
-    target = Path(os.fsdecode(target))
-    if "://" in str(target) or not target.parent.is_dir():
+    target = Path(as_path(target))
+    if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
+    found = _target_format(target, format)
     with open(name, "rs", input_format, **options) as reader:
-        inputs = reader._stream.source
-        _check_target(target, inputs, overwrite)
-        found = get_format(format or format_of_extension(target) or reader.format)
-        plan = make_plan(
-            reader,
-            found,
-            _limits(reader, start, stop, duration),
-            merge_threads,
-            lossy,
-            output or {},
-        )
-        with tempfile.TemporaryDirectory(prefix=".vlbio-", dir=target.parent) as folder:
-            with (
-                _own_warnings_only(),
-                found.open(Path(folder, target.name), "ws", like=reader, **plan.options) as writer,
-            ):
-                _copy(reader, writer, plan, lossy, progress)
-            written = sorted(Path(folder).iterdir())
-            for path in written:
-                _check_target(target.with_name(path.name), inputs, overwrite)
+        _check_replaceable(target, reader, overwrite)
+        found, limits = found or get_format(reader.format), _limits(reader, start, stop, duration)
+        plan = make_plan(reader, found, limits, merge_threads, lossy, output or {})
+        with tempfile.TemporaryDirectory(prefix=".vlbio-", dir=target.absolute().parent) as folder:
+            draft = Path(folder, target.name)
+            if os.path.lexists(target):
+                draft.touch()  # a name that exists is no template
+            with _own_warnings_only():
+                writer = found.open(draft, "ws", like=reader, **plan.options)
+            with contextlib.ExitStack() as stack:
+                stack.callback(_close_quietly, writer)
+                destination = writer._destination(target, reader._stream.source, overwrite)
+                if skip_gaps:
+                    writer._leave_gaps_out()
+                announce_filling(reader, writer, plan, target)
+                copier = Copier(reader, writer, plan, lossy)
+                with _own_warnings_only():
+                    copier.run(progress)
             # A caller who turns warnings into errors must not be left with a file.
+            copier.pass_on_damage()
             for note in plan.notes:
                 warn(f"{target}: {note}")
-            return [path.replace(target.with_name(path.name)) for path in written]
+            drafts = {target.with_name(one.name): one for one in sorted(Path(folder).iterdir())}
+            for path in drafts:
+                _check_replaceable(path, reader, overwrite)
+            for path, claimed in [(path, destination.claim(str(path))) for path in drafts]:
+                drafts[path].replace(claimed)
+            destination.clear_tail()
+            return list(drafts)
+
+
+def _target_format(target: Path, asked: str | None) -> Format | None:
+    """The format to write, unless it is to be the input's; the extension must not belie it."""
+    extension, named = target.suffix[1:].lower(), format_of_extension(target)
+    if extension in _FOREIGN_EXTENSIONS:
+        raise ValueError(f"cannot write {target}: vlbio does not write .{extension} files")
+    if asked is None:
+        return None if named is None else get_format(named)
+    found = get_format(asked)
+    if named not in (None, found.name) and extension != _NEUTRAL_EXTENSION:
+        raise ValueError(f"cannot write {found.name} to {target}: .{extension} stands for {named}")
+    return found
 
 
 @contextlib.contextmanager
 def _own_warnings_only() -> Iterator[None]:
     """The writer's warnings name a temporary file, and the plan's notes say the same."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
+        warnings.filterwarnings("ignore", r".*\.vlbio-", DataWarning)
         yield
 
 
-def _check_target(target: Path, inputs: Source, overwrite: bool) -> None:
+def _close_quietly(writer: Any) -> None:
+    with _own_warnings_only():
+        writer.close()
+
+
+def _check_replaceable(target: Path, reader: Any, overwrite: bool) -> None:
     if not os.path.lexists(target):
         return
-    if inputs.reads(target):
+    if reader._stream.source.reads(target):
         raise ValueError(f"{target} is the input, which is never overwritten")
     if target.exists() and not target.is_file():
         raise ValueError(f"{target} is not a regular file")
@@ -132,60 +166,3 @@ def _limits(reader: Any, start: Any, stop: Any, duration: Any) -> tuple[int, int
             f"{reader.start_time.isot} to {reader.stop_time.isot}"
         )
     return first, last
-
-
-def _copy(
-    reader: Any, writer: Any, plan: Plan, lossy: bool, progress: Callable[[int, int], object] | None
-) -> None:
-    nsample, nvalue, unit = reader.shape[0], int(np.prod(reader.sample_shape)), writer._unit
-    chunk = max(_CHUNK_NVALUE // nvalue, 1)
-    chunk = chunk // unit * unit or chunk
-    # Padded frames are flagged whole, which is excusable if the plan has made them small.
-    inner = plan.start + unit * (plan.start < 0), plan.stop - unit * (plan.stop > nsample)
-    inner = inner if plan.small_frames or lossy else (plan.start, plan.stop)
-    at, filled, excused = plan.start, 0, 0
-    while at < plan.stop:
-        stop = min(at + chunk, *(edge for edge in (0, nsample, *inner, plan.stop) if edge > at))
-        before = writer._losses["spoiled"]
-        if 0 <= at < nsample:
-            data = reader._read(at, stop - at, None, True, quiet=reader.verify is not True).reshape(
-                stop - at, nvalue
-            )
-            filled += int(np.count_nonzero(data.mask))
-        else:
-            data = np.ma.masked_all((stop - at, nvalue), reader.dtype)
-        if plan.nvalue > nvalue:
-            data = np.ma.hstack(
-                [data, np.ma.masked_all((stop - at, plan.nvalue - nvalue), reader.dtype)]
-            )
-        writer.write(data.reshape(stop - at, *writer.sample_shape))
-        if not inner[0] <= at < inner[1]:
-            excused += writer._losses["spoiled"] - before
-        elif not lossy and (loss := _describe_losses(writer, excused)):
-            raise ValueError(f"cannot convert exactly: {loss}; lossy=True accepts that")
-        at = stop
-        if progress:
-            progress(at - plan.start, plan.stop - plan.start)
-    if filled:
-        plan.notes.append(
-            f"{plural(filled, 'value')} that the input lacks or flags were carried over as gaps"
-        )
-    if excused:
-        plan.notes.append(
-            f"{plural(excused, 'good value')} share the padded frames, and are flagged with them"
-        )
-    if loss := _describe_losses(writer, excused):
-        plan.notes.append(loss)
-
-
-def _describe_losses(writer: Any, excused: int) -> str:
-    losses = writer._losses
-    fates = {
-        "spoiled": writer._fate_of_invalid,
-        "unrecordable": "fall where this format has no room for samples",
-        "clipped": "were clipped",
-    }
-    losses["spoiled"] -= excused
-    return "; ".join(
-        f"{plural(losses[key], 'value')} {fate}" for key, fate in fates.items() if losses[key]
-    )

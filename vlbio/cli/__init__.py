@@ -14,6 +14,7 @@ from typing import Any
 import vlbio
 
 from ..core.errors import printable
+from ..core.names import as_path
 from ..core.series import open_source
 from .arguments import as_flags, make_parser, reader_options
 from .progress import Progress, Watched
@@ -21,6 +22,8 @@ from .progress import Progress, Watched
 __all__ = ["main"]
 
 _DAMAGED, _FAILED = 1, 2
+_EXPECTED = (OSError, ValueError, TypeError, IndexError, EOFError, ImportError, MemoryError)
+"""The errors whose text says all."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,33 +50,44 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", "interrupted")
         return 128 + signal.SIGINT
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 128 + 13
-    except (
-        OSError,
-        ValueError,
-        TypeError,
-        IndexError,
-        EOFError,
-        ImportError,
-        MemoryError,
-        NotImplementedError,
-    ) as error:
-        _say("error", error)
+    except Exception as error:  # a traceback would exit with 1, which here means "damaged"
+        expected = isinstance(error, _EXPECTED)
+        _say("error", error if expected else f"{type(error).__name__}: {error}")
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
         return _FAILED
+
+
+def _discard_output() -> None:
+    """Keep Python from failing once more on what it could not print."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextlib.contextmanager
 def _termination_as_exit() -> Iterator[None]:
-    """Let a batch system's SIGTERM clear away a half-written file, as Ctrl-C does."""
+    """Let a batch system or a closed terminal clear away a half-written file, as Ctrl-C does."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        numbers = []
+    # Under nohup the signal is ignored, and stays so.
+    before = {n: signal.getsignal(n) for n in numbers if signal.getsignal(n) != signal.SIG_IGN}
+
+    def leave(number: int, _: Any) -> None:
+        for other in before:
+            signal.signal(other, signal.SIG_IGN)  # a second signal must not stop the clearing
+        sys.exit(128 + number)
+
+    for number in before:
+        signal.signal(number, leave)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _say(kind: str, message: Any) -> None:
@@ -128,6 +142,7 @@ def _plot(arguments: argparse.Namespace) -> int:
     with vlbio.open(
         _series(arguments), "rs", arguments.format, **reader_options(arguments)
     ) as reader:
+        arguments.output = as_path(arguments.output)
         if reader._stream.source.reads(arguments.output):
             raise ValueError(f"{arguments.output} is the input, which is never overwritten")
         with Progress() as progress:
@@ -140,7 +155,7 @@ def _plot(arguments: argparse.Namespace) -> int:
 def _convert(arguments: argparse.Namespace) -> int:
     own = {
         key: getattr(arguments, key)
-        for key in ("start", "stop", "duration", "merge_threads", "lossy", "overwrite")
+        for key in ("start", "stop", "duration", "merge_threads", "skip_gaps", "lossy", "overwrite")
     }
     with Progress() as progress:
         written = vlbio.convert(

@@ -133,7 +133,7 @@ def _flag(option: str) -> str:
 
 def as_flags(message: str) -> str:
     """Return one of the library's messages with its options spelled as flags."""
-    names = "|".join([*_READER, "overwrite", "lossy", "stop", "duration", "format"])
+    names = "|".join([*_READER, "overwrite", "lossy", "skip_gaps", "stop", "duration", "format"])
     message = re.sub(rf"\b({names})=False", lambda match: "--no-" + _flag(match[1])[2:], message)
     message = re.sub(rf"\b(?!verify)({names})=True", lambda match: _flag(match[1]), message)
     message = re.sub(
@@ -213,6 +213,9 @@ def make_parser() -> argparse.ArgumentParser:
         )
     convert.add_argument(
         "--merge-threads", action="store_true", help="write one multi-channel VDIF thread"
+    )
+    convert.add_argument(
+        "--skip-gaps", action="store_true", help="leave gaps out, rather than fill and flag them"
     )
     convert.add_argument(
         "--lossy", action="store_true", help="go on even if values or times change"

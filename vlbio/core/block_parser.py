@@ -41,7 +41,8 @@ class BlockParser(Parser):
                 junk.append((begin, end, "unreadable file"))
                 continue
             finally:
-                part.close()
+                if part is not source:
+                    part.close()
             if not found:
                 notes.append(
                     Note(

@@ -30,6 +30,16 @@ class BlockWriter(StreamWriter):
     def _unit(self) -> int:
         return self._layout.coding.packing.block_nsample
 
+    @property
+    def _fills_gaps(self) -> bool:  # type: ignore[override]
+        return not self._sink.is_series
+
+    def _leave_gaps_out(self) -> None:
+        if self._fills_gaps:
+            raise ValueError(
+                "in this format only a series can have a gap; put {file_nr} in the name"
+            )
+
     def _prepare(self) -> None:
         layout = self._layout
         layout.coding = dataclasses.replace(

@@ -14,6 +14,7 @@ from .credibility import credible
 from .errors import FormatError, Note, plural
 from .layout import MAX_NSAMPLE, MISSING, Span, Stream, nothing
 from .parser import Audit, Catalogue
+from .segments import MAX_SEGMENTS
 from .source import Source
 from .table import Frames, Runs
 from .times import DAY, NANOSECOND, split
@@ -109,6 +110,8 @@ class BlockCatalogue(Catalogue):
                 blocks, self._wild(blocks) if parser.in_time_order else self._stranded(blocks)
             )
         )
+        if len(self._segments) > MAX_SEGMENTS:
+            raise FormatError(f"the headers describe more than {MAX_SEGMENTS} set-ups", source.name)
         self.extents = [(min(b.begin for b in s), max(b.end for b in s)) for s in self._segments]
 
     @staticmethod

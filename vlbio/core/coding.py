@@ -9,6 +9,7 @@ from .. import codecs
 from ..codecs import Levels, Packing
 from ..codecs.reference import SLACK
 from .errors import FormatError, plural, warn
+from .memory import allocate
 from .source import Source
 
 MAX_SAMPLE_VALUES = 1 << 22
@@ -54,7 +55,7 @@ class Coding:
     def _decode(self, source: Source, offset: int, start: int, stop: int) -> np.ndarray:
         """Samples of the payload at ``offset``."""
         packing = self.packing
-        out = np.empty((stop - start, packing.nvalue), np.float32)
+        out = allocate((stop - start, packing.nvalue), np.dtype(np.float32))
         unpack = codecs.unpacker(packing, self.levels, 1, np.arange(packing.nvalue))
         block, skip = divmod(start, packing.block_nsample)
         nbytes = packing.nbytes(skip + len(out))

@@ -5,7 +5,7 @@ from typing import Any
 
 from .errors import FormatError
 from .kinds import DISCOVERY_NBYTES
-from .sample import PAGE
+from .sample import PAGE, WIDE_SEARCH
 from .scan import Scanner
 from .table import Frames
 
@@ -30,6 +30,11 @@ class FrameFinder:
                 offset, kind = int(self._frames.begin[row]), scanner.kinds[self._frames.kind[row]]
                 break
             begin, nbytes = self._scanned[1], PAGE
+            if not scanner.kinds and begin - position > WIDE_SEARCH:
+                raise FormatError(
+                    f"expected a {scanner.parser.name} frame within {WIDE_SEARCH >> 20} MB",
+                    *scanner.source.place(position),
+                )
         if offset > position and scanner.evenly_spaced and self._leads_to(position, offset):
             offset, kind = position, None
         return (

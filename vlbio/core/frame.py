@@ -6,8 +6,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .coding import Coding
+from .disk import source_of_object
 from .errors import FormatError
 from .header import BaseHeader, read_exactly
+from .sink import write_all
 from .source import Cursor, ObjectSource, Source, name_of
 
 _EAGER_NBYTES = 64 << 20
@@ -54,7 +56,7 @@ class Payload:
         if nbytes <= _EAGER_NBYTES:
             return cls(read_exactly(file, nbytes, "frame"), coding)
         payload = cls(b"", coding)
-        payload._source = file.source if isinstance(file, Cursor) else ObjectSource(file)
+        payload._source = file.source if isinstance(file, Cursor) else source_of_object(file)
         payload._offset, payload.nbytes = offset, nbytes
         if offset + nbytes > payload._source.size:
             raise EOFError(f"{name_of(file)} ends inside a frame")
@@ -83,8 +85,8 @@ class Payload:
     def tofile(self, file: Any) -> None:
         """Write the payload to a binary file."""
         for done in range(0, self.nbytes, _EAGER_NBYTES):
-            file.write(
-                self._source.read(self._offset + done, min(_EAGER_NBYTES, self.nbytes - done))
+            write_all(
+                file, self._source.read(self._offset + done, min(_EAGER_NBYTES, self.nbytes - done))
             )
 
     @property
@@ -136,6 +138,8 @@ class Frame:
     """The options of `fromfile` that the header needs."""
     _coding_options: ClassVar[tuple[str, ...]] = ("levels", "encoding")
     """Those that the payload needs."""
+    _runs_to_the_end: ClassVar[bool] = False
+    """Whether the header gives no size, so that nothing can follow the payload."""
     fill_value: Any = 0
     """What invalid samples read as."""
 

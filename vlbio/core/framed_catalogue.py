@@ -7,7 +7,7 @@ import numpy as np
 
 from .clock import COUNTED_SECOND, Clock
 from .errors import FormatError, Note, plural
-from .layout import MAX_NSAMPLE, Layout, Stream
+from .layout import MAX_LANES, MAX_NSAMPLE, Layout, Stream
 from .locate import FrameLocator
 from .parser import Audit, Catalogue
 from .segments import Segment
@@ -53,6 +53,10 @@ class FramedCatalogue(Catalogue):
     def stream(self, segment: int) -> Stream:
         parser, found = self._parser, self._survey.segments[segment]
         try:
+            if len(found.lanes) > MAX_LANES:
+                raise FormatError(
+                    f"the headers name {len(found.lanes)} lanes; the limit is {MAX_LANES}"
+                )
             layout = parser.describe(found)
             clock, start = self._clock(found, layout)
         except FormatError as error:

@@ -16,6 +16,7 @@ class FramedWriter(StreamWriter):
 
     _buffer = np.empty((0, 0, 0), np.uint8)
     _in_file = 0
+    _keeps_flagged = True
 
     def headers(self, slots: np.ndarray) -> np.ndarray:
         """Return the bytes of the headers for some slots, by (slot, lane, byte)."""
@@ -30,8 +31,15 @@ class FramedWriter(StreamWriter):
         return type(self).flag is not FramedWriter.flag
 
     @property
+    def _fills_gaps(self) -> bool:  # type: ignore[override]
+        return self._can_flag and self._keeps_flagged
+
+    def _leave_gaps_out(self) -> None:
+        self._keeps_flagged = False
+
+    @property
     def _fate_of_invalid(self) -> str:  # type: ignore[override]
-        fate = "flagged" if self._can_flag else "left out"
+        fate = "flagged" if self._fills_gaps else "left out"
         return f"that are good share frames with invalid ones, and were {fate} with them"
 
     @property
@@ -76,10 +84,12 @@ class FramedWriter(StreamWriter):
             lost = np.isnan(samples).all(axis=(1, 3))
             invalid = lost if invalid is None else invalid | lost
         keep = np.broadcast_to(self._layout.lanes.ravel() >= 0, frames.shape[:2])
-        if invalid is not None and self._can_flag:
-            self.flag(frames, invalid.reshape(nslot, self._nlane, -1))
-        elif invalid is not None:
-            keep = keep & ~invalid
+        if invalid is not None:
+            invalid = invalid.reshape(nslot, self._nlane, -1)
+            if self._can_flag:
+                self.flag(frames, invalid)
+            if not self._fills_gaps:
+                keep = keep & ~invalid.all(axis=-1)
         self._store(first, frames, keep)
 
     def _store(self, first: int, frames: np.ndarray, keep: np.ndarray) -> None:

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+from .destination import Destination, Varying
 from .errors import warn
 from .frame import Frame
 from .parser import Parser
@@ -26,7 +27,7 @@ class FrameReader(Cursor):
     def __init__(
         self, name: Any, parser: Parser, storage_options: dict[str, Any] | None = None
     ) -> None:
-        super().__init__(open_source(name, storage_options))
+        super().__init__(open_source(name, storage_options, parser.numeric_fields()))
         self._parser, self._find = parser, parser.frame_finder(self.source)
 
     def _to_next_frame(self) -> dict[str, Any]:
@@ -84,7 +85,10 @@ class FrameWriter:
     """
 
     def __init__(self, name: Any, frame_class: type[Frame]) -> None:
-        self._frame_class, self._sink = frame_class, Sink(name, {})
+        self._frame_class = frame_class
+        self._sink = Sink(name if hasattr(name, "write") else Destination(name, {}, Varying()))
+        if frame_class._runs_to_the_end:
+            self._sink.refuse_appending()
         self._sink.open_next({})
         self.name, self.closed, self._position = self._sink.name, False, 0
 
@@ -92,9 +96,9 @@ class FrameWriter:
         """Write bytes as they are, and return their number."""
         if self.closed:
             raise ValueError("I/O operation on a closed file")
-        self._sink.write(data)
-        self._position += len(data)
-        return len(data)
+        nbytes = self._sink.write(data)
+        self._position += nbytes
+        return nbytes
 
     def tell(self) -> int:
         """Return the number of bytes written."""

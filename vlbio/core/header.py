@@ -10,12 +10,15 @@ from .coding import Coding
 from .display import as_html, as_text
 from .errors import FormatError
 from .fields import Columns, Field
+from .sink import write_all
 from .source import name_of
 
 
 def read_exactly(file: Any, nbytes: int, what: str) -> bytes:
     """Read ``nbytes``, or raise `EOFError`."""
     data = file.read(nbytes)
+    while len(data) < nbytes and (more := file.read(nbytes - len(data))):
+        data += more  # an unbuffered file may give less than it has
     if len(data) < nbytes:
         raise EOFError(f"{name_of(file)} ends {nbytes - len(data)} bytes short of a whole {what}")
     return data
@@ -32,6 +35,10 @@ class BaseHeader(Mapping[str, Any]):
 
     def _accepts(self, key: str) -> bool:
         return key in self
+
+    @classmethod
+    def _whole_number_keys(cls) -> set[str]:
+        return set()
 
     @classmethod
     def _read(cls, file: Any, **options: Any) -> Self:
@@ -66,7 +73,7 @@ class BaseHeader(Mapping[str, Any]):
 
     def tofile(self, file: Any) -> None:
         """Write the header to a binary file."""
-        file.write(self.tobytes())
+        write_all(file, self.tobytes())
 
     @property
     def nbytes(self) -> int:
@@ -141,6 +148,10 @@ class Header(BaseHeader):
 
     def _choose_fields(self) -> None:
         """Set `fields`, in a format with several layouts."""
+
+    @classmethod
+    def _whole_number_keys(cls) -> set[str]:
+        return {key for key, field in cls.fields.items() if field.width != 1 and not field.count}
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "fields"}

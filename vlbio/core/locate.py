@@ -4,7 +4,6 @@ The slots are divided into fixed bands and the file into fixed pages.  The chart
 only on the file, so a range reads the same however it is reached.
 """
 
-import threading
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from . import survey as limits
 from .clock import COUNTED_SECOND, NEAR, Clock
 from .direct import Direct
 from .layout import FLAGGED, MISSING, UNRECORDED, Layout, Slots, Span, nothing
+from .locks import Lock
 from .segments import Segment
 from .survey import Survey
 from .table import GOOD, MARKED, Frames, Table
@@ -90,7 +90,7 @@ class FrameLocator:
             )
 
     def _reset(self) -> None:
-        self._lock, self._whole = threading.RLock(), None
+        self._lock, self._whole = Lock(), None
         self._pages: OrderedDict[int, _Placed] = OrderedDict()
         self._pages_nframe = 0
         self._charts: OrderedDict[int, _Chart] = OrderedDict()
@@ -111,8 +111,8 @@ class FrameLocator:
 
     def spans(self, start: int, stop: int, lanes: np.ndarray) -> Iterator[Span]:
         """Cover a range of samples for some lanes; lane -1 was never recorded."""
-        size = self.slots.nsample
         while start < stop:
+            size = self.slots.nsample
             slot, skip, left = self.slots.find(start)
             count = min(stop - start, abs(left))
             if left < 0:
@@ -129,6 +129,9 @@ class FrameLocator:
                 chart = self._chart(band)
                 offsets = chart.offsets[first : first + wanted - slot].take(lanes, axis=1)
                 end = slot + len(offsets)
+                if chart.missing == len(chart.offsets) * self._nlane and wanted > end:
+                    count = min(count, (self._resumes(end) - slot) * size - skip)
+                    offsets, size, skip = offsets[:1], count, 0
                 repairs = tuple(
                     text
                     for text, slots in chart.repairs.items()
@@ -146,6 +149,14 @@ class FrameLocator:
         if before >= 0:
             return int(before) + self._kind.nbytes
         return int(after[after >= 0].min()) if after.max() >= 0 else None
+
+    def _resumes(self, slot: int) -> int:
+        """The first slot, from one in a long gap on, that may have a frame."""
+        with self._lock:
+            earliest, latest = self._ranges[self._known].T
+            across = np.flatnonzero(self._known)[(earliest < slot) & (latest >= slot)]
+            slots = [earliest, *(self._page(page).slot for page in across.tolist())]
+        return int(min(some[some >= slot].min(initial=self.nslot) for some in slots))
 
     def _claim(self, who: Frames) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The slot and lane of frames, and whether they belong to the segment."""

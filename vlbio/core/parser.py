@@ -70,6 +70,11 @@ class Parser:
                 )
         return cls(**options)
 
+    @classmethod
+    def numeric_fields(cls) -> set[str]:
+        """Return the fields of a name template that this format fills with whole numbers."""
+        return {key.lower() for key in cls.frame_class.header_class._whole_number_keys()}
+
     @property
     def header_class(self) -> Any:
         """The format's header class."""

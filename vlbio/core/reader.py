@@ -48,6 +48,13 @@ def effort_of(scan: str, thorough: bool) -> Effort:
     return "full" if scan == "full" else "thorough" if thorough else "quick"
 
 
+def _with_mask(out: Any, mask: np.ndarray | None) -> np.ndarray:
+    if out.mask is np.ma.nomask:
+        out.mask = False
+    out.mask[...] = mask  # in place, so that the array of which it is a part has it too
+    return out
+
+
 class StreamReader(Grid):
     """A recording as an array of samples with a position, like a file.
 
@@ -100,7 +107,7 @@ class StreamReader(Grid):
         self.squeeze, self.verify, self._workers = squeeze, verify, count_workers(workers)
         self.subset = () if subset is None else subset if isinstance(subset, tuple) else (subset,)
         self.offset, effort = 0, effort_of(scan, segment is not None)
-        source = open_source(name, storage_options)
+        source = open_source(name, storage_options, self._parser.numeric_fields())
         try:
             self._stream, self._notes, self._nsegment = self._open(
                 self._parser.catalogue(source, effort), segment
@@ -259,7 +266,7 @@ class StreamReader(Grid):
             Samples or a duration; by default all that is left.
         out : array, optional
             Where to put them; its length is then the count.  Anything with a shape that takes
-            assignments to slices will do.
+            assignments to slices will do.  A masked array gets the mask too.
         masked : bool
             Return a masked array that hides the samples that were not recorded.
 
@@ -408,14 +415,21 @@ class StreamReader(Grid):
         return max(_PIECE_NVALUE // math.prod(self._selection.shape), 1)
 
     def _read(
-        self, start: int, count: int, out: np.ndarray | None, masked: bool, quiet: bool = False
+        self,
+        start: int,
+        count: int,
+        out: np.ndarray | None,
+        masked: bool,
+        tally: Damage | None = None,
     ) -> np.ndarray:
+        """Decode samples; damage is added to ``tally`` if there is one, and else reported."""
         self._check_open()
         shape = (count, *self._selection.shape)
         data = allocate(shape, self.dtype, masked) if out is None else out
-        if isinstance(data, np.ma.MaskedArray):
-            data = data.data
-        mask = np.zeros(shape, bool) if masked else None
+        out_has_mask = isinstance(out, np.ndarray) and hasattr(out, "mask")
+        if out_has_mask:  # NumPy's masked array, or astropy's
+            data = getattr(out, "unmasked", np.ma.getdata(data))
+        mask = np.zeros(shape, bool) if masked or out_has_mask else None
         nworker = (
             min(self._workers, data.size // _WORKER_NVALUE) if isinstance(data, np.ndarray) else 1
         )
@@ -432,8 +446,12 @@ class StreamReader(Grid):
             )
             for other in others:
                 damage.add(other)
-        if not quiet:
+        if tally is None:
             self._report(damage)
+        else:
+            tally.add(damage)
+        if out_has_mask:
+            return _with_mask(out, mask)
         if mask is not None:
             return np.ma.MaskedArray(data, mask, fill_value=self._fill_value)
         return data if out is None else out

@@ -147,6 +147,8 @@ def organise(
         )
         for part in _by_lane_setup(piece)
     ]
+    if len(segments) > MAX_SEGMENTS:
+        raise FormatError(f"the headers describe more than {MAX_SEGMENTS} set-ups")
     for segment in segments:
         if segment._ticks and segment not in grids:  # a part can have a rate of its own
             segment._ticks = _ticks_of(scanner, segment._runs, seen)

@@ -1,18 +1,20 @@
 """From a name to a source: paths, lists, globs, URLs, and Mark 6 scatter-gather sets."""
 
-import glob
 import itertools
 import os
-import re
 import struct
-import threading
 from collections import Counter, OrderedDict
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
+from .disk import PathSource, source_of_object
 from .errors import FormatError
-from .source import ObjectSource, PathSource, Source, URLSource
+from .locks import Lock
+from .names import as_path, expand, is_list, words_and_numbers
+from .remote import is_url, open_url
+from .source import Source
 
 MAX_OPEN_FILES = 48
 _MARK6_MAGIC = bytes.fromhex("6666edfe")
@@ -30,15 +32,11 @@ class Joined(Source):
         self.size = int(self._begins[-1])
         self.name = files[0].name + (f" (and {len(files) - 1} more)" if len(files) > 1 else "")
         self.seams = tuple(self._begins[1:-1][~np.array(sure, bool)].tolist())
-        self.__setstate__({})
+        self._open: OrderedDict[int, int] = OrderedDict()  # file -> reads under way
+        self._lock = Lock()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_open", "_lock")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._open: OrderedDict[int, int] = OrderedDict()  # file -> reads under way
-        self._lock = threading.Lock()
+        return {**vars(self), "_open": OrderedDict()}
 
     @property
     def parts(self) -> list[Source]:
@@ -74,21 +72,29 @@ class Joined(Source):
             file.close()
 
 
-def open_source(name: Any, storage_options: dict[str, Any] | None = None) -> Source:
-    """Return the bytes that a ``name`` argument stands for."""
+def open_source(
+    name: Any, storage_options: dict[str, Any] | None = None, numeric: Collection[str] = ()
+) -> Source:
+    """Return the bytes that a ``name`` argument stands for.
+
+    ``numeric`` are those fields of a template that the format fills with numbers.
+    """
     if isinstance(name, Source):
         return name
-    listed = isinstance(name, list | tuple)
-    files = [f for one in (name if listed else [name]) for f in _expand(one, storage_options or {})]
+    names = list(name) if is_list(name) else [name]
+    files = [file for one in names for file in _expand(one, storage_options or {}, numeric)]
     if not files:
         raise FileNotFoundError(
-            "the list of files is empty" if listed else f"no file matches {name}"
+            f"no file matches {names[0]}" if names else "the list of files is empty"
         )
+    if is_list(name) and not isinstance(name, list | tuple):
+        files.sort(key=_name_parts)  # a set, or Path.glob, has no order of its own
     if len({_name_parts(file)[0] for file in files}) == 1:
         files.sort(key=lambda file: _name_parts(file)[1])
     first = next((file for file in files if file.size), files[0])
     is_mark6 = first.read(0, 4) == _MARK6_MAGIC
-    first.close()
+    if len(files) > 1:
+        first.close()
     if is_mark6:
         return _gather_mark6(files)
     if len(files) == 1:
@@ -102,29 +108,24 @@ def open_source(name: Any, storage_options: dict[str, Any] | None = None) -> Sou
     )
 
 
-def _expand(name: Any, storage_options: dict[str, Any]) -> list[Source]:
+def _expand(name: Any, storage_options: dict[str, Any], numeric: Collection[str]) -> list[Source]:
     if hasattr(name, "read") or hasattr(name, "readinto"):
-        return [ObjectSource(name)]
+        return [source_of_object(name)]
     if not isinstance(name, str | bytes | os.PathLike):
         raise TypeError(f"expected a path, URL, file object or list of them; got {name!r}")
-    path = os.fsdecode(name)
-    files: list[Source]
-    if re.match(r"[a-zA-Z][\w+:]+://", path):
-        files = list(URLSource.expand(path, storage_options))
-    elif re.search(r"[*?[]|\{\w+(:\w*)?\}", path) and not os.path.exists(path):
-        path = re.sub(r"\{\w+(:\w*)?\}", "*", path)  # the template that wrote a series reads it
-        files = [PathSource(one) for one in sorted(glob.glob(path)) if not os.path.isdir(one)]
-        if not files:
-            raise FileNotFoundError(f"no file matches {path}")
-    else:
-        files = [PathSource(path)]
-    return sorted(files, key=_name_parts)
+    path = as_path(name)
+    if is_url(path):
+        return sorted(open_url(path, storage_options), key=_name_parts)
+    if os.path.lexists(path) or not any(sign in path for sign in "*?[{"):
+        return [PathSource(path)]
+    paths = [one for one in expand(path, numeric) if not os.path.isdir(one)]
+    if not paths:
+        raise FileNotFoundError(f"no file matches {path}")
+    return [PathSource(one) for one in sorted(paths, key=words_and_numbers)]
 
 
 def _name_parts(file: Source) -> tuple[tuple[str, ...], tuple[int, ...]]:
-    """The words and the numbers in a file's name; chunks are spread over directories."""
-    parts = re.split(r"([0-9]+)", os.path.basename(file.name))
-    return tuple(parts[::2]), tuple(map(int, parts[1::2]))
+    return words_and_numbers(file.name)
 
 
 def _follows(before: Source, after: Source) -> bool:

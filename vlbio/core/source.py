@@ -2,14 +2,15 @@
 
 import io
 import os
-import stat
 import threading
-from typing import Any, Self
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..codecs.reference import SLACK
-from .errors import FormatError, require
+from .errors import FormatError
+from .locks import Lock
 
 _MERGE_GAP = 16 << 10  # reading through a shorter gap is quicker than another call
 _KEPT_SCRATCH = 24 << 20
@@ -38,18 +39,13 @@ class Source:
         """The path or descriptor, if this is a file on this machine."""
         return self.name
 
-    def reads(self, path: Any) -> bool:
-        """Return whether a path is one of its files, by whatever name."""
+    @cached_property
+    def _inodes(self) -> set[tuple[int, int] | None]:
+        return {_inode_of(part._local()) for part in self.parts}
 
-        def identity(file: Any) -> tuple[int, int] | None:
-            try:
-                status = os.stat(file)
-            except (OSError, ValueError):
-                return None
-            return status.st_dev, status.st_ino
-
-        target = identity(path)
-        return target is not None and any(identity(part._local()) == target for part in self.parts)
+    def reads(self, file: Any) -> bool:
+        """Return whether a path or descriptor is one of its files, by whatever name."""
+        return (inode := _inode_of(file)) is not None and inode in self._inodes
 
     def place(self, position: int) -> tuple[str, int]:
         """Return the file and the offset in it of a byte."""
@@ -60,10 +56,12 @@ class Source:
         while len(into):
             count = self._read_some(position, into)
             if not count:
-                raise FormatError(
-                    "the file ends here, but was longer when it was opened", *self.place(position)
-                )
+                raise self._ended_early(position)
             position, into = position + count, into[count:]
+
+    def _ended_early(self, position: int) -> FormatError:
+        text = "the file ends here, but was longer when it was opened"
+        return FormatError(text, *self.place(position))
 
     def _read_each(self, positions: list[int], parts: list[memoryview]) -> None:
         for position, into in zip(positions, parts, strict=True):
@@ -101,6 +99,22 @@ class Source:
         return buffer, offsets + (targets - begins)[np.searchsorted(begins, offsets, "right") - 1]
 
 
+def _inode_of(file: Any) -> tuple[int, int] | None:
+    try:
+        status = os.stat(file)
+    except (OSError, ValueError, TypeError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def descriptor_of(file: Any) -> int | None:
+    """Return the descriptor beneath a file object, if there is one."""
+    try:
+        return int(file.fileno())
+    except (AttributeError, OSError, ValueError, TypeError):
+        return None
+
+
 class Scratch(threading.local):
     """A buffer for each thread, kept between reads because fresh memory is slow."""
 
@@ -120,56 +134,6 @@ class Scratch(threading.local):
         return type(self), ()
 
 
-class PathSource(Source):
-    """A file on disk.  It is read, not mapped: a mapped file that shrinks kills the process."""
-
-    def __init__(self, path: Any) -> None:
-        self.name = os.fsdecode(path)
-        self.path = os.path.abspath(self.name)
-        if stat.S_ISFIFO(os.stat(self.name).st_mode):
-            raise OSError(f"{self.name} is a pipe; a recording must be seekable")
-        with open(self.name, "rb", buffering=0) as file:
-            self.size = file.seek(0, os.SEEK_END)
-        self._file: io.FileIO | None = None
-        self._lock = threading.Lock()
-
-    def _read_some(self, position: int, into: memoryview) -> int:
-        with self._lock:
-            file = self._file = self._file or io.FileIO(self.path)
-            if not hasattr(os, "preadv"):
-                file.seek(position)
-                return file.readinto(into) or 0
-        return os.preadv(file.fileno(), [into], position)
-
-    def _read_each(self, positions: list[int], parts: list[memoryview]) -> None:
-        if self._file is None or not hasattr(os, "preadv"):
-            return super()._read_each(positions, parts)
-        descriptor = self._file.fileno()
-        for position, into in zip(positions, parts, strict=True):
-            if os.preadv(descriptor, [into], position) < len(into):
-                self.read_into(position, into)
-
-    def close(self) -> None:
-        with self._lock:
-            if self._file:
-                self._file.close()
-            self._file = None
-
-    def _local(self) -> Any:
-        return self.path
-
-    def __del__(self) -> None:
-        # Copies sent to other processes have no owner who would close them.
-        if getattr(self, "_file", None):
-            self.close()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"name": self.name, "path": self.path, "size": self.size}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _file=None, _lock=threading.Lock())
-
-
 def name_of(file: Any) -> str:
     """Return what to call a file object in messages."""
     name = getattr(file, "name", None)
@@ -185,13 +149,18 @@ class ObjectSource(Source):
             raise TypeError(f"{self.name} is open as text; open it with mode 'rb'")
         if not getattr(file, "seekable", lambda: hasattr(file, "seek"))():
             raise OSError(f"{self.name} cannot seek, which reading a recording needs")
-        self._file, self._lock = file, threading.Lock()
+        self._file, self._lock, self._process = file, Lock(), os.getpid()
         start = file.tell()
         file.seek(0, os.SEEK_END)
         self.size = file.tell()
         file.seek(start)
 
     def _read_some(self, position: int, into: memoryview) -> int:
+        if self._process != os.getpid() and descriptor_of(self._file) is not None:
+            raise OSError(
+                f"{self.name} shares its position with the process that opened it; after a fork, "
+                "open it again, or give vlbio its path"
+            )
         with self._lock:
             self._file.seek(position)
             try:
@@ -202,47 +171,8 @@ class ObjectSource(Source):
         return len(data)
 
     def _local(self) -> Any:
-        try:
-            return self._file.fileno()
-        except (AttributeError, OSError, ValueError):
-            return self.name
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        on_disk = isinstance(self._file, io.BufferedReader | io.BufferedRandom | io.FileIO)
-        if on_disk and os.path.isfile(self.name):
-            return PathSource, (os.path.abspath(self.name),)
-        return ObjectSource, (self._file,)
-
-
-class URLSource(Source):
-    """A file that fsspec reaches, read by ranges."""
-
-    def __init__(self, filesystem: Any, path: str, name: str) -> None:
-        self._filesystem, self._path, self.name = filesystem, path, name
-        self.size = filesystem.size(path)
-        if self.size is None:
-            raise OSError(f"{name}: the server does not give the file's size")
-
-    @classmethod
-    def expand(cls, url: str, storage_options: dict[str, Any]) -> list[Self]:
-        """Return the files that a URL names; it may have a ``*`` in it."""
-        fsspec = require("fsspec", "remote")
-        filesystem, path = fsspec.core.url_to_fs(url, **storage_options)
-        if "*" not in path:
-            return [cls(filesystem, path, url)]
-        return [
-            cls(filesystem, one, filesystem.unstrip_protocol(one)) for one in filesystem.glob(path)
-        ]
-
-    def _local(self) -> Any:
-        return self._path.removeprefix("file://")
-
-    def _read_some(self, position: int, into: memoryview) -> int:
-        data = self._filesystem.cat_file(self._path, start=position, end=position + len(into))
-        if len(data) > len(into):
-            raise OSError(f"{self.name}: the server ignores range requests; download the file")
-        into[: len(data)] = data
-        return len(data)
+        descriptor = descriptor_of(self._file)
+        return self.name if descriptor is None else descriptor
 
 
 class Cursor(io.RawIOBase):

@@ -95,6 +95,10 @@ class TextHeader(BaseHeader):
     def _parse(self, raw: bytes) -> dict[str, str]:
         raise NotImplementedError
 
+    @classmethod
+    def _whole_number_keys(cls) -> set[str]:
+        return {key for key, read in cls._types.items() if read is whole}
+
     def _render(self) -> bytes:
         raise NotImplementedError
 

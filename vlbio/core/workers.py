@@ -1,5 +1,6 @@
 """Dividing a read among threads."""
 
+import contextlib
 import operator
 import os
 from collections.abc import Callable, Sequence
@@ -31,10 +32,14 @@ def _pool(process: int) -> Any:
 
 def in_threads(work: Callable[[Any], Any], parts: Sequence[Any]) -> list[Any]:
     """Return the result for each part, doing the first in this thread."""
-    futures = [_pool(os.getpid()).submit(work, part) for part in parts[1:]]
+    futures = []
+    # Once the main thread has ended, Python starts no new work on a pool.
+    with contextlib.suppress(RuntimeError):
+        for part in parts[1:]:
+            futures.append(_pool(os.getpid()).submit(work, part))
     try:
-        first = work(parts[0])
+        first, rest = work(parts[0]), [work(part) for part in parts[1 + len(futures) :]]
     finally:
         for future in futures:
             future.exception()  # nothing may still be writing to the output when an error leaves
-    return [first, *(future.result() for future in futures)]
+    return [first, *(future.result() for future in futures), *rest]

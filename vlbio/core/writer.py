@@ -1,7 +1,11 @@
 """The stream writer of every format."""
 
+import atexit
 import math
 import operator
+import os
+import sys
+import weakref
 from collections import Counter
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -10,16 +14,26 @@ import numpy as np
 
 from .. import codecs
 from .coding import report_encoding, without_ones
+from .destination import Destination, Varying
 from .display import as_text
-from .errors import plural, warn
+from .errors import plural, printable, warn
 from .frame import Frame
 from .grid import Grid, named_shape
 from .layout import Layout, Slots
 from .sink import Sink
+from .source import Source, descriptor_of
 from .times import isot
 from .wishes import Wishes
 
 _BATCH_NVALUE = 1 << 22
+_UNCLOSED: "weakref.WeakSet[StreamWriter]" = weakref.WeakSet()
+
+
+@atexit.register
+def _close_all() -> None:
+    """Finish forgotten writers while the interpreter still can."""
+    for writer in list(_UNCLOSED):
+        writer._close_forgotten()
 
 
 class StreamWriter(Grid):
@@ -37,6 +51,10 @@ class StreamWriter(Grid):
         Drop axes of length 1 from `sample_shape`.  `write` takes data with or without them.
     file_size : int, optional
         The most bytes in one file of a series.
+    overwrite : bool, optional
+        By default files are replaced, and any further ones of an older series get ``.old`` added
+        to their names.  `True` removes those instead, and `False` refuses to replace anything.
+        A file that ``like`` reads is never touched.
     **options
         ``time``, ``sample_rate``, labels or counts for the axes, and the format's header fields.
     """
@@ -45,6 +63,9 @@ class StreamWriter(Grid):
     """The format's frame class."""
     flags_per_frame = 1
     """Into how many groups, each valid or not on its own, the values of a frame's sample fall."""
+    _varying = Varying()
+    _fills_gaps: bool
+    """Whether invalid samples take room in the file."""
     _fate_of_invalid: str
     _fate_of_padding: str
 
@@ -56,6 +77,7 @@ class StreamWriter(Grid):
         header0: Any = None,
         squeeze: bool = True,
         file_size: int | None = None,
+        overwrite: bool | None = None,
         **options: Any,
     ) -> None:
         self.closed = True  # until there is something to close
@@ -78,18 +100,30 @@ class StreamWriter(Grid):
         self._group_nvalue = math.prod(layout.shape) // self._ngroup
         self._pending_bad = np.zeros(self._ngroup, np.int64)
         self._tally, self._told = dict.fromkeys(("clipped", "nan", "spoiled"), 0), Counter[str]()
-        self._sink = Sink(name, self._name_fields(0))
+        self._sink = self._make_sink(name, None if like is None else like._stream.source, overwrite)
         self._prepare()
         if self._file_size is not None and not self._sink.is_series:
             raise ValueError(
                 "splitting into files needs a name with {file_nr} in it, or a list of names"
             )
-        if like is not None and self._sink._owned and like._stream.source.reads(self._sink.name):
-            raise ValueError(f"will not overwrite {self._sink.name}: like= is reading it")
         for note in layout.notes:
-            warn(note.text)
+            warn(f"{self.name}: {note.text}")
         self._begin()
-        self.closed = False
+        self.closed, self._process = False, os.getpid()
+        _UNCLOSED.add(self)
+
+    def _destination(self, name: Any, spared: Source | None, overwrite: bool | None) -> Destination:
+        return Destination(name, self._name_fields(0), self._varying, spared, overwrite)
+
+    def _make_sink(self, name: Any, spared: Source | None, overwrite: bool | None) -> Sink:
+        if not hasattr(name, "write"):
+            return Sink(self._destination(name, spared, overwrite))
+        sink = Sink(name)
+        if spared is not None and spared.reads(descriptor_of(name)):
+            raise ValueError(f"will not overwrite {sink.name}: like= is reading it")
+        if self.frame_class._runs_to_the_end:
+            sink.refuse_appending()
+        return sink
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         """Return the `Layout` and the start that the arguments ask for, or raise."""
@@ -114,6 +148,10 @@ class StreamWriter(Grid):
 
     def _skip(self, start: int, stop: int) -> None:
         """Leave out whole slots."""
+
+    def _leave_gaps_out(self) -> None:
+        """From now on, write nothing for what is invalid; or raise if the format must."""
+        raise NotImplementedError
 
     @property
     def _unit(self) -> int:
@@ -224,7 +262,7 @@ class StreamWriter(Grid):
     def _guarded_emit(self, start: int, values: np.ndarray, bad: np.ndarray | None) -> None:
         try:
             self._emit(start, values, bad)
-        except OSError:
+        except BaseException:
             # More frames after half of one would only hide where the file went wrong.
             self.closed = True
             self._sink.abandon()
@@ -315,9 +353,17 @@ class StreamWriter(Grid):
     def _padding_badness(self, nsample: int) -> int:
         return 0
 
-    def __del__(self) -> None:
-        if not self.closed:
+    def _close_forgotten(self) -> None:
+        # A forked process has a copy of the writer, whose last frame is its parent's to write.
+        if self.closed or self._process != os.getpid():
+            return
+        try:
             self.close()
+        except Exception as error:  # nobody is there to catch it
+            print(printable(f"vlbio: {self.name} was never closed: {error}"), file=sys.stderr)
+
+    def __del__(self) -> None:
+        self._close_forgotten()
 
     def __repr__(self) -> str:
         rows = [

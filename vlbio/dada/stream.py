@@ -12,6 +12,7 @@ from ..core.bands import PolChanFrame, band_of, channel_sky, pol_and_chan, pol_n
 from ..core.block_parser import BlockParser
 from ..core.block_writer import BlockWriter
 from ..core.blocks import Block
+from ..core.destination import Varying
 from ..core.errors import FormatError, Note
 from ..core.source import Cursor, Source
 from .header import USUAL_NBYTES, DADAHeader, looks_like_dada
@@ -123,6 +124,7 @@ class DADAStreamWriter(BlockWriter):
     """
 
     frame_class = DADAFrame
+    _varying = Varying(positions=("obs_offset", "file_number"))
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         options, template = wishes.options, wishes.header

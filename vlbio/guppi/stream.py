@@ -18,6 +18,7 @@ from .header import CARD, GUPPIHeader
 
 _MARK = b"BLOCSIZE="
 _SEARCH_NBYTES = 1 << 20
+_LONGEST_SEARCH = 256 << 20  # for a first header; a file can begin within a block of 128 MB
 _SETUP = ("BLOCSIZE", "OBSNCHAN", "NPOL", "NBITS", "OVERLAP", "PKTFMT", "OBSFREQ", "OBSBW")
 
 
@@ -83,7 +84,7 @@ class GUPPIParser(BlockParser):
 
     def _walk(self, source: Source, position: int = 0) -> Iterator[tuple[int, GUPPIHeader, bool]]:
         """Yield each header with its offset, and whether all its data follow."""
-        found = self._next_header(source, position, source.size)
+        found = self._next_header(source, position, position + _LONGEST_SEARCH)
         while found is not None:
             begin, header = found
             end = begin + header.frame_nbytes

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
+from ..core.decode import Damage
+
 _BUDGET = 1 << 24  # values read in all
 _HISTOGRAM_BUDGET = 1 << 20
 _MANY_CHANNELS = 32
@@ -62,7 +64,7 @@ def measure(reader: Any, nfft: int | None, ntime: int, progress: Any) -> Spectra
 
     power, recorded, values = [], [], []
     for start in starts:
-        block = reader._read(start, count, None, True, quiet=True)
+        block = reader._read(start, count, None, True, Damage())
         data, good = by_lane(block.data, 1), ~by_lane(block.mask, 1)
         recorded.append(good.mean(axis=(0, 2)))
         values.append(data[good][: _HISTOGRAM_BUDGET // ntime].view(np.float32))

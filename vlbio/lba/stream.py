@@ -13,6 +13,7 @@ from ..core import Frame, Layout, Payload, StreamReader, Wishes, times
 from ..core.block_parser import BlockParser
 from ..core.block_writer import BlockWriter
 from ..core.blocks import Block
+from ..core.destination import Varying
 from ..core.errors import FormatError, Note
 from ..core.source import Cursor, Source
 from ..core.text_header import decode_text, keyword_lines
@@ -30,6 +31,7 @@ class LBAFrame(Frame):
 
     header_class = LBAHeader
     payload_class = LBAPayload
+    _runs_to_the_end = True
     _header_options = ("nchan", "bps", "bandwidth", "sample_rate")
 
     @classmethod
@@ -56,6 +58,10 @@ class LBAParser(BlockParser):
     bps: int | None = None
     bandwidth: Any = None
     mask_marker: bool = False
+
+    @classmethod
+    def numeric_fields(cls) -> set[str]:
+        return super().numeric_fields() | {"doy", "hhmmss"}
 
     def detect(self, source: Source, reach: int) -> float:
         raw = source.read(0, USUAL_NBYTES)
@@ -164,6 +170,7 @@ class LBAStreamWriter(BlockWriter):
     """
 
     frame_class = LBAFrame
+    _varying = Varying(clocks=("doy", "hhmmss"))
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         options, template = wishes.options, wishes.header

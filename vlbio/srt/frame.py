@@ -14,6 +14,7 @@ from ..codecs.levels import OFFSET_BINARY, encoding_name
 from ..core import Coding, Frame, Payload, times
 from ..core.errors import FormatError
 from ..core.header import BaseHeader
+from ..core.sink import write_all
 
 RATE = 8_000_000
 BLOCK_NSAMPLE, BLOCK_NBYTES, BLOCK_NCHAR = 4096, 512, 683
@@ -175,7 +176,7 @@ class SRTPayload(Payload):
 
     def tofile(self, file: Any) -> None:
         """Write the rest of the line."""
-        file.write(self._text or binascii.b2a_base64(self.tobytes()))
+        write_all(file, self._text or binascii.b2a_base64(self.tobytes()))
 
 
 class SRTFrame(Frame):

@@ -113,8 +113,9 @@ def test_plot(run, tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and signals")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_progress_bar_and_interruption(tmp_path, number):
+    number = getattr(signal, number)
     with open(tmp_path / "long.lba", "wb") as file:
         file.write(lba_file())
         file.truncate(20 << 30)
@@ -128,7 +129,7 @@ def test_progress_bar_and_interruption(tmp_path, number):
         tmp_path / "out.vdif",
     ]
     with subprocess.Popen(
-        command, stderr=theirs, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        command, stderr=theirs, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)
     ) as process:
         os.close(theirs)
         shown, began = b"", time.monotonic()
@@ -139,3 +140,16 @@ def test_progress_bar_and_interruption(tmp_path, number):
     os.close(ours)
     assert b"%" in shown
     assert [path.name for path in tmp_path.iterdir()] == ["long.lba"]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_output_that_cannot_be_written_is_a_failure():
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "vlbio", "check", SAMPLE_DAMAGED_VDIF]
+        result = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+
+
+def test_an_unforeseen_error_is_not_taken_for_damage(run, monkeypatch):
+    monkeypatch.setattr(vlbio, "check", lambda *_: {}["key"])
+    assert run("check", SAMPLE_VDIF) == (2, "", "vlbio: error: KeyError: 'key'\n")

@@ -29,7 +29,9 @@ from .helpers import (
     recording,
     same_time,
     vdif_frame,
+    vdif_stream,
 )
+from .peers import baseband
 
 
 def load(name, **options):
@@ -132,10 +134,11 @@ def test_to_vdif(name, levels, tmp_path):
         source.start_time,
     )
     assert ("every code is kept" in said) == (levels is not None)
-    with pytest.importorskip("baseband").open(tmp_path / "out.vdif", format="vdif") as theirs:
-        np.testing.assert_array_equal(
-            theirs.read(1024).reshape(1024, -1), load(tmp_path / "out.vdif")[0].data[:1024]
-        )
+    if baseband:
+        with baseband.open(tmp_path / "out.vdif", format="vdif") as theirs:
+            np.testing.assert_array_equal(
+                theirs.read(1024).reshape(1024, -1), load(tmp_path / "out.vdif")[0].data[:1024]
+            )
     convert(name, tmp_path / "wide.vdif", output={"bps": 16} if levels is not None else {"bps": 2})
     assert_same(load(tmp_path / "wide.vdif")[0], expected)
 
@@ -245,3 +248,53 @@ def test_srt_is_cut_in_its_dead_time(tmp_path):
     assert 0 < len(cut) < len(whole)
     assert same_time(after.stop_time, before.stop_time)
     assert_same(cut, whole[-len(cut) :])
+
+
+@pytest.mark.parametrize(
+    ("target", "format"),
+    [("a.fits", None), ("a.H5", None), ("a.npy", "vdif"), ("a.fil", None), ("a.dada", "vdif")],
+)
+def test_an_extension_that_would_mislead_is_refused(tmp_path, target, format):
+    with pytest.raises(ValueError, match="cannot write"):
+        vlbio.convert(SAMPLE_VDIF, tmp_path / target, format)
+    assert not list(tmp_path.iterdir())
+
+
+def test_what_reading_meets_is_passed_on_once(tmp_path):
+    said = convert(SAMPLE_DAMAGED_VDIF, tmp_path / "out")
+    for text in "samples are missing", "dropped repeated", "skipped bytes":
+        assert said.count(text) == 1
+
+
+def two_scans(seconds_apart):
+    scans = [vdif_stream(100, per_second=1000, second=10 + s) for s in (0, seconds_apart)]
+    return io.BytesIO(join(frames for frames, _ in scans)), scans[0][1]
+
+
+def test_filling_a_long_gap_is_announced_first(tmp_path):
+    def begun(done, total):
+        pytest.fail("began to write")
+
+    with pytest.raises(DataWarning, match=r"100% of the 11.1 GB.*skip_gaps=True"):
+        vlbio.convert(two_scans(86400)[0], tmp_path / "a", sample_rate=256 * u.kHz, progress=begun)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("target", ["out.vdif", "out{file_nr}.lba"])
+def test_a_gap_of_a_month_is_left_out(tmp_path, target):
+    file, data = two_scans(30 * 86400)
+    said = convert(file, tmp_path / target, skip_gaps=True, sample_rate=256 * u.kHz)
+    assert "carried over as gaps" in said
+    assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 40_000
+    with vlbio.open(tmp_path / target, sample_rate=256 * u.kHz) as fh:
+        assert same_time(fh.stop_time, T0 + 30 * u.day + 0.1 * u.s)
+        assert_same(fh[: len(data)], data)
+        assert_same(fh[-len(data) :], data)
+
+
+def test_single_frames_are_left_out_too(tmp_path):
+    convert(SAMPLE_DAMAGED_VDIF, tmp_path / "out", skip_gaps=True)
+    assert (tmp_path / "out").stat().st_size == 31 * 5032
+    assert_same(load(tmp_path / "out")[0], load(SAMPLE_DAMAGED_VDIF)[0])
+    with pytest.raises(ValueError, match="only a series can have a gap"):
+        vlbio.convert(SAMPLE_DAMAGED_VDIF, tmp_path / "out.lba", skip_gaps=True)

@@ -8,9 +8,8 @@ import vlbio
 from vlbio import DataWarning, FormatError
 
 from .helpers import T0, H, Synthetic, assert_same, read_all, same_time, written
+from .peers import baseband, samples
 
-baseband = pytest.importorskip("baseband")
-samples = pytest.importorskip("baseband.data")
 CODES = np.random.default_rng(0).integers(-128, 128, 8192, np.int8)
 COMPLEX = CODES.astype("f4").view("c8")
 

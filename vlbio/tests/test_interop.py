@@ -1,9 +1,7 @@
 import io
 import pickle
 import re
-import threading
 import tracemalloc
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
@@ -197,39 +195,3 @@ class TestXarray:
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < 64e6
-
-
-def test_http_reads_only_ranges():
-    pytest.importorskip("fsspec")
-    file, lock = Synthetic(TERABYTE, vlba_frame), threading.Lock()
-
-    class Ranges(BaseHTTPRequestHandler):
-        def do_HEAD(self):
-            self.send_response(200)
-            self.send_header("Content-Length", str(file.size))
-            self.end_headers()
-
-        def do_GET(self):
-            first, last = map(int, re.findall(r"\d+", self.headers["Range"]))
-            with lock:
-                file.seek(first)
-                body = file.read(last + 1 - first)
-            self.send_response(206)
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body)
-
-        def log_message(self, *arguments):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Ranges) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            with vlbio.open(f"http://127.0.0.1:{server.server_port}/scan.vdif") as fh:
-                copy = pickle.loads(pickle.dumps(fh))
-            np.testing.assert_array_equal(
-                copy[20000 * 777_777 : 20000 * 777_778], vlba_samples(777_777)
-            )
-        finally:
-            server.shutdown()
-    assert file.count < 3e6

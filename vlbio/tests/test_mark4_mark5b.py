@@ -9,9 +9,8 @@ import vlbio
 from vlbio import FormatError, mark4
 
 from .helpers import LEVELS, T0, assert_same, read_all, same_time, written
+from .peers import baseband, samples
 
-baseband = pytest.importorskip("baseband")
-samples = pytest.importorskip("baseband.data")
 MARK5B = {"nchan": 8, "kday": 56000}
 REAL = [
     (samples.SAMPLE_MARK5B, MARK5B),
@@ -113,7 +112,7 @@ def test_mark4_standard_layouts(ntrack, fanout, bps):
     found, fh = read_all(raw, decade=2010)
     assert_same(found, data)
     assert (fh.sample_rate, fh.stop_time.isot) == (rate, "2020-01-01T00:00:00.005000000")
-    if bps == 2 and (ntrack, fanout) != (64, 2):  # the layouts that baseband has
+    if baseband and bps == 2 and (ntrack, fanout) != (64, 2):  # the layouts that baseband has
         with baseband.open(io.BytesIO(raw), format="mark4", ref_time=start) as theirs:
             assert same_time(theirs.start_time, start)
             np.testing.assert_array_equal(theirs.read(), data.filled(0))

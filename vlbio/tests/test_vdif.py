@@ -23,10 +23,8 @@ from .helpers import (
     vdif_stream,
     written,
 )
+from .peers import baseband, samples
 
-baseband = pytest.importorskip("baseband")
-samples = pytest.importorskip("baseband.data")
-pytest.importorskip("baseband.vdif")
 REAL = [
     (samples.SAMPLE_VDIF, {}),
     (samples.SAMPLE_BPS1_VDIF, {"sample_rate": 8 * u.MHz}),
