@@ -31,15 +31,15 @@ if TYPE_CHECKING:
     from ._registry import formats
     from .codecs import kernels
     from .core.errors import DataWarning, FormatError
-    from .core.info import FileInfo
-    from .core.report import Report
+    from .core.reading.info import FileInfo
+    from .core.reading.report import Report
 
 # Everything is imported on first use, which keeps ``import vlbio`` quick.
 _HOMES = {
     "DataWarning": ".core.errors",
-    "FileInfo": ".core.info",
+    "FileInfo": ".core.reading.info",
     "FormatError": ".core.errors",
-    "Report": ".core.report",
+    "Report": ".core.reading.report",
     "check": "._api",
     "convert": "._conversion",
     "file_info": "._api",

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 from ._registry import detect, formats, get_format
 from .core.errors import FormatError, MissingOptionError
 from .core.format import Format, full_mode
-from .core.info import FileInfo
-from .core.names import Template, as_path
-from .core.parser import Catalogue
-from .core.reader import OPTIONS, effort_of
-from .core.series import open_source
-from .core.source import Source
+from .core.index.parser import Index
+from .core.reading.info import FileInfo
+from .core.reading.reader import OPTIONS, effort_of
+from .core.storage.names import Template, as_path
+from .core.storage.series import open_source
+from .core.storage.source import Source
 
 if TYPE_CHECKING:
     from astropy.table import QTable
 
-    from .core.report import Report
+    from .core.reading.report import Report
 
 
 def open(name: Any, mode: str = "rs", format: str | None = None, **options: Any) -> Any:
@@ -160,7 +160,7 @@ def _parser_options(found: Format, options: dict[str, Any]) -> dict[str, Any]:
 @contextlib.contextmanager
 def _catalogued(
     name: Any, format: str | None, scan: str, options: dict[str, Any]
-) -> Iterator[tuple[Catalogue, Source, str]]:
+) -> Iterator[tuple[Index, Source, str]]:
     source = open_source(name, options.get("storage_options"))
     try:
         source, found = _identified(name, source, format, options)
@@ -191,7 +191,7 @@ def segments(
         With ``segment``, ``start_time``, ``stop_time``, ``sample_rate``, ``nsample``, ``bps``,
         ``lanes``, ``frequency`` if known, and the bytes from ``begin`` to ``end``.
     """
-    from .core.report import open_all, segment_table
+    from .core.reading.report import open_all, segment_table
 
     with _catalogued(name, format, scan, options) as (catalogue, _, _):
         return segment_table(catalogue, open_all(catalogue))
@@ -212,7 +212,7 @@ def check(name: Any, format: str | None = None, **options: Any) -> "Report":
     Report
         Print it, or test its ``ok``.
     """
-    from .core.report import make_report
+    from .core.reading.report import make_report
 
     with _catalogued(name, format, "full", options) as found:
         return make_report(*found)

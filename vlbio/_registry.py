@@ -9,9 +9,9 @@ from typing import Any
 
 from .core.errors import FormatError
 from .core.format import Format
-from .core.kinds import DISCOVERY_NBYTES
-from .core.sample import WIDE_SEARCH
-from .core.source import Remembering, Source
+from .core.index.probes import WIDE_SEARCH
+from .core.scanning.discovery import DISCOVERY_NBYTES
+from .core.storage.source import Remembering, Source
 
 _BUILT_IN = {
     "vdif": "vdif",

@@ -12,7 +12,7 @@ from .._api import format_of_extension, open
 from .._registry import get_format
 from ..core.errors import DataWarning, warn
 from ..core.format import Format
-from ..core.names import as_path
+from ..core.storage.names import as_path
 from .copying import Copier, announce_filling
 from .plan import make_plan
 

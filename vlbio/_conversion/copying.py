@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.decode import Damage
 from ..core.errors import plural, warn
-from ..core.layout import Span
+from ..core.model.layout import Span
+from ..core.reading.decode import Damage
 from .plan import Plan
 
 _CHUNK_NVALUE = 1 << 21

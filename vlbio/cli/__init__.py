@@ -14,8 +14,8 @@ from typing import Any
 import vlbio
 
 from ..core.errors import printable
-from ..core.names import as_path
-from ..core.series import open_source
+from ..core.storage.names import as_path
+from ..core.storage.series import open_source
 from .arguments import as_flags, make_parser, reader_options
 from .progress import Progress, Watched
 

@@ -5,7 +5,7 @@ import sys
 import time
 from typing import Any
 
-from ..core.source import Source
+from ..core.storage.source import Source
 
 _PATIENCE = 0.3  # seconds; quick work shows no bar
 

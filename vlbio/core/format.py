@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from .framefile import FrameReader, FrameWriter
-from .parser import Parser
-from .reader import StreamReader
-from .writer import StreamWriter
+from .index.parser import Parser
+from .reading.reader import StreamReader
+from .writing.writer import StreamWriter
 
 _MODES = {"rs": "rs", "r": "rs", "ws": "ws", "w": "ws", "rb": "rb", "wb": "wb"}
 

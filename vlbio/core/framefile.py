@@ -2,13 +2,13 @@
 
 from typing import Any, Self
 
-from .destination import Destination, Varying
 from .errors import warn
-from .frame import Frame
-from .parser import Parser
-from .series import open_source
-from .sink import Sink
-from .source import Cursor
+from .index.parser import Parser
+from .model.frame import Frame
+from .storage.destination import Destination, Varying
+from .storage.series import open_source
+from .storage.sink import Sink
+from .storage.source import Cursor
 
 
 class FrameReader(Cursor):

@@ -12,11 +12,12 @@ from astropy.time import Time
 
 from ..codecs import Levels, Packing
 from ..codecs.levels import FLOATS, encoding_name
-from ..core import Coding, MissingOptionError, times
-from ..core.coding import check_sample_size
-from ..core.errors import FormatError
-from ..core.text_header import (
+from ..core import (
+    Coding,
+    FormatError,
+    MissingOptionError,
     TextHeader,
+    check_sample_size,
     decimal,
     decode_text,
     exact,
@@ -24,6 +25,7 @@ from ..core.text_header import (
     pad_to_size,
     read_to_size,
     real,
+    times,
     whole,
 )
 

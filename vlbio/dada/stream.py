@@ -7,14 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Layout, Payload, StreamReader, Wishes, times
-from ..core.bands import PolChanFrame, band_of, channel_sky, pol_and_chan, pol_names
-from ..core.block_parser import BlockParser
-from ..core.block_writer import BlockWriter
-from ..core.blocks import Block
-from ..core.destination import Varying
-from ..core.errors import FormatError, Note
-from ..core.source import Cursor, Source
+from ..core import (
+    Block,
+    BlockParser,
+    BlockWriter,
+    Cursor,
+    FormatError,
+    Layout,
+    Note,
+    Payload,
+    PolChanFrame,
+    Source,
+    StreamReader,
+    Varying,
+    Wishes,
+    band_of,
+    channel_sky,
+    pol_and_chan,
+    pol_names,
+    times,
+)
 from .header import USUAL_NBYTES, DADAHeader, looks_like_dada
 
 _SETUP = ("NBIT", "NDIM", "NPOL", "NCHAN", "FREQ", "BW", "INSTRUMENT", "TELESCOPE")

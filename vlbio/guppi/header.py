@@ -10,10 +10,18 @@ from astropy.time import Time
 
 from ..codecs import Levels, Packing
 from ..codecs.levels import HIGH, OFFSET_BINARY, encoding_name
-from ..core import Coding, MissingOptionError, times
-from ..core.coding import check_sample_size
-from ..core.errors import FormatError
-from ..core.text_header import TextHeader, decimal, exact, real, whole
+from ..core import (
+    Coding,
+    FormatError,
+    MissingOptionError,
+    TextHeader,
+    check_sample_size,
+    decimal,
+    exact,
+    real,
+    times,
+    whole,
+)
 
 CARD = re.compile(rb"[A-Za-z0-9_ -]{8}=[^\0-\x1f]{71}|(?:COMMENT |HISTORY | {8})[ -~]{72}")
 _END = b"END".ljust(80)

@@ -8,12 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from ..core import FramedWriter, Layout, Payload, StreamReader, Wishes, times
-from ..core.bands import PolChanFrame, band_of, channel_sky, pol_and_chan, pol_names
-from ..core.block_parser import BlockParser
-from ..core.blocks import Block, Junk
-from ..core.errors import FormatError, Note
-from ..core.source import Cursor, Source
+from ..core import (
+    Block,
+    BlockParser,
+    Cursor,
+    FormatError,
+    FramedWriter,
+    Junk,
+    Layout,
+    Note,
+    Payload,
+    PolChanFrame,
+    Source,
+    StreamReader,
+    Wishes,
+    band_of,
+    channel_sky,
+    pol_and_chan,
+    pol_names,
+    times,
+)
 from .header import CARD, GUPPIHeader
 
 _MARK = b"BLOCSIZE="

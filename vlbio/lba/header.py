@@ -11,22 +11,24 @@ from astropy.time import Time
 
 from ..codecs import Levels, Packing
 from ..codecs.levels import HIGH, SIGN_MAGNITUDE, encoding_name
-from ..core import Coding, MissingOptionError, times
-from ..core.coding import check_sample_size
-from ..core.errors import FormatError
-from ..core.header import read_exactly
-from ..core.text_header import (
+from ..core import (
+    Coding,
+    FormatError,
+    MissingOptionError,
     TextHeader,
+    as_array,
+    check_sample_size,
     decimal,
     decode_text,
     exact,
     keyword_lines,
     pad_to_size,
+    read_exactly,
     read_to_size,
     real,
+    times,
     whole,
 )
-from ..core.wishes import as_array
 
 USUAL_NBYTES = 4096
 OLD_HEADER = re.compile(rb"[0-9]{8}[:-][0-9]{6}[\r\n\0 ]")

@@ -9,14 +9,24 @@ import numpy as np
 from astropy import units as u
 
 from ..codecs.levels import encoding_name
-from ..core import Frame, Layout, Payload, StreamReader, Wishes, times
-from ..core.block_parser import BlockParser
-from ..core.block_writer import BlockWriter
-from ..core.blocks import Block
-from ..core.destination import Varying
-from ..core.errors import FormatError, Note
-from ..core.source import Cursor, Source
-from ..core.text_header import decode_text, keyword_lines
+from ..core import (
+    Block,
+    BlockParser,
+    BlockWriter,
+    Cursor,
+    FormatError,
+    Frame,
+    Layout,
+    Note,
+    Payload,
+    Source,
+    StreamReader,
+    Varying,
+    Wishes,
+    decode_text,
+    keyword_lines,
+    times,
+)
 from .header import OLD_HEADER, USUAL_NBYTES, LBAHeader
 
 _SKY = ("sideband", "frequency", "polarization")

@@ -10,9 +10,19 @@ from astropy.time import Time
 
 from ..codecs import Levels, Packing
 from ..codecs.levels import encoding_name
-from ..core import Coding, Columns, Field, FramedParser, FramedWriter, Header, Kind, Wishes, times
-from ..core.coding import check_sample_size
-from ..core.errors import FormatError
+from ..core import (
+    Coding,
+    Columns,
+    Field,
+    FormatError,
+    FramedParser,
+    FramedWriter,
+    Header,
+    Kind,
+    Wishes,
+    check_sample_size,
+    times,
+)
 
 CLOCK = 196_000_000
 """Ticks in a second."""

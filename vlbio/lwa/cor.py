@@ -12,6 +12,7 @@ from astropy import units as u
 from ..codecs import Packing
 from ..codecs.levels import FLOATS
 from ..core import (
+    DISCOVERY_NBYTES,
     Coding,
     Columns,
     Field,
@@ -24,14 +25,14 @@ from ..core import (
     Payload,
     Segment,
     StreamReader,
+    Window,
     Wishes,
+    common_step,
+    frequent,
     lane_grid,
+    read_exactly,
     times,
 )
-from ..core.header import read_exactly
-from ..core.kinds import DISCOVERY_NBYTES
-from ..core.rates import common_step, frequent
-from ..core.view import View
 from .common import (
     ADP_TICKS,
     CLOCK,
@@ -191,7 +192,7 @@ class CORParser(LWAParser):
     def header_options(self, kind: Kind | None) -> dict[str, Any]:
         return {} if kind is None else {"nchan": kind.nbytes // 32 - 1}
 
-    def propose(self, view: View, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
+    def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
         if _START.search(view.block(begin, begin + nbytes).data) is None:
             return
         block = view.block(begin, begin + max(nbytes, DISCOVERY_NBYTES)).tobytes()

@@ -15,6 +15,7 @@ from ..core import (
     Columns,
     Field,
     Format,
+    FormatError,
     Frame,
     Identity,
     Kind,
@@ -23,11 +24,10 @@ from ..core import (
     Segment,
     StreamReader,
     Wishes,
+    check_sample_size,
+    read_exactly,
     times,
 )
-from ..core.coding import check_sample_size
-from ..core.errors import FormatError
-from ..core.header import read_exactly
 from .common import (
     CLOCK,
     LWAHeader,

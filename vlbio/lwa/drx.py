@@ -11,6 +11,7 @@ from ..core import (
     Columns,
     Field,
     Format,
+    FormatError,
     Frame,
     Identity,
     Kind,
@@ -19,11 +20,10 @@ from ..core import (
     Segment,
     StreamReader,
     Wishes,
+    as_array,
     lane_grid,
     times,
 )
-from ..core.errors import FormatError
-from ..core.wishes import as_array
 from .common import (
     CLOCK,
     POLS,

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from ..core import Columns, Identity, Kind, Layout, Segment, Wishes, times
-from ..core.errors import Note
+from ..core import Columns, Identity, Kind, Layout, Note, Segment, Wishes, times
 from .common import CLOCK, POLS, LWAHeader, LWAParser, LWAWriter, both_pols, whole_ticks
 
 

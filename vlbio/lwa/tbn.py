@@ -21,10 +21,11 @@ from ..core import (
     Segment,
     StreamReader,
     Wishes,
+    changes,
+    common_step,
+    frequent,
     lane_grid,
 )
-from ..core.rates import common_step, frequent
-from ..core.table import changes
 from .common import (
     CLOCK,
     POLS,

@@ -8,9 +8,18 @@ from astropy.time import Time
 
 from ..codecs import Packing
 from ..codecs.levels import SIGN_MAGNITUDE, encoding_name
-from ..core import Coding, Columns, Field, Header, MissingOptionError, times
-from ..core.errors import FormatError
-from ..core.fields import CRC, from_bcd, to_bcd
+from ..core import (
+    CRC,
+    Coding,
+    Columns,
+    Field,
+    FormatError,
+    Header,
+    MissingOptionError,
+    from_bcd,
+    times,
+    to_bcd,
+)
 
 NTRACKS = (64, 32, 16, 8)
 FRAME_NWORD, HEADER_NWORD = 20000, 160

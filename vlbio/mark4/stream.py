@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core import (
     Columns,
+    FormatError,
     Frame,
     FramedParser,
     FramedWriter,
@@ -18,15 +19,15 @@ from ..core import (
     Kind,
     Layout,
     MissingOptionError,
+    Pattern,
     Payload,
     Segment,
     StreamReader,
+    Window,
     Wishes,
+    common_step,
     times,
 )
-from ..core.errors import FormatError
-from ..core.rates import common_step
-from ..core.view import Pattern, View
 from .header import (
     FIELDS,
     FRAME_NWORD,
@@ -137,7 +138,7 @@ class Mark4Parser(FramedParser):
     def instant(self, time: int) -> Fraction:
         return Fraction(time, TICKS)
 
-    def propose(self, view: View, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
+    def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
         block = view.block(begin, begin + nbytes + FRAME_NWORD * max(NTRACKS) // 8).tobytes()
         at = 0
         for _ in range(64):

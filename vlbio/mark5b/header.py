@@ -9,8 +9,7 @@ from astropy.time import Time
 
 from ..codecs import Packing
 from ..codecs.levels import OFFSET_BINARY, SIGN_MAGNITUDE, encoding_name
-from ..core import Coding, Columns, Field, Header, MissingOptionError, times
-from ..core.fields import CRC, from_bcd, to_bcd
+from ..core import CRC, Coding, Columns, Field, Header, MissingOptionError, from_bcd, times, to_bcd
 
 PAYLOAD_NBYTES = 10000
 FIELDS = {

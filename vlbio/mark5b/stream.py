@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core import (
+    COUNTED_SECOND,
     Columns,
     Frame,
     FramedParser,
@@ -15,15 +16,14 @@ from ..core import (
     Kind,
     Layout,
     MissingOptionError,
+    Note,
     Payload,
     Segment,
     StreamReader,
     Wishes,
+    from_bcd,
     times,
 )
-from ..core.clock import COUNTED_SECOND
-from ..core.errors import Note
-from ..core.fields import from_bcd
 from .header import PAYLOAD_NBYTES, Mark5BHeader, checksum, kday_of, nearest_mjd, stamp
 
 _FILL = np.frombuffer(bytes.fromhex("44332211") * (PAYLOAD_NBYTES // 4), np.uint8)

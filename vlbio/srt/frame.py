@@ -11,10 +11,7 @@ from astropy.time import Time
 
 from ..codecs import Packing
 from ..codecs.levels import OFFSET_BINARY, encoding_name
-from ..core import Coding, Frame, Payload, times
-from ..core.errors import FormatError
-from ..core.header import BaseHeader
-from ..core.sink import write_all
+from ..core import BaseHeader, Coding, FormatError, Frame, Payload, times, write_all
 
 RATE = 8_000_000
 BLOCK_NSAMPLE, BLOCK_NBYTES, BLOCK_NCHAR = 4096, 512, 683

@@ -11,11 +11,19 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..core import FramedParser, Kind, Layout, Segment, StreamReader, times
-from ..core.clock import COUNTED_SECOND
-from ..core.errors import Note
-from ..core.source import Source
-from ..core.text_header import decode_text, real
+from ..core import (
+    COUNTED_SECOND,
+    FramedParser,
+    Kind,
+    Layout,
+    Note,
+    Segment,
+    Source,
+    StreamReader,
+    decode_text,
+    real,
+    times,
+)
 from .frame import (
     BLOCK_NBYTES,
     BLOCK_NSAMPLE,

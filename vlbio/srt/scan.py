@@ -7,13 +7,7 @@ import numpy as np
 
 from ..codecs import from_base64
 from ..codecs.reference import rows
-from ..core import Kind, times
-from ..core.layout import Span
-from ..core.locate import FrameLocator
-from ..core.scan import Scanner
-from ..core.source import Scratch, Source
-from ..core.table import Frames
-from ..core.view import Pattern
+from ..core import FrameLocator, Frames, Kind, Pattern, Scanner, Scratch, Source, Span, times
 from .frame import BLOCK_NBYTES, BLOCK_NCHAR, BURST_NBLOCK, MAX_LINE
 
 # A "frame" is the base64 of one line; what lies between two of them counts as a prefix.

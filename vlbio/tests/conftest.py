@@ -5,7 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from vlbio import codecs
-from vlbio.core import sample, survey
+from vlbio.core.index import probes as sample
+from vlbio.core.index import survey
 
 settings.register_profile(
     "vlbio",

@@ -10,7 +10,8 @@ from hypothesis import given, note
 from hypothesis import strategies as st
 
 import vlbio
-from vlbio.core import survey, times
+from vlbio.core import times
+from vlbio.core.index import survey
 
 from .helpers import assert_same, recording, same_time
 

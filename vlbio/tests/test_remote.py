@@ -54,7 +54,7 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def server(monkeypatch):
-    monkeypatch.setattr("vlbio.core.remote._PAUSES", (0, 0, 0))
+    monkeypatch.setattr("vlbio.core.storage.remote._PAUSES", (0, 0, 0))
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.file, server.faults, server.tag = io.BytesIO(DADA.raw), [], "1"
         server.lock, server.url = threading.Lock(), f"http://127.0.0.1:{server.server_port}/scan"

@@ -111,7 +111,7 @@ def test_out(fh, out):
     ],
 )
 def test_slicing(fh, item, piece, monkeypatch):
-    monkeypatch.setattr("vlbio.core.reader._PIECE_NVALUE", piece)
+    monkeypatch.setattr("vlbio.core.reading.reader._PIECE_NVALUE", piece)
     assert_same(fh[item], DATA[item])
     assert fh.tell() == 0
 
@@ -173,7 +173,7 @@ def test_bad_options():
 
 
 def test_workers(monkeypatch):
-    monkeypatch.setattr("vlbio.core.reader._WORKER_NVALUE", 100)
+    monkeypatch.setattr("vlbio.core.reading.reader._WORKER_NVALUE", 100)
     raw = join(FRAMES[:7] + FRAMES[9:])
     with pytest.warns(DataWarning, match="384 samples are missing") as caught:
         found = vlbio.open(io.BytesIO(raw), workers=5).read(masked=True)

@@ -5,9 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core import Frame, Payload
-from ..core.errors import FormatError
-from ..core.framefile import FrameReader, FrameWriter
+from ..core import FormatError, Frame, FrameReader, FrameWriter, Payload
 from .header import VDIFHeader, masked_channels
 
 

@@ -10,10 +10,15 @@ from astropy.time import Time
 
 from ..codecs import Levels, Packing
 from ..codecs.levels import OFFSET_BINARY, SIGN_MAGNITUDE, encoding_name
-from ..core import Coding, Header, MissingOptionError, times
-from ..core.coding import check_sample_size
-from ..core.errors import FormatError
-from ..core.header import read_exactly
+from ..core import (
+    Coding,
+    FormatError,
+    Header,
+    MissingOptionError,
+    check_sample_size,
+    read_exactly,
+    times,
+)
 from .fields import EXTENDED, LEGACY, MARK5B_EDV, PLAIN, R2DBE, SYNC
 
 ENCODINGS = ("offset_binary", "mark5b", "twos_complement")

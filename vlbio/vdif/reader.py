@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..core import (
+    COUNTED_SECOND,
     Columns,
     FramedParser,
     Identity,
     Kind,
     Layout,
+    Note,
+    Pattern,
     Segment,
     StreamReader,
+    Window,
     lane_grid,
     times,
 )
-from ..core.clock import COUNTED_SECOND
-from ..core.errors import Note
-from ..core.view import Pattern, View
 from .fields import SYNC
 from .frame import VDIFFrame
 from .header import VDIFHeader, elapsed, masked_channels
@@ -57,7 +58,7 @@ class VDIFParser(FramedParser):
     def foreign_marks(self) -> list[Pattern]:
         return [STAND_IN]
 
-    def propose(self, view: View, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
+    def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
         yield from self._try(view, begin)
         for offset in paired_headers(view.block(begin, begin + nbytes)).tolist():
             yield from self._try(view, begin + offset)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..core import Identity, Kind, times
-from ..core.view import Pattern
+from ..core import Identity, Kind, Pattern, times
 
 _MAX_CANDIDATES = 12
 _UNSET_CLOCK = times.midnight(times.day_number(2000, 1, 2))

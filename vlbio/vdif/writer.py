@@ -6,10 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Columns, FramedWriter, Layout, Wishes, times
-from ..core.clock import COUNTED_SECOND
-from ..core.errors import FormatError, Note
-from ..core.wishes import as_array
+from ..core import (
+    COUNTED_SECOND,
+    Columns,
+    FormatError,
+    FramedWriter,
+    Layout,
+    Note,
+    Wishes,
+    as_array,
+    times,
+)
 from ..mark5b.header import stamp
 from .fields import EXTENDED, LEGACY, MARK5B_EDV
 from .frame import VDIFFrame

@@ -12,7 +12,7 @@ from typing import Any
 import vlbio
 
 from ..._registry import detect
-from ...core.series import open_source
+from ...core.storage.series import open_source
 
 FORMATS = ("tbw", "tbn", "drx", "drx8", "drspec", "tbf", "tbx", "cor", "lba", "srt")
 

@@ -1,0 +1,1 @@
+"""Where each frame is: which bytes to scan on opening, and how to find a frame later."""

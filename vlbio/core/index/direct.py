@@ -1,0 +1,171 @@
+"""The short cut for files in which every sampled frame is where arithmetic puts it.
+
+Each header is still checked on the way.  If one disagrees, the general search takes over; that
+prefers a frame in its arithmetic place too, so both give the same answer.
+"""
+
+import bisect
+from typing import Any, Self
+
+import numpy as np
+
+from ...codecs.reference import rows
+from ..model.clock import Clock
+from ..model.layout import UNRECORDED, Layout
+from ..model.segment import Segment
+from ..model.tables import MARKED
+from ..storage.source import Scratch
+from ..storage.window import LARGE_FRAME
+
+_SPAN_NBYTES = 4 << 20
+_MAX_STEP_NBYTES = 16 << 20
+_WORTH_SKIPPING = 48 << 10  # bytes between the frames wanted
+
+Found = tuple[np.ndarray, np.ndarray]
+
+
+class _Held(Scratch):
+    """What each thread read last."""
+
+    first = stop = 0
+    lanes: Any = None
+    found: Found
+
+
+class Direct:
+    """Finds frames at ``starts[lane] + slot * step``."""
+
+    def __init__(self, segment: Segment, clock: Clock, layout: Layout, starts: np.ndarray) -> None:
+        self._segment, self._clock, self._starts = segment, clock, starts
+        self._kind, self._scanner = segment.kind, segment._scanner
+        self._origin, self._step = int(starts.min()), len(starts) * segment.kind.stride
+        self._within = np.append(starts - self._origin, UNRECORDED)
+        self._in_file_order = np.argsort(starts)
+        self._worst_flag = MARKED if layout.ignore_flags else 0
+        self._fill_points = self._scanner.fill_points(self._kind)
+        self._held = _Held()
+
+    @classmethod
+    def if_regular(
+        cls,
+        segment: Segment,
+        clock: Clock,
+        layout: Layout,
+        slot: np.ndarray,
+        lane: np.ndarray,
+        offset: np.ndarray,
+    ) -> Self | None:
+        """Return the short cut, if a sample of the segment's frames allows it."""
+        stride, nlane = segment.kind.stride, len(segment.lanes)
+        if stride >= LARGE_FRAME or nlane * stride > _MAX_STEP_NBYTES or segment._errors:
+            return None
+        starts, ahead = np.full(nlane, -(1 << 60)), offset - slot * (nlane * stride)
+        starts[lane] = ahead
+        if (
+            (starts[lane] != ahead).any()
+            or (np.diff(np.sort(starts)) != stride).any()
+            or not len(lane)
+        ):
+            return None
+        return cls(segment, clock, layout, starts)
+
+    def offset(self, slot: np.ndarray, lane: np.ndarray) -> np.ndarray:
+        """Return where frames should be."""
+        return np.asarray(self._starts[lane] + slot * self._step)
+
+    def find(self, first: int, stop: int, lanes: np.ndarray) -> Found | None:
+        """Return offsets and bytes for slots from ``first`` on; perhaps fewer than asked for."""
+        held = self._held
+        if not (held.lanes is lanes and held.first <= first < held.stop):
+            # When reading on, read ever further ahead: checking costs little more for more frames.
+            ahead = (
+                4 * (held.stop - held.first) if held.lanes is lanes and first == held.stop else 0
+            )
+            wanted = stop - first
+            if not (
+                self._read(first, max(ahead, wanted), lanes)
+                or (ahead > wanted and self._read(first, wanted, lanes))
+            ):
+                return None
+        return held.found[0][first - held.first : stop - held.first], held.found[1]
+
+    def _read(self, first: int, nslot: int, lanes: np.ndarray) -> bool:
+        held, kind, source = self._held, self._kind, self._scanner.source
+        held.lanes, begin = None, self._origin + first * self._step
+        sparse = self._step > len(lanes) * (kind.stride + _WORTH_SKIPPING) and lanes.min() >= 0
+        most = _SPAN_NBYTES // (len(lanes) * kind.stride if sparse else self._step)
+        nslot = min(nslot, max(most, 1), (source.size + kind.prefix - begin) // self._step)
+        end = begin + nslot * self._step
+        if (
+            nslot < 1
+            or begin < 0
+            or bisect.bisect(source.seams, end) > bisect.bisect(source.seams, begin)
+        ):
+            return False
+        # The header after a frame shows that the frame is whole; so does the end of the file.
+        at_end = end - kind.prefix == source.size
+        if sparse and at_end and nslot > 1:
+            return self._read(first, nslot - 1, lanes)
+        if not at_end and end + kind.pattern.nbytes > source.size:
+            return nslot > 1 and self._read(first, nslot - 1, lanes)
+        steps = np.arange(0, end - begin, self._step)[:, None]
+        if sparse and not at_end:
+            buffer, offsets = source.fetch(
+                begin + steps + self._within[lanes], kind.stride + kind.pattern.nbytes, held
+            )
+            starts, present = offsets.ravel(), lanes
+            after = starts + kind.stride
+        else:
+            nbytes = source.size - begin if at_end else end + kind.pattern.nbytes - begin
+            buffer = held.take(nbytes)
+            source.read_into(begin, buffer.data[:nbytes])
+            within = self._within[lanes]
+            offsets = steps * (within >= 0) + within
+            starts, present = np.arange(0, end - begin, kind.stride), self._in_file_order
+            after = starts[:0] if at_end else starts[-1:] + kind.stride
+        if not self._agree(buffer, starts, after, first, present):
+            return False
+        held.first, held.stop, held.lanes, held.found = (
+            first,
+            first + nslot,
+            lanes,
+            (offsets, buffer),
+        )
+        return True
+
+    def _agree(
+        self,
+        buffer: np.ndarray,
+        starts: np.ndarray,
+        after: np.ndarray,
+        first: int,
+        lanes: np.ndarray,
+    ) -> bool:
+        """Whether frames are those of some lanes in successive slots, and good."""
+        kind, segment, nslot = self._kind, self._segment, len(starts) // len(lanes)
+        heads = rows(buffer, np.concatenate([starts, after]), kind.header_nbytes + 8)
+        if np.count_nonzero(kind.pattern.matches(heads)) < len(heads):
+            return False
+        tails = rows(buffer, (starts[:, None] + self._fill_points).ravel(), 8)
+        who, flag = self._scanner.inspect(heads[: len(starts)], tails, kind)
+        if np.count_nonzero(flag) and flag.max() > self._worst_flag:
+            return False
+        times = self._clock.times(
+            first if nslot == 1 else np.arange(first, first + nslot).repeat(len(lanes))
+        )
+        return (
+            _equal(who.time, times)
+            and _equal(who.lane, segment.lanes[lanes])
+            and _equal(who.state, segment.states[lanes])
+            and _equal(who.setup, segment._setup)
+            and (_equal(who.step, segment.step) or _equal(who.step, 0))
+            and _equal(who.sane, True)
+        )
+
+
+def _equal(found: Any, expected: Any) -> bool:
+    """Whether a column, or one value for all, repeats what is expected."""
+    if isinstance(found, np.ndarray) and isinstance(expected, np.ndarray):
+        return found.tobytes() == expected.tobytes() * (len(found) // len(expected))
+    different = found != expected
+    return not (np.count_nonzero(different) if isinstance(different, np.ndarray) else different)

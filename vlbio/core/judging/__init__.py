@@ -1,0 +1,1 @@
+"""From frames to segments: which headers to believe, at what rate, and what goes together."""

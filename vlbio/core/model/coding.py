@@ -1,0 +1,99 @@
+"""How a payload holds its samples."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import codecs
+from ...codecs import Levels, Packing
+from ...codecs.reference import SLACK
+from ..errors import FormatError, plural, warn
+from ..memory import allocate
+from ..storage.source import Source
+
+MAX_SAMPLE_VALUES = 1 << 22
+
+
+def check_sample_size(nvalue: int) -> None:
+    """Refuse a header whose channel count would make us allocate without bound."""
+    if not 0 < nvalue <= MAX_SAMPLE_VALUES:
+        raise FormatError(
+            f"the header gives {nvalue} values in a sample; expected 1 to {MAX_SAMPLE_VALUES}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """How a payload holds its samples.
+
+    Parameters
+    ----------
+    packing : `~vlbio.codecs.Packing`
+        Where the bits are.  Its values are those of ``sample_shape`` in C order, each real part
+        before its imaginary part.
+    levels : `~vlbio.codecs.Levels`
+        What the codes are worth.
+    nsample : int
+        Samples in the payload.
+    sample_shape : tuple of int
+        The axes of one sample.
+    complex_data : bool
+    """
+
+    packing: Packing
+    levels: Levels
+    nsample: int
+    sample_shape: tuple[int, ...] = ()
+    complex_data: bool = False
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of decoded samples."""
+        return np.dtype(np.complex64 if self.complex_data else np.float32)
+
+    def _decode(self, source: Source, offset: int, start: int, stop: int) -> np.ndarray:
+        """Samples of the payload at ``offset``."""
+        packing = self.packing
+        out = allocate((stop - start, packing.nvalue), np.dtype(np.float32))
+        unpack = codecs.unpacker(packing, self.levels, 1, np.arange(packing.nvalue))
+        block, skip = divmod(start, packing.block_nsample)
+        nbytes = packing.nbytes(skip + len(out))
+        begins = offset + block * packing.block_nbytes + unpack.strand_offsets
+        raw = b"".join([*(source.read(begin, nbytes) for begin in begins.tolist()), bytes(SLACK)])
+        offsets = np.arange(len(begins))[None] * nbytes
+        unpack(np.frombuffer(raw, np.uint8), offsets, skip + len(out), skip, out)
+        return out.view(self.dtype).reshape(len(out), *self.sample_shape)
+
+    def _encode(self, data: np.ndarray, nbytes: int) -> bytes:
+        """A whole payload."""
+        shape = (self.nsample, *self.sample_shape)
+        if without_ones(np.shape(data)) != without_ones(shape):
+            raise ValueError(f"the header needs data of shape {shape}; got {np.shape(data)}")
+        payload = np.zeros((1, 1, nbytes), np.uint8)
+        values = self._as_values(np.asarray(data).reshape(shape))
+        report_encoding(*codecs.packer(self.packing, self.levels)(values, payload, 0))
+        return payload.tobytes()
+
+    def _as_values(self, data: np.ndarray) -> np.ndarray:
+        """Samples as float32 by (sample, value)."""
+        if data.dtype.kind not in ("biufc" if self.complex_data else "biuf"):
+            kind = "complex" if self.complex_data else "real"
+            raise ValueError(f"cannot write {data.dtype} data: the samples are {kind} numbers")
+        with np.errstate(over="ignore"):
+            data = np.ascontiguousarray(data, self.dtype)
+        return data.reshape(len(data), math.prod(data.shape[1:])).view(np.float32)
+
+
+def without_ones(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return a shape with its axes of length 1 dropped."""
+    return tuple(n for n in shape if n != 1)
+
+
+def report_encoding(clipped: int, nan: int, prefix: str = "") -> None:
+    """Warn of values that the encoding could not hold."""
+    parts = [f"{plural(clipped, 'value')} clipped to the range of the encoding"] if clipped else []
+    if nan:
+        parts.append(f"{plural(nan, 'NaN value')} in the data (integer encodings store 0 for NaN)")
+    if parts:
+        warn(prefix + "; ".join(parts))

@@ -1,0 +1,168 @@
+"""What a format tells the engine.  The engine knows a parser by these methods alone."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..errors import FormatError
+from ..storage.source import Cursor, Source
+from ..storage.window import Pattern, Window
+from ..times import from_posix, to_hertz, to_quantity
+from .clock import COUNTED_SECOND
+from .fields import Columns
+from .frame import Frame
+from .kinds import Identity, Kind
+from .layout import Layout
+from .segment import Segment
+
+_MAX_STARTS = 256  # sync words tried in one search; a payload can be full of them
+
+
+@dataclass(kw_only=True, eq=False)
+class Hooks:
+    """The meaning of a format's bytes.  Its dataclass fields are the format's reading options."""
+
+    name: ClassVar[str]
+    """As ``format=`` takes it."""
+    axes: ClassVar[tuple[str, ...]]
+    """The axes of a sample."""
+    frame_class: ClassVar[type[Frame]]
+
+    sample_rate: Any = None
+    levels: Any = None
+    encoding: str | None = None
+
+    @classmethod
+    def from_options(cls, options: dict[str, Any], others: tuple[str, ...] = ()) -> Any:
+        """Make a parser, refusing unknown options; ``others`` are named in the error too."""
+        known = [field.name for field in dataclasses.fields(cls)]
+        for key in options:
+            if key not in known:
+                raise TypeError(
+                    f"unknown option {key!r}; {cls.name} takes {sorted([*known, *others])}"
+                )
+        return cls(**options)
+
+    @classmethod
+    def numeric_fields(cls) -> set[str]:
+        """Return the fields of a name template that this format fills with whole numbers."""
+        return {key.lower() for key in cls.frame_class.header_class._whole_number_keys()}
+
+    @property
+    def header_class(self) -> Any:
+        """The format's header class."""
+        return self.frame_class.header_class
+
+    @property
+    def given_rate(self) -> Fraction | None:
+        """The caller's ``sample_rate``, in Hz."""
+        return None if self.sample_rate is None else to_hertz(self.sample_rate)
+
+    def fixed_rate(self, rate: Fraction) -> Fraction:
+        """Return a rate that the headers fix, after checking the caller's against it."""
+        if self.given_rate is not None and abs(self.given_rate / rate - 1) > 1e-9:
+            raise ValueError(
+                f"sample_rate={self.sample_rate} contradicts the headers, which give "
+                f"{to_quantity(rate)}"
+            )
+        return rate
+
+    def _given(self, names: tuple[str, ...]) -> dict[str, Any]:
+        return {key: value for key in names if (value := getattr(self, key, None)) is not None}
+
+    def coding(self, header: Any) -> Any:
+        """Return a header's `Coding` under the caller's options."""
+        return header.coding(**self._given(self.frame_class._coding_options))
+
+
+@dataclass(kw_only=True, eq=False)
+class FramedHooks(Hooks):
+    """The meaning of frames that each have a small header."""
+
+    sync: ClassVar[bytes]
+    """The bytes by which a header is found."""
+    sync_offset: ClassVar[int] = 0
+    """Where they are in it."""
+    ticks_per_second: ClassVar[int]
+    """The unit of the times that `identify` returns."""
+    counted: ClassVar[bool] = False
+    """Whether a time is ``second << 24 | frame number``, with the frame rate still to be found."""
+    frames_per_second: ClassVar[int | None] = None
+    """That rate, if the format fixes it."""
+    lanes_are_bands: ClassVar[bool] = False
+    """Whether lanes are blocks of channels, so that some replacing others is a retune."""
+    starts_stale: ClassVar[bool] = False
+    """Whether files are known to begin with some frames that are much older than the rest."""
+    fill_spacing: ClassVar[int | None] = None
+    """Where a frame comes in several packets: at which spacing to look for the fill pattern."""
+
+    def kind(self, header: Any) -> Kind | None:
+        """Return the `Kind` of the frame with this header, or `None` if it is not of the format."""
+        raise NotImplementedError
+
+    def identify(self, columns: Columns, kind: Kind) -> Identity:
+        """Return the time and lane of many frames of one kind."""
+        raise NotImplementedError
+
+    def describe(self, segment: Segment) -> Layout:
+        """Return the axes, rate and encoding of a segment."""
+        raise NotImplementedError
+
+    def instant(self, time: int) -> Fraction:
+        """Return a time as seconds elapsed since 1970; by default ticks are POSIX time."""
+        return from_posix(Fraction(time, self.ticks_per_second))
+
+    def steps(self, header: Any, times: np.ndarray) -> Any:
+        """Return the step at each of some distinct times, if `identify` gave 0; or 0 again."""
+        return 0
+
+    def lane_setups(self, states: np.ndarray) -> np.ndarray:
+        """Return a number for each lane's state; those that differ, 0 apart, share no segment."""
+        return np.zeros_like(states)
+
+    @property
+    def foreign_marks(self) -> list[Pattern]:
+        """What else, if found inside a frame, shows that the frame was cut short."""
+        pad = bytes(self.sync_offset)
+        return [Pattern(pad + self.sync, pad + b"\xff" * len(self.sync))]
+
+    def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
+        """Yield where frames may start, among ``nbytes`` from ``begin``, with their kinds."""
+        block, at = view.block(begin, begin + nbytes).tobytes(), self.sync_offset - 1
+        for _ in range(_MAX_STARTS):
+            if (at := block.find(self.sync, at + 1)) < 0:
+                return
+            yield from self._try(view, begin + at - self.sync_offset)
+
+    def _try(self, view: Window, start: int) -> Iterator[tuple[int, Kind]]:
+        kind = None
+        with contextlib.suppress(FormatError, EOFError):
+            kind = self.kind(self.read_header(view, start, None))
+        if kind is not None:
+            yield start, kind
+
+    def is_convincing(self, kind: Kind, offsets: np.ndarray, identity: Identity, size: int) -> bool:
+        """Return whether the places where a kind's pattern was found show it to be real."""
+        sane = int(np.broadcast_to(identity.sane, identity.time.shape).sum())
+        apart = offsets[-1] - offsets[0] >= kind.nbytes
+        return bool(sane and (apart or 2 * kind.nbytes > size))
+
+    def follows(self, times: np.ndarray, step: int) -> bool:
+        """Return whether a lane's second time comes right after its first."""
+        if self.counted and times[1] >> 24 == (times[0] >> 24) + 1:
+            return bool(times[1] % COUNTED_SECOND == 0)
+        steps = np.diff(times)
+        return bool(steps[0] == (step or steps[steps > 0].min(initial=np.iinfo(np.int64).max)))
+
+    def header_options(self, kind: Kind | None) -> dict[str, Any]:
+        """Return what a header of this kind cannot be read without."""
+        return self._given(self.frame_class._header_options)
+
+    def read_header(self, source: Source, offset: int, kind: Kind | None) -> Any:
+        """Return the header at an offset."""
+        return self.header_class.fromfile(Cursor(source, offset), **self.header_options(kind))

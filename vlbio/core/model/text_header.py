@@ -1,0 +1,194 @@
+"""Headers that are keywords and values in text."""
+
+import re
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..errors import FormatError, MissingOptionError
+from ..times import simplest
+from .header import BaseHeader
+
+MAX_HEADER_NBYTES = 16 << 20
+_NUMBER = re.compile(r"[+-]?([0-9]{1,40}\.?[0-9]{0,60}|\.[0-9]{1,60})([eEdD][+-]?[0-9]{1,2})?")
+
+
+def decode_text(raw: bytes) -> str:
+    """Return the text before the first NUL: UTF-8, or Latin-1 if it is not that."""
+    raw = raw.partition(b"\0")[0].removeprefix(b"\xef\xbb\xbf")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def keyword_lines(text: str) -> Iterator[tuple[str, str]]:
+    """Yield the keyword, in capitals, and the value of each line that is not blank or a comment."""
+    for line in re.split(r"[\r\n]+", text):
+        if words := re.split(r"(?:^|\s)#", line, maxsplit=1)[0].split(None, 1):
+            yield words[0].upper(), words[1].strip() if len(words) > 1 else ""
+
+
+def exact(text: str) -> Fraction:
+    """Return the number that some text spells."""
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(f"{text!r} is not a number")
+    return Fraction(text.lower().replace("d", "e"))
+
+
+def whole(text: str) -> int:
+    """Return the whole number that some text spells."""
+    if (number := exact(text)) % 1:
+        raise ValueError(f"{text!r} is not a whole number")
+    return int(number)
+
+
+def real(text: str) -> float:
+    """Return the number that some text spells, as a float."""
+    return float(exact(text))
+
+
+def decimal(number: Fraction | float, places: int = 15) -> str:
+    """Return a number as plain decimal text."""
+    units, rest = divmod(abs(round(Fraction(number) * 10**places)), 10**places)
+    return f"{'-' * bool(number < 0)}{units}.{rest:0{places}}".rstrip("0").rstrip(".")
+
+
+def read_to_size(file: Any, raw: bytes, nbytes: int, key: str) -> bytes:
+    """Return the header that begins with ``raw``, at the size that its keyword ``key`` gives."""
+    if nbytes > MAX_HEADER_NBYTES:
+        raise FormatError(f"{key} is {nbytes}; the limit is {MAX_HEADER_NBYTES}")
+    raw = raw[:nbytes] + file.read(max(nbytes - len(raw), 0))
+    if len(raw) < nbytes:
+        raise FormatError(
+            f"the file ends after {len(raw)} of the {nbytes} bytes of its header ({key})"
+        )
+    return raw
+
+
+def pad_to_size(raw: bytes, nbytes: int, key: str) -> bytes:
+    """Return a header's text with NULs up to the size that its keyword ``key`` gives."""
+    if len(raw) > nbytes:
+        raise ValueError(f"the header is too long: {len(raw)} bytes, and {key} is {nbytes}")
+    return raw.ljust(nbytes, b"\0")
+
+
+class TextHeader(BaseHeader):
+    """A mapping, blind to case, of keywords to values; unknown keywords are kept as text.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored.  It is written back so, unless the header is changed.
+    """
+
+    _types: ClassVar[dict[str, Callable[[str], Any]]]
+    """The known keywords, and what reads their values."""
+    _defaults: ClassVar[dict[str, Any]] = {}
+
+    def __init__(self, raw: bytes) -> None:
+        self._stored: bytes | None = raw
+        self._text = self._parse(raw)
+
+    def _parse(self, raw: bytes) -> dict[str, str]:
+        raise NotImplementedError
+
+    @classmethod
+    def _whole_number_keys(cls) -> set[str]:
+        return {key for key, read in cls._types.items() if read is whole}
+
+    def _render(self) -> bytes:
+        raise NotImplementedError
+
+    def __getitem__(self, key: str) -> Any:
+        text = self._text[str(key).upper()]
+        try:
+            return self._types.get(key.upper(), str)(text)
+        except ValueError:
+            return text
+
+    def _value(self, key: str, default: Any = ..., read: Callable[[str], Any] | None = None) -> Any:
+        """A value that must make sense; and be there, unless it has a default."""
+        if key not in self._text:
+            if default is ...:
+                raise FormatError(f"expected the keyword {key} in the header; it is missing")
+            return default
+        try:
+            return (read or self._types[key])(self._text[key])
+        except ValueError as error:
+            raise FormatError(
+                f"cannot make sense of {key} {self._text[key][:80]!r}: {str(error)[:200]}"
+            ) from None
+
+    def _count(self, key: str, default: Any = ..., least: int = 1) -> int:
+        if not least <= (value := self._value(key, default)) < 1 << 62:
+            raise FormatError(
+                f"expected {key} to be {least} or more, and to fit 62 bits; found {value}"
+            )
+        return int(value)
+
+    def _rate_from(self, key: str, units_per_second: int) -> Fraction:
+        """The sample rate, from a keyword that holds the time between samples."""
+        if key not in self:
+            raise MissingOptionError({"sample_rate": f"the header has no {key}"})
+        if (interval := self._value(key, read=exact)) <= 0:
+            raise FormatError(f"expected a {key} above 0; found {self._text[key]}")
+        return simplest(units_per_second / interval, 1e-13)
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        text = " ".join(map(str, np.ravel(value).tolist())) if np.ndim(value) else str(value)
+        if not re.fullmatch(r"[\w.-]+", key, re.ASCII) or key.upper() == "END":
+            raise ValueError(f"{key!r} cannot be a keyword")
+        if not text.replace("\t", " ").isprintable():
+            raise ValueError(
+                f"the value of {key.upper()} has a line end or another control character: {text!r}"
+            )
+        self._check(key.upper(), text)
+        self._text[key.upper()], self._stored = text, None
+
+    def _check(self, key: str, text: str) -> None:
+        if re.search(r"(?:^|\s)#", text):
+            raise ValueError(
+                f"the value of {key} would be read as a comment from its '#' on: {text!r}"
+            )
+
+    def __delitem__(self, key: str) -> None:
+        del self._text[key.upper()]
+        self._stored = None
+
+    def _add_defaults(self) -> None:
+        self._text = {**{key: str(value) for key, value in self._defaults.items()}, **self._text}
+
+    def _drop(self, *keys: str) -> None:
+        for key in set(keys) & set(self._text):
+            del self[key]
+
+    def _accepts(self, key: str) -> bool:
+        # Capitals say that a new keyword is meant, and is no slip in the name of an option.
+        return key.isupper() or key in self or key.upper() in self._types
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._text)
+
+    def __len__(self) -> int:
+        return len(self._text)
+
+    @classmethod
+    def fromvalues(cls, **values: Any) -> Self:
+        """Make a header from keywords and properties; the rest take their defaults.
+
+        Parameters
+        ----------
+        **values
+            Keywords that the format does not define must be in capitals.
+        """
+        header = cls(b"")
+        header.update(**cls._defaults)
+        header.update(**values)
+        return header
+
+    def tobytes(self) -> bytes:
+        """Return the header as it is stored."""
+        return self._stored or self._render()

@@ -1,0 +1,1 @@
+"""Samples out: the stream reader, and what it says of a file."""

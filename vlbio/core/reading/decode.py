@@ -1,0 +1,214 @@
+"""From located frames to samples in the output, with fill and a mask for the rest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ... import codecs
+from ...codecs.reference import rows
+from ..model.layout import FLAGGED, MISSING, Span, Stream
+from ..storage.source import Scratch
+from .selection import Selection
+
+_PIECE_NBYTES = 4 << 20  # read at a time
+_COVER_NVALUE = 1 << 21  # decoded at a time, when they cannot go straight to the output
+
+
+@dataclass
+class Damage:
+    """What one read met."""
+
+    missing: int = 0
+    flagged: int = 0
+    first_missing: int | None = None
+    repairs: set[str] = field(default_factory=set)
+
+    def add(self, other: "Damage") -> None:
+        """Include what a later part of the read met."""
+        self.missing += other.missing
+        self.flagged += other.flagged
+        self.first_missing = (
+            other.first_missing if self.first_missing is None else self.first_missing
+        )
+        self.repairs |= other.repairs
+
+
+def by_slot(array: np.ndarray, skip: int, size: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield slots and views by (slot, sample, ...): a partial slot, whole ones, a partial one."""
+    done = slot = 0
+    while done < len(array):
+        nslot = 0 if skip else (len(array) - done) // size
+        count = size if nslot else min(size - skip, len(array) - done)
+        nslot = max(nslot, 1)
+        part = array[done : done + nslot * count]
+        yield slice(slot, slot + nslot), part.reshape(nslot, count, *array.shape[1:])
+        done, slot, skip = done + nslot * count, slot + nslot, 0
+
+
+class Decoder:
+    """Reads a selection from a stream; any number of threads may use it at once."""
+
+    def __init__(self, stream: Stream, selection: Selection, fill_value: Any) -> None:
+        self._stream, self._selection, self._fill = stream, selection, fill_value
+        coding, values = stream.layout.coding, selection.values
+        self._shape = len(selection.lanes), len(values)
+        if coding.complex_data:
+            values = (2 * values[:, None] + np.arange(2)).ravel()
+        # With one sample in a frame, the next lane is as good as the next slot; plans stay small.
+        self._folded = coding.nsample == 1 and self._shape[0] > 1
+        nlane = 1 if self._folded else self._shape[0]
+        self._unpack = codecs.unpacker(coding.packing, coding.levels, nlane, values)
+        self._strands = self._unpack.strand_offsets + stream.layout.payload_offset
+        self._scratch = Scratch()
+
+    def read(self, start: int, out: np.ndarray, mask: np.ndarray | None) -> Damage:
+        """Fill a contiguous ``out``, and set a cleared ``mask`` of its shape where it is fill."""
+        damage, columns = Damage(), self._selection.columns
+        if not len(out):
+            return damage
+        if columns is None:
+            shape = (len(out), *self._shape)
+            self._cover(
+                start, out.reshape(shape), None if mask is None else mask.reshape(shape), damage
+            )
+            return damage
+        batch = max(_COVER_NVALUE // (self._shape[0] * self._shape[1]), 1)
+        for done in range(0, len(out), batch):
+            part = slice(done, done + batch)
+            cover = np.empty((len(out[part]), *self._shape), out.dtype)
+            hidden = None if mask is None else np.zeros(cover.shape, bool)
+            self._cover(start + done, cover, hidden, damage)
+            for source, target in (cover, out), (hidden, mask):
+                if source is not None and target is not None:
+                    target[part].reshape(len(cover), -1)[...] = source.reshape(len(cover), -1)[
+                        :, columns
+                    ]
+        return damage
+
+    def _cover(self, start: int, out: np.ndarray, mask: np.ndarray | None, damage: Damage) -> None:
+        """Fill ``out``, by (sample, lane, value)."""
+        layout, done = self._stream.layout, 0
+        for span in self._stream.locator.spans(start, start + len(out), self._selection.lanes):
+            part = slice(done, done + span.nsample)
+            hidden = None if mask is None else mask[part]
+            damage.repairs.update(span.repairs)
+            if span.offsets.min() >= 0:
+                self._decode(span, out[part], hidden)
+            else:
+                self._decode_around_holes(span, start + done, out[part], hidden, damage)
+            if layout.blank:
+                period, length = layout.blank
+                self._blank(
+                    out[part],
+                    hidden,
+                    span.skip if layout.burst else (start + done) % period,
+                    period,
+                    length,
+                )
+            done += span.nsample
+
+    def _blank(
+        self, out: np.ndarray, mask: np.ndarray | None, skip: int, period: int, length: int
+    ) -> None:
+        for array, value in (out, self._fill), (mask, True):
+            for slots, view in by_slot(array, skip, period) if array is not None else ():
+                view[:, : length if slots.start else max(length - skip, 0)] = value
+
+    def _decode_around_holes(
+        self, span: Span, start: int, out: np.ndarray, mask: np.ndarray | None, damage: Damage
+    ) -> None:
+        offsets, holes = span.offsets, span.offsets < 0
+        if not holes.all():
+            # Any frame will do in their place: it is overwritten, and keeps the kernel simple.
+            stand_ins = np.where(
+                holes, np.maximum.accumulate(offsets.max(axis=1))[:, None], offsets
+            )
+            stand_ins[stand_ins < 0] = offsets.ravel()[holes.argmin()]
+            self._decode(span._replace(offsets=stand_ins), out, mask)
+        for array, value in (out, self._fill), (mask, True):
+            for slots, view in (
+                by_slot(array, span.skip, span.slot_nsample) if array is not None else ()
+            ):
+                if holes[slots].all():
+                    view[...] = value
+                else:
+                    slot, lane = holes[slots].nonzero()
+                    view[slot, :, lane] = value
+        edges = np.arange(len(offsets) + 1) * span.slot_nsample - span.skip
+        lengths = np.diff(edges.clip(0, len(out)))
+        lost = (offsets == MISSING).sum(axis=1)
+        damage.missing += int(lost @ lengths)
+        damage.flagged += int((offsets == FLAGGED).sum(axis=1) @ lengths)
+        if damage.first_missing is None and lost.any():
+            damage.first_missing = start + max(int(edges[(lost > 0).argmax()]), 0)
+
+    def _decode(self, span: Span, out: np.ndarray, mask: np.ndarray | None) -> None:
+        offsets = span.offsets.reshape(-1, 1) if self._folded else span.offsets
+        starts = (offsets[:, :, None] + self._strands).reshape(len(offsets), -1)
+        values = out.reshape(len(offsets) if self._folded else len(out), -1).view(np.float32)
+        size, skip = span.slot_nsample, span.skip
+        if span.buffer is not None:
+            self._unpack(span.buffer, starts, size, skip, values)
+        else:
+            self._fetch_and_unpack(starts, size, skip, values)
+        if self._stream.layout.amend:
+            self._amend(self._stream.layout.amend, span, out, mask)
+
+    def _fetch_and_unpack(self, starts: np.ndarray, size: int, skip: int, out: np.ndarray) -> None:
+        """Read a bounded piece at a time: several slots, or part of one."""
+        packing, done = self._unpack.packing, 0
+        slots_per_piece = _PIECE_NBYTES // (packing.nbytes(size) * starts.shape[1])
+        while done < len(out):
+            slot, at = divmod(skip + done, size)
+            count = len(out) - done
+            if slots_per_piece and at + count > size:
+                count, length = min(count, slots_per_piece * size - at), size
+                piece = starts[slot : slot - (-(at + count) // size)]
+            else:
+                most = max(packing.nsample(_PIECE_NBYTES // starts.shape[1]), packing.block_nsample)
+                count = min(count, size - at, most)
+                block, at = divmod(at, packing.block_nsample)
+                piece, length = starts[slot : slot + 1] + block * packing.block_nbytes, at + count
+            buffer, offsets = self._stream.source.fetch(
+                piece, packing.nbytes(length), self._scratch
+            )
+            self._unpack(buffer, offsets, length, at, out[done : done + count])
+            done += count
+
+    def headers(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the header bytes by (slot, lane) for some samples, and which are absent."""
+        found, absent = [], []
+        for span in self._stream.locator.spans(start, stop, self._selection.lanes):
+            there = span.offsets >= 0
+            found.append(np.zeros((*there.shape, self._stream.layout.payload_offset), np.uint8))
+            found[-1][there] = self._headers_at(span.offsets[there], span.buffer)
+            absent.append(~there)
+        return np.concatenate(found), np.concatenate(absent)
+
+    def _headers_at(self, offsets: np.ndarray, buffer: np.ndarray | None) -> np.ndarray:
+        nbytes = self._stream.layout.payload_offset
+        if buffer is None:
+            buffer, offsets = self._stream.source.fetch(offsets, nbytes, self._scratch)
+        return rows(buffer, offsets, nbytes)
+
+    def _amend(self, amend: Any, span: Span, out: np.ndarray, mask: np.ndarray | None) -> None:
+        """Apply what each frame's own header says about its values."""
+        size, values = span.slot_nsample, self._selection.values
+        batch = max(_COVER_NVALUE // (self._unpack.packing.nvalue * span.offsets.shape[1]), 1)
+        for slots, view in by_slot(out, span.skip, size):
+            for first in range(0, len(view), batch):
+                part = view[first : first + batch]
+                divisor, invalid = amend(
+                    self._headers_at(span.offsets[slots][first : first + batch], span.buffer)
+                )
+                if divisor is not None:
+                    with np.errstate(invalid="ignore", over="ignore"):  # any bits can be stored
+                        part /= divisor[:, None, :, values]
+                if invalid is not None and invalid.any():
+                    np.copyto(part, self._fill, where=invalid[:, None, :, values])
+                    if mask is not None:
+                        begin = max((slots.start + first) * size - span.skip, 0)
+                        hidden = mask[begin : begin + len(part) * part.shape[1]].reshape(part.shape)
+                        hidden |= invalid[:, None, :, values]

@@ -1,0 +1,544 @@
+"""The stream reader of every format."""
+
+import copy
+import math
+import operator
+from collections.abc import Iterator
+from functools import cached_property
+from importlib import import_module
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from astropy.time import Time
+
+from ..display import as_html
+from ..errors import FormatError, Note, require, warn
+from ..index.locate import SAMPLED
+from ..index.parser import Index, Parser
+from ..index.survey import Effort
+from ..memory import allocate
+from ..model.layout import Stream
+from ..storage.series import open_source
+from ..times import isot, to_time
+from .decode import Damage, Decoder
+from .info import FileInfo
+from .position import Position, named_shape
+from .selection import Selection
+from .workers import count_workers, in_threads
+
+OPTIONS = (
+    "squeeze",
+    "subset",
+    "fill_value",
+    "verify",
+    "segment",
+    "workers",
+    "scan",
+    "storage_options",
+)
+_PIECE_NVALUE = 1 << 21
+_WORKER_NVALUE = 1 << 22
+"""The least that is worth handing to another thread."""
+
+
+def effort_of(scan: str, thorough: bool) -> Effort:
+    """Return how hard to look at a file, given the ``scan`` option."""
+    if scan not in ("auto", "full"):
+        raise ValueError(f"scan must be 'auto' or 'full'; got {scan!r}")
+    return "full" if scan == "full" else "thorough" if thorough else "quick"
+
+
+def _with_mask(out: Any, mask: np.ndarray | None) -> np.ndarray:
+    if out.mask is np.ma.nomask:
+        out.mask = False
+    out.mask[...] = mask  # in place, so that the array of which it is a part has it too
+    return out
+
+
+class StreamReader(Position):
+    """A recording as an array of samples with a position, like a file.
+
+    Parameters
+    ----------
+    name : path, file object, list, glob or URL
+    squeeze : bool
+        Drop the axes of a sample that have length 1.
+    subset : index
+        Applied to each sample, by position, after selection by label and squeezing.
+    fill_value : number
+        What samples that were not recorded read as.
+    verify : {"fix", True, False}
+        On damage: repair and warn, raise `~vlbio.FormatError`, or repair silently.
+    segment : int, optional
+        Which of the file's set-ups to read; see `vlbio.segments`.
+    workers : int, optional
+        Threads among which a large read is divided; -1 for one on each core.
+    scan : {"auto", "full"}
+        With ``"full"``, index every frame on opening, however large the file.
+    storage_options : dict, optional
+        For fsspec, if ``name`` is a URL.
+    **options
+        The name of an axis selects by label, as in ``thread=[5, 1]``.  ``sample_rate``,
+        ``levels`` and ``encoding`` override the file; formats add options of their own.
+    """
+
+    parser_class: ClassVar[type[Parser]]
+    """What the format's bytes mean."""
+
+    def __init__(
+        self,
+        name: Any,
+        *,
+        squeeze: bool = True,
+        subset: Any = (),
+        fill_value: Any = 0,
+        verify: bool | str = "fix",
+        segment: int | None = None,
+        workers: int | None = None,
+        scan: str = "auto",
+        storage_options: dict[str, Any] | None = None,
+        **options: Any,
+    ) -> None:
+        axes = self.parser_class.axes
+        labels = {axis: options.pop(axis) for axis in axes if axis in options}
+        self._parser = self.parser_class.from_options(options, OPTIONS + axes)
+        if verify not in ("fix", True, False):
+            raise ValueError(f"verify must be 'fix', True or False; got {verify!r}")
+        self.squeeze, self.verify, self._workers = squeeze, verify, count_workers(workers)
+        self.subset = () if subset is None else subset if isinstance(subset, tuple) else (subset,)
+        self.offset, effort = 0, effort_of(scan, segment is not None)
+        source = open_source(name, storage_options, self._parser.numeric_fields())
+        try:
+            self._stream, self._notes, self._nsegment = self._open(
+                self._parser.catalogue(source, effort), segment
+            )
+            self._layout, self._start = self._stream.layout, self._stream.start
+            self._selection = Selection(self._layout, labels, squeeze, self.subset)
+            if np.ndim(fill_value) or np.asarray(fill_value).dtype.kind not in (
+                "biufc" if self.complex_data else "biuf"
+            ):
+                raise ValueError(f"fill_value={fill_value!r} is not one {self.dtype} number")
+            self._fill_value = fill_value
+            for note in self._notes if verify else ():
+                self._tell_user(note)
+        except BaseException:
+            source.close()
+            raise
+
+    @staticmethod
+    def _open(catalogue: Index, segment: int | None) -> tuple[Stream, list[Note], int]:
+        count = len(catalogue.extents)
+        if segment is not None and not -count <= operator.index(segment) < count:
+            raise ValueError(
+                f"there is no segment {segment}; the file has {count}, numbered from 0"
+            )
+        stream = catalogue.stream((segment or 0) % count)
+        notes = catalogue.notes + stream.layout.notes
+        if segment is None and count > 1:
+            text = f"holds {count} segments with different set-ups, and this is only the first"
+            notes.append(Note(f"{text}; see vlbio.segments, and choose with segment=", damage=True))
+        return stream, notes, count
+
+    def _tell_user(self, note: Note, offset: int | None = None) -> None:
+        if note.damage and self.verify != "fix":
+            source = self._stream.source
+            place = (source.name, None) if offset is None else source.place(offset)
+            raise FormatError(
+                f"{note.text} (verify=True refuses this; verify='fix' reads on)", *place
+            )
+        warn(f"{self.name}: {note.text}")
+
+    @property
+    def name(self) -> str:
+        """The name of the file, or of the first of a series."""
+        return self._stream.source.name
+
+    @property
+    def format(self) -> str:
+        """The name of the format."""
+        return self.parser_class.name
+
+    @property
+    def fill_value(self) -> Any:
+        """What samples that were not recorded read as."""
+        return self._fill_value
+
+    @cached_property
+    def stop_time(self) -> Time:
+        """The time just after the last sample."""
+        return to_time(self._instant(self._stream.nsample))
+
+    @cached_property
+    def sample_shape(self) -> Any:
+        """The shape of one sample, as a named tuple."""
+        return named_shape(self._selection.dims, self._selection.shape)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of samples, followed by the shape of one."""
+        return (self._stream.nsample, *self._selection.shape)
+
+    @property
+    def size(self) -> int:
+        """The number of values in the stream."""
+        return math.prod(self.shape)
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes, time included."""
+        return len(self.shape)
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The names of the axes of what `read` returns, ``"time"`` first."""
+        return ("time", *self._selection.dims)
+
+    @property
+    def coords(self) -> dict[str, np.ndarray]:
+        """The labels along each axis of a sample, also for axes that were squeezed out."""
+        return {axis: labels.copy() for axis, labels in self._selection.coords.items()}
+
+    @property
+    def frequency(self) -> Any:
+        """The sky frequency that lands at 0 Hz, broadcastable to `sample_shape`; or `None`.
+
+        That is the centre for complex data and a band edge for real data: the upper edge for
+        a lower sideband.
+        """
+        return self._selection.of(self._layout.frequency)
+
+    @property
+    def sideband(self) -> Any:
+        """+1 for upper and -1 for lower, broadcastable to `sample_shape`; or `None`."""
+        return self._selection.of(self._layout.sideband)
+
+    @property
+    def polarization(self) -> Any:
+        """Names such as ``"X"`` or ``"R"``, broadcastable to `sample_shape`; or `None`."""
+        return self._selection.of(self._layout.polarization)
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """What the file says outside its headers, such as a text preamble."""
+        return self._layout.meta
+
+    @property
+    def info(self) -> FileInfo:
+        """A summary of the stream."""
+        return FileInfo._of(self)
+
+    def readable(self) -> bool:
+        """Return whether the stream is open."""
+        return not self.closed
+
+    def seek(self, offset: Any, whence: int | str = 0) -> int:
+        """Move to a sample.
+
+        Parameters
+        ----------
+        offset : int, `~astropy.units.Quantity` or `~astropy.time.Time`
+            Samples, a duration or a time; the last two go to the nearest sample.
+        whence : {0, 1, 2, "start", "current", "end"}
+            What ``offset`` counts from, unless it is a time.
+
+        Returns
+        -------
+        int
+            The new position.
+        """
+        self._check_open()
+        position = self._position(offset, whence, self._stream.nsample)
+        if position < 0:
+            raise ValueError(
+                f"cannot seek to sample {position}: the stream starts at {isot(self._start)}"
+            )
+        self.offset = position
+        return position
+
+    def read(
+        self, count: Any = None, out: np.ndarray | None = None, *, masked: bool = False
+    ) -> np.ndarray:
+        """Read samples and move past them.
+
+        Parameters
+        ----------
+        count : int or `~astropy.units.Quantity`, optional
+            Samples or a duration; by default all that is left.
+        out : array, optional
+            Where to put them; its length is then the count.  Anything with a shape that takes
+            assignments to slices will do.  A masked array gets the mask too.
+        masked : bool
+            Return a masked array that hides the samples that were not recorded.
+
+        Returns
+        -------
+        array
+            Of shape ``(count, *sample_shape)``.
+
+        Raises
+        ------
+        EOFError
+            If the stream has too few samples left; the position is unchanged.
+        MemoryError
+            If they cannot fit in memory; use `chunks`.
+        """
+        left = self._stream.nsample - self.offset
+        if count is not None and (count := self._samples(count)) < 0:
+            if count != -1:
+                raise ValueError(f"cannot read {count} samples")
+            count = None
+        if out is not None:
+            self._check_out(out, count)
+            count = int(out.shape[0])
+        count = max(left, 0) if count is None else count
+        if count > left:
+            raise EOFError(
+                f"cannot read {count} samples from sample {self.offset}: {self.name} has "
+                f"{self._stream.nsample}"
+            )
+        data = self._read(self.offset, count, out, masked)
+        self.offset += count
+        return data
+
+    def _check_out(self, out: np.ndarray, count: int | None) -> None:
+        if not out.shape or out.shape[1:] != self._selection.shape or count not in (None, len(out)):
+            raise ValueError(
+                f"out has shape {out.shape}; expected {(count or 'any', *self._selection.shape)}"
+            )
+        if isinstance(out, np.ndarray) and not (
+            np.can_cast(self.dtype, out.dtype, "same_kind") and out.flags.writeable
+        ):
+            raise ValueError(
+                f"out must be writeable and able to hold {self.dtype}; it is {out.dtype}"
+            )
+
+    def chunks(self, count: Any, overlap: Any = 0, *, masked: bool = False) -> Iterator[np.ndarray]:
+        """Iterate from the position to the end, in constant memory.
+
+        Parameters
+        ----------
+        count : int or `~astropy.units.Quantity`
+            The length of a chunk; the last may be shorter.
+        overlap : int or `~astropy.units.Quantity`
+            How much of the end of each chunk the next begins with.
+        masked : bool
+            As for `read`.
+
+        Yields
+        ------
+        array
+            A new one each time.  The position is just after it.
+        """
+        count, overlap = self._samples(count), self._samples(overlap)
+        if not 0 <= overlap < count:
+            raise ValueError(f"need 0 <= overlap < count; got overlap {overlap} and count {count}")
+        return self._chunks(self.offset, count, overlap, masked)
+
+    def _chunks(self, start: int, count: int, overlap: int, masked: bool) -> Iterator[np.ndarray]:
+        stop = start
+        while stop < self._stream.nsample:
+            stop = min(start + count, self._stream.nsample)
+            data = self._read(start, stop - start, None, masked)
+            self.offset, start = stop, stop - overlap
+            yield data
+
+    def __getitem__(self, item: Any) -> Any:
+        first, *rest = item if isinstance(item, tuple) and item else (item,)
+        nsample = self._stream.nsample
+        if first is Ellipsis or (isinstance(first, tuple) and not first):
+            return self._read(0, nsample, None, False)[item]
+        if not isinstance(first, slice):
+            at = self._position(first, 0, nsample)
+            if not (0 if isinstance(first, Time) else -nsample) <= at < nsample:
+                raise IndexError(f"there is no sample {at}: the stream has {nsample}")
+            return self._read(at % nsample, 1, None, False)[(0, *rest)]
+        # A time before the start is no index from the end.
+        start, stop = (
+            bound
+            if bound is None
+            else max(
+                self._position(bound, 0, nsample), 0 if isinstance(bound, Time) else -nsample - 1
+            )
+            for bound in (first.start, first.stop)
+        )
+        wanted = range(nsample)[
+            start : stop : None if first.step is None else self._samples(first.step)
+        ]
+        reader = self
+        if (
+            rest
+            and len(wanted) > self._piece_nsample
+            and np.broadcast_to(0, self.shape[1:])[tuple(rest)].size
+        ):
+            reader = self._narrowed(tuple(rest)) or self
+        data = reader._read_every(wanted if wanted.step > 0 else wanted[::-1])
+        return data[
+            (slice(None, None, 1 if wanted.step > 0 else -1), *(rest if reader is self else ()))
+        ]
+
+    def _narrowed(self, subset: tuple[Any, ...]) -> Self | None:
+        """A reader on the same file that decodes only a part of each sample."""
+        narrow, selection = copy.copy(self), self._selection.narrowed(self._layout, subset)
+        if selection is None:
+            return None
+        narrow._selection = selection
+        return narrow
+
+    def _detached(self) -> Self:
+        """A reader on the same file that stays open when this one is closed."""
+        self._check_open()
+        return copy.copy(self)
+
+    def _read_every(self, wanted: range) -> np.ndarray:
+        if wanted.step == 1:
+            return self._read(wanted.start, len(wanted), None, False)
+        self._check_open()
+        out, damage = allocate((len(wanted), *self._selection.shape), self.dtype), Damage()
+        batch = max(self._piece_nsample // wanted.step, 1)
+        for done in range(0, len(wanted), batch):
+            part = wanted[done : done + batch]
+            piece = np.empty((part[-1] + 1 - part[0], *self._selection.shape), self.dtype)
+            damage.add(self._decoder.read(part[0], piece, None))
+            out[done : done + batch] = piece[:: wanted.step]
+        self._report(damage)
+        return out
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[:], dtype)
+
+    @cached_property
+    def _decoder(self) -> Decoder:
+        return Decoder(self._stream, self._selection, self._fill_value)
+
+    @property
+    def _piece_nsample(self) -> int:
+        return max(_PIECE_NVALUE // math.prod(self._selection.shape), 1)
+
+    def _read(
+        self,
+        start: int,
+        count: int,
+        out: np.ndarray | None,
+        masked: bool,
+        tally: Damage | None = None,
+    ) -> np.ndarray:
+        """Decode samples; damage is added to ``tally`` if there is one, and else reported."""
+        self._check_open()
+        shape = (count, *self._selection.shape)
+        data = allocate(shape, self.dtype, masked) if out is None else out
+        out_has_mask = isinstance(out, np.ndarray) and hasattr(out, "mask")
+        if out_has_mask:  # NumPy's masked array, or astropy's
+            data = getattr(out, "unmasked", np.ma.getdata(data))
+        mask = np.zeros(shape, bool) if masked or out_has_mask else None
+        nworker = (
+            min(self._workers, data.size // _WORKER_NVALUE) if isinstance(data, np.ndarray) else 1
+        )
+        if nworker < 2:
+            damage = self._fill(start, data, mask)
+        else:
+            edges = [count * i // nworker for i in range(nworker + 1)]
+            parts = [slice(edges[i], edges[i + 1]) for i in range(nworker)]
+            damage, *others = in_threads(
+                lambda part: self._fill(
+                    start + part.start, data[part], None if mask is None else mask[part]
+                ),
+                parts,
+            )
+            for other in others:
+                damage.add(other)
+        if tally is None:
+            self._report(damage)
+        else:
+            tally.add(damage)
+        if out_has_mask:
+            return _with_mask(out, mask)
+        if mask is not None:
+            return np.ma.MaskedArray(data, mask, fill_value=self._fill_value)
+        return data if out is None else out
+
+    def _fill(self, start: int, out: np.ndarray, mask: np.ndarray | None) -> Damage:
+        if (
+            isinstance(out, np.ndarray)
+            and out.dtype == self.dtype
+            and out.flags.c_contiguous
+            and out.flags.aligned
+        ):
+            return self._decoder.read(start, out, mask)
+        damage = Damage()
+        for done in range(0, len(out), self._piece_nsample):
+            part = slice(done, min(done + self._piece_nsample, len(out)))
+            piece = np.empty((part.stop - done, *self._selection.shape), self.dtype)
+            damage.add(
+                self._decoder.read(start + done, piece, None if mask is None else mask[part])
+            )
+            out[part] = piece
+        return damage
+
+    def _report(self, damage: Damage) -> None:
+        if not damage.missing:
+            damage.repairs.discard(SAMPLED)  # it was another lane that lacked frames
+        if not self.verify or not (damage.missing or damage.flagged or damage.repairs):
+            return
+        parts, offset = sorted(damage.repairs), None
+        if damage.flagged:
+            parts.insert(0, f"{damage.flagged} samples in frames flagged as invalid read as fill")
+        if (first := damage.first_missing) is not None:
+            offset = self._stream.locator.place(first)
+            near = "" if offset is None else f", near byte {self._stream.source.place(offset)[1]}"
+            where = f"the first is sample {first} at {isot(self._instant(first))}{near}"
+            parts.insert(0, f"{damage.missing} samples are missing and read as fill ({where})")
+        # A flag is the format working as designed, so it is no reason to refuse the file.
+        is_damage = bool(damage.missing or damage.repairs)
+        if is_damage or self.verify == "fix":
+            self._tell_user(
+                Note(f"{'; '.join(parts)}; vlbio.check gives the details", is_damage), offset
+            )
+
+    def plot(self, **options: Any) -> Any:
+        """Draw a quick look: bandpasses, a dynamic spectrum and a histogram of the levels.
+
+        Parameters
+        ----------
+        **options
+            ``nfft``, the length of the transforms; ``ntime``, the places in the stream that are
+            sampled; ``figure``, an empty one to draw in, such as pyplot's; and ``progress``,
+            which is called with the places done and their total.
+
+        Returns
+        -------
+        `matplotlib.figure.Figure`
+        """
+        return import_module("vlbio.interop.plot").quick_look(self, **options)
+
+    def to_dask(self, chunks: Any = None, *, masked: bool = False) -> Any:
+        """Return the stream as a lazy Dask array, in chunks of whole frames.
+
+        Parameters
+        ----------
+        chunks : int or `~astropy.units.Quantity`, optional
+            About how long a chunk should be; by default what Dask's ``array.chunk-size`` allows.
+        masked : bool
+            Make the chunks masked arrays.
+        """
+        return import_module("vlbio.interop.dask").to_dask(self, chunks, masked)
+
+    def to_xarray(self) -> Any:
+        """Return the stream as a lazy `xarray.DataArray`, with its labels as coordinates."""
+        require("xarray", "xarray")
+        return import_module("vlbio.interop.xarray").to_xarray(self)
+
+    def close(self) -> None:
+        """Close the stream, and the files that it opened itself."""
+        super().close()
+        self._stream.source.close()
+        vars(self).pop("_decoder", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        cached = ("_decoder", "start_time", "stop_time", "sample_rate", "sample_shape")
+        return {key: value for key, value in vars(self).items() if key not in cached}
+
+    def __repr__(self) -> str:
+        return self.info._as_text(f"<{type(self).__name__} at sample {self.offset}>")
+
+    def _repr_html_(self) -> str:
+        return as_html(type(self).__name__, self.info._rows())

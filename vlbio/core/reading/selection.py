@@ -1,0 +1,153 @@
+"""Which part of each sample is read: by label, then ``squeeze``, then ``subset``."""
+
+import copy
+import operator
+from typing import Any
+
+import numpy as np
+
+from ..display import brief
+from ..model.layout import Layout
+
+
+def positions(axis: str, labels: np.ndarray, wanted: Any) -> np.ndarray:
+    """Return where some labels are on an axis."""
+    if isinstance(wanted, slice):
+        raise TypeError(f"{axis}= takes labels, not a slice; use a range, or subset= for positions")
+    items = np.asarray(wanted)
+    if items.ndim == labels.ndim - 1:
+        items = items[None]
+    if items.ndim != labels.ndim or not items.size:
+        raise ValueError(
+            f"{axis}={wanted!r} is neither a label nor a list of them; the file has {brief(labels)}"
+        )
+    key = tuple if labels.ndim > 1 else lambda label: label
+    places = {key(label): i for i, label in enumerate(labels.tolist())}
+    absent = [key(item) for item in items.tolist() if key(item) not in places]
+    if absent:
+        present = brief(labels) if len(labels) > 64 else ", ".join(str(label) for label in places)
+        raise ValueError(
+            f"there is no {axis} {', '.join(map(repr, absent[:8]))}; the file has {present}"
+        )
+    return np.array([places[key(item)] for item in items.tolist()])
+
+
+def _in_order_of_use(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values by first appearance, and where each value is among them."""
+    distinct, first, inverse = np.unique(values, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return distinct[order], np.argsort(order)[inverse]
+
+
+class Selection:
+    """The lanes and values to decode, and the axes that result.
+
+    The decoder makes a *cover*: the same ``values`` from each of ``lanes``.  Nearly always that
+    is the selection; where it is not, ``columns`` picks the selection from it.
+    """
+
+    def __init__(self, layout: Layout, labels: dict[str, Any], squeeze: bool, subset: Any) -> None:
+        self.index = {
+            axis: positions(axis, known, labels[axis])
+            if labels.get(axis) is not None
+            else np.arange(len(known))
+            for axis, known in layout.coords.items()
+        }
+        self.dims = tuple(
+            axis for axis, index in self.index.items() if len(index) > 1 or not squeeze
+        )
+        self._scattered: np.ndarray | None = None
+        self._apply(subset if isinstance(subset, tuple) else (subset,))
+        self._cover(layout)
+
+    def narrowed(self, layout: Layout, subset: tuple[Any, ...]) -> "Selection | None":
+        """Return this with a further subset; `None` if that would not keep the axes apart."""
+        if self._scattered is not None:
+            return None
+        narrow = copy.copy(self)
+        narrow.index = dict(self.index)
+        narrow._apply(subset)
+        if narrow._scattered is not None:
+            return None
+        narrow._cover(layout)
+        return narrow
+
+    def _apply(self, subset: tuple[Any, ...]) -> None:
+        shape = tuple(len(self.index[axis]) for axis in self.dims)
+        try:
+            self.shape: tuple[int, ...] = np.broadcast_to(0, shape)[subset].shape
+        except IndexError as error:
+            raise IndexError(
+                f"subset={subset!r} does not fit samples of shape {shape}: {error}"
+            ) from None
+        if 0 in self.shape:
+            raise IndexError(f"subset={subset!r} leaves nothing of samples of shape {shape}")
+        dots = [i for i, item in enumerate(subset) if item is Ellipsis]
+        if dots:
+            subset = (
+                subset[: dots[0]]
+                + (slice(None),) * (len(shape) - len(subset) + 1)
+                + subset[dots[0] + 1 :]
+            )
+        fancy = [i for i, item in enumerate(subset) if not isinstance(item, slice)]
+        arrays = [i for i in fancy if np.ndim(subset[i])]
+        separable = all(item is not None and np.ndim(item) < 2 for item in subset) and (
+            not arrays or (len(arrays) == 1 and fancy[-1] - fancy[0] == len(fancy) - 1)
+        )
+        if not separable:
+            self._scattered = np.arange(np.prod(shape, dtype=int)).reshape(shape)[subset].ravel()
+            self.dims = tuple(f"axis{i}" for i in range(len(self.shape)))
+            return
+        dropped = []
+        for axis, item in zip(self.dims, subset, strict=False):
+            if not isinstance(item, slice) and not np.ndim(item):
+                item = [operator.index(item)]
+                dropped.append(axis)
+            self.index[axis] = self.index[axis][
+                item if isinstance(item, slice) else np.asarray(item)
+            ]
+        self.dims = tuple(axis for axis in self.dims if axis not in dropped)
+
+    def _cover(self, layout: Layout) -> None:
+        self.coords = {axis: layout.coords[axis][index] for axis, index in self.index.items()}
+        index, inner_shape = list(self.index.values()), layout.coding.sample_shape
+        nouter = layout.lanes.ndim
+        outer, inner, self.columns = index[:nouter], index[len(index) - len(inner_shape) :], None
+        if nouter + len(inner_shape) > len(index):
+            block, within = np.divmod(outer[-1], inner_shape[0])
+            (outer[-1], block), (inner[0], within) = (
+                _in_order_of_use(block),
+                _in_order_of_use(within),
+            )
+            along, length = block * len(inner[0]) + within, len(outer[-1]) * len(inner[0])
+            if not np.array_equal(along, np.arange(length)):
+                shape = [*map(len, outer[:-1]), length, *map(len, inner[1:])]
+                axes = [along if i == nouter - 1 else np.arange(n) for i, n in enumerate(shape)]
+                self.columns = np.ravel_multi_index(np.ix_(*axes), shape).ravel()
+        if self._scattered is not None:
+            self.columns = (
+                self._scattered if self.columns is None else self.columns[self._scattered]
+            )
+        self.lanes = layout.lanes[np.ix_(*outer)].ravel()
+        self.values = (
+            np.ravel_multi_index(np.ix_(*inner), inner_shape).ravel() if inner else np.zeros(1, int)
+        )
+
+    def of(self, array: Any) -> Any:
+        """Return the selected part of an array that broadcasts to a sample; it still does."""
+        if array is None:
+            return None
+        array = np.asanyarray(array)
+        array = array.reshape((1,) * (len(self.index) - array.ndim) + array.shape)
+        for axis, index in enumerate(self.index.values()):
+            if array.shape[axis] > 1:
+                array = array.take(index, axis=axis)
+        if self._scattered is not None:
+            whole = np.broadcast_to(
+                array, [len(index) for index in self.index.values()], subok=True
+            )
+            return whole.ravel()[self._scattered].reshape(self.shape)
+        shape = [n for axis, n in zip(self.index, array.shape, strict=True) if axis in self.dims]
+        while shape[:1] == [1]:
+            del shape[0]
+        return array.reshape(shape)

@@ -1,0 +1,106 @@
+"""The kinds of frame that a file has, and how they are discovered."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model.hooks import FramedHooks
+from ..model.kinds import Identity, Kind
+from ..storage.window import LARGE_FRAME, Window
+
+Identify = Callable[[np.ndarray, Kind], Identity]
+
+MAX_FRAME_NBYTES = 1 << 28
+MAX_KINDS = 32
+MAX_PREFIX = 256
+DISCOVERY_NBYTES = 96 << 10
+_MAX_PROPOSALS = 128
+
+
+def discover_kinds(
+    parser: FramedHooks,
+    identify: Identify,
+    known: list[Kind],
+    window: Window,
+    begin: int,
+    nbytes: int,
+) -> list[Kind]:
+    """Return the kinds seen in ``nbytes`` from ``begin`` that are not yet known."""
+    found = _candidates(parser, identify, known, window, begin, nbytes)
+    if not found:
+        return []
+
+    # Bytes in the midst of real frames can look like a series of headers too.
+    start = min(int(offsets[0]) for offsets in found.values())
+    taken = [(kind, _sightings(window, kind, max(start - kind.nbytes, 0))) for kind in known]
+    for kind in sorted(found, key=lambda kind: -len(found[kind]) * kind.nbytes):
+        inside = np.zeros(len(found[kind]), bool)
+        for other, offsets in taken:
+            if other.pattern == kind.pattern:
+                continue
+            before = np.searchsorted(offsets, found[kind] + kind.header_nbytes)
+            inside |= found[kind] < np.append(0, offsets + other.nbytes)[before]
+        if inside.mean() < 0.5 and len(taken) < MAX_KINDS:
+            taken.append((kind, found[kind]))
+    starts = np.unique(np.concatenate([offsets for _, offsets in taken]))
+    return [
+        dataclasses.replace(kind, prefix=_prefix(kind, offsets, starts), anchor=int(offsets[0]))
+        for kind, offsets in taken[len(known) :]
+    ]
+
+
+def _candidates(
+    parser: FramedHooks,
+    identify: Identify,
+    known: list[Kind],
+    window: Window,
+    begin: int,
+    nbytes: int,
+) -> dict[Kind, np.ndarray]:
+    """The new kinds that the parser proposes and the bytes bear out, with where they are."""
+    found: dict[Kind, np.ndarray] = {}
+    tried = {(kind.nbytes, kind.pattern) for kind in known}
+    for start, kind in parser.propose(window, begin, nbytes):
+        if len(tried) > _MAX_PROPOSALS:
+            break
+        room = min(MAX_FRAME_NBYTES, window.source.size - start)
+        if (
+            kind.nbytes,
+            kind.pattern,
+        ) in tried or not kind.header_nbytes + 8 <= kind.nbytes <= room:
+            continue
+        offsets = _sightings(window, kind, start)
+        whole = offsets[offsets + kind.nbytes <= window.source.size]
+        tried.add((kind.nbytes, kind.pattern))
+        identity = identify(whole, kind)
+        if parser.is_convincing(kind, offsets, identity, window.source.size):
+            found[kind] = offsets
+            if start == begin and len(offsets) > 3 and (np.diff(offsets) == kind.nbytes).all():
+                break
+    return found
+
+
+def _sightings(window: Window, kind: Kind, start: int) -> np.ndarray:
+    """Where a kind's pattern is, in the first few frames' worth of bytes from ``start``."""
+    if kind.nbytes < LARGE_FRAME:
+        return window.search(kind.pattern, start, start + max(DISCOVERY_NBYTES, 5 * kind.nbytes))
+    found = [start]
+    while len(found) < 4:
+        end = found[-1] + kind.nbytes
+        after = window.search(kind.pattern, end, end + MAX_PREFIX + 1)
+        if not len(after):
+            break
+        found.append(int(after[0]))
+    return np.array(found)
+
+
+def _prefix(kind: Kind, offsets: np.ndarray, starts: np.ndarray) -> int:
+    """The number of bytes, if it is constant and small, between a kind's frames and the next."""
+    after = np.searchsorted(starts, offsets + kind.nbytes)
+    seen = after < len(starts)
+    gaps, counts = np.unique(starts[after[seen]] - offsets[seen] - kind.nbytes, return_counts=True)
+    if not len(gaps) or gaps[0] == 0 or 2 * counts.max() <= counts.sum():
+        return 0
+    gap = int(gaps[counts.argmax()])
+    return gap if gap <= MAX_PREFIX else 0

@@ -1,0 +1,228 @@
+"""From bytes to a table of the whole frames in them."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.fields import Columns
+from ..model.hooks import FramedHooks
+from ..model.kinds import Identity, Kind
+from ..model.tables import SPOILED, Frames
+from ..storage.source import Scratch, Source
+from ..storage.window import LARGE_FRAME, Window
+from .discovery import MAX_FRAME_NBYTES, discover_kinds
+
+_FILL = bytes.fromhex("44332211") * 3
+_FILL_WORDS = np.frombuffer(b"".join(_FILL[i : i + 8] for i in range(4)), np.uint64)
+_ZEROS = 16  # bytes on either side of a frame's end that show it to lie in a zeroed region
+
+
+class Scanner:
+    """Finds frames.  Once the kinds are known, what it finds depends on the bytes alone."""
+
+    evenly_spaced = True
+    """Whether the frames of a clean file lie at regular offsets."""
+
+    def __init__(self, parser: FramedHooks, source: Source) -> None:
+        self.parser, self.source = parser, source
+        self.kinds: list[Kind] = []
+        self._scratch = Scratch()
+
+    @property
+    def stride(self) -> int:
+        """The size of the largest frames."""
+        return max((kind.stride for kind in self.kinds), default=0)
+
+    def header_at(self, offset: int, kind: Kind) -> Any:
+        """Return the header of the frame at an offset."""
+        return self.parser.read_header(self.source, offset, kind)
+
+    def scan(self, begin: int, end: int, discover: int = 0) -> Frames:
+        """Return the whole frames that start from ``begin`` to ``end``.
+
+        Where no known kind explains the bytes, ``discover`` of them are searched for others.
+        """
+        begin, end = max(begin, 0), min(end, self.source.size)
+        frames, window = self._scan(begin, end)
+        if discover:
+            after = np.append(begin + (self.stride if begin else 0), frames.end)
+            sizes = np.append(frames.begin, end) - after
+            for hole in np.argsort(-sizes, kind="stable")[:3]:
+                start = int(after[hole]) if len(frames) else begin
+                if sizes[hole] > self.parser.header_class.size and self._discover(
+                    window, start, discover
+                ):
+                    return self.scan(begin, end, discover)
+        return frames
+
+    def _discover(self, window: Window, begin: int, nbytes: int) -> bool:
+        def identify(offsets: np.ndarray, kind: Kind) -> Identity:
+            return self.inspect_at(window, offsets, kind)[0]
+
+        fresh = discover_kinds(self.parser, identify, self.kinds, window, begin, nbytes)
+        self.kinds += fresh
+        return bool(fresh)
+
+    def _scan(self, begin: int, end: int) -> tuple[Frames, Window]:
+        # One frame before shows which candidates lie inside it; one after, which frames are cut.
+        low, high = max(begin - self.stride, 0), end + self.stride + 1
+        reach = high + max((len(kind.pattern.mask) for kind in self.kinds), default=0) + _ZEROS
+        window = Window(
+            self.source, low, reach, self._scratch if self.stride < LARGE_FRAME else None
+        )
+        if not self.kinds:
+            return Frames.join([]), window
+        offsets, kinds, linked = self._in_step(window, low, high) or self._anywhere(
+            window, low, high
+        )
+        sizes = np.array([kind.nbytes for kind in self.kinds])[kinds]
+        keep = (offsets >= begin) & (offsets < end) & (offsets + sizes <= self.source.size)
+        tables = [
+            self._table(window, number, offsets[chosen], linked[chosen])
+            for number in range(len(self.kinds))
+            if (chosen := keep & (kinds == number)).any()
+        ]
+        frames = Frames.join(tables)
+        if len(tables) > 1:
+            frames = frames[np.argsort(frames.begin)]
+        if self.source.seams:
+            frames = frames[~self._spliced(frames)]
+        return frames, window
+
+    def _in_step(self, window: Window, low: int, high: int) -> tuple[np.ndarray, ...] | None:
+        """The usual case: frames of one kind, each right after the last."""
+        for number, kind in enumerate(self.kinds):
+            last = min(high, self.source.size - kind.pattern.nbytes + 1)
+            for guess in (True, False):
+                found = (
+                    [kind.anchor] if guess else window.search(kind.pattern, low, low + kind.stride)
+                )
+                if len(found):
+                    offsets = np.arange(low + (found[0] - low) % kind.stride, last, kind.stride)
+                    if kind.pattern.matches(window.rows(offsets, kind.pattern.nbytes)).all():
+                        linked = offsets + kind.stride < last
+                        # Without a header after it, only a search can tell if the last is whole.
+                        ends = offsets[-1:] + kind.nbytes
+                        if last == high or (len(ends) and ends[0] == self.source.size):
+                            return offsets, np.full(len(offsets), number), linked
+                        return None
+        return None
+
+    def _anywhere(self, window: Window, low: int, high: int) -> tuple[np.ndarray, ...]:
+        """Try every byte, and settle between candidates that overlap."""
+        found = [window.search(kind.pattern, low, high) for kind in self.kinds]
+        offsets = np.concatenate(found)
+        order = np.argsort(offsets, kind="stable")
+        offsets = offsets[order]
+        kinds = np.repeat(np.arange(len(found)), [len(one) for one in found])[order]
+        ends = offsets + np.array([kind.nbytes for kind in self.kinds])[kinds]
+        nexts = offsets + np.array([kind.stride for kind in self.kinds])[kinds]
+        foreign = [window.search(mark, low, high) for mark in self.parser.foreign_marks]
+        starts = np.unique(np.concatenate([offsets, *foreign]))
+        linked = np.isin(nexts, starts) | (ends == self.source.size)
+        # A frame with no header right after it, but one inside it, was cut short.
+        following = np.append(starts, np.iinfo(np.int64).max)[
+            np.searchsorted(starts, offsets, "right")
+        ]
+        keep = linked | (following >= ends)
+        chosen = np.flatnonzero(keep)
+        if (offsets[chosen[1:]] < ends[chosen[:-1]]).any():
+            previous, usual = chosen[0], np.bincount(kinds[linked], minlength=1).argmax()
+            for i in chosen[1:].tolist():
+                if offsets[i] >= ends[previous]:
+                    previous, usual = i, kinds[previous] if linked[previous] else usual
+                elif linked[i] and (ends[i] <= ends[previous] or not linked[previous]):
+                    keep[previous], previous = False, i  # a wrong length that swallows good frames
+                elif offsets[i] == offsets[previous] and not linked[previous] and kinds[i] == usual:
+                    keep[previous], previous = False, i  # headers that do not give their size
+                else:
+                    keep[i] = False
+        return offsets[keep], kinds[keep], linked[keep]
+
+    def _table(
+        self, window: Window, number: int, offsets: np.ndarray, linked: np.ndarray
+    ) -> Frames:
+        kind = self.kinds[number]
+        identity, flag = self.inspect_at(window, offsets, kind)
+        if not linked.all():
+            loose = np.flatnonzero(~linked & (offsets + kind.nbytes + _ZEROS <= self.source.size))
+            around = window.rows(offsets[loose] + max(kind.nbytes - _ZEROS, 0), 2 * _ZEROS)
+            flag[loose[~around.any(axis=1)]] = SPOILED
+        time, lane, step, setup, state, kinds = (
+            column if isinstance(column, np.ndarray) else np.full(len(offsets), column)
+            for column in (*identity[:5], number)
+        )
+        frames = Frames(offsets, offsets + kind.stride, kinds, time, lane, step, setup, state, flag)
+        return frames if identity.sane is True else frames[identity.sane]
+
+    def fill_points(self, kind: Kind) -> np.ndarray:
+        """Return where in a frame, besides just after the header, to look for the fill pattern."""
+        spacing = self.parser.fill_spacing or kind.nbytes
+        return np.arange(kind.nbytes - 8, kind.header_nbytes - 1, -spacing)[::-1]
+
+    def inspect_at(
+        self, window: Window, offsets: np.ndarray, kind: Kind
+    ) -> tuple[Identity, np.ndarray]:
+        """As `inspect`, for the frames at some offsets."""
+        heads = window.rows(offsets, kind.header_nbytes + 8)
+        return self.inspect(
+            heads, window.rows((offsets[:, None] + self.fill_points(kind)).ravel(), 8), kind
+        )
+
+    def inspect(
+        self, heads: np.ndarray, tails: np.ndarray, kind: Kind
+    ) -> tuple[Identity, np.ndarray]:
+        """Return what headers say, and the frames' flags.
+
+        ``heads`` has each header with 8 bytes more, and ``tails`` 8 bytes from each of the
+        frames' `fill_points`.
+        """
+        identity = self.parser.identify(Columns(self.parser.header_class.fields, heads), kind)
+        flag = np.zeros(len(heads), np.int64)
+        flag += identity.marked
+        # Recorders write this pattern over data that never came; it can begin in mid-frame.
+        if _FILL[:4] in heads.tobytes() or _FILL[:4] in tails.tobytes():
+            for edge in heads[:, kind.header_nbytes :], tails:
+                filled = edge.view(np.uint64) == _FILL_WORDS
+                flag[filled.reshape(len(flag), -1).any(axis=1)] = SPOILED
+        return identity, flag
+
+    def time_at(self, offset: int, kind: Kind) -> np.ndarray:
+        """Return the time in a header, even if its frame is cut off; nothing if there is none."""
+        window, offsets = Window(self.source, 0, 0, None), np.array([offset])
+        if offset + kind.header_nbytes > self.source.size or not kind.pattern.matches(
+            window.rows(offsets, kind.pattern.nbytes)
+        ):
+            return offsets[:0]
+        identity = self.inspect_at(window, offsets, kind)[0]
+        return np.asarray(identity.time[np.broadcast_to(identity.sane, 1)])
+
+    def _spliced(self, frames: Frames) -> np.ndarray:
+        """Which frames take their end from a file that does not follow on from their start."""
+        seams = np.array([*self.source.seams, self.source.size + MAX_FRAME_NBYTES])
+        ends = frames.begin + np.array([kind.nbytes for kind in self.kinds])[frames.kind]
+        spliced = seams[np.searchsorted(seams, frames.begin, "right")] < ends
+        for i in np.flatnonzero(spliced).tolist():
+            spliced[i] = ends[i] != self.source.size and not self._continues(frames[i : i + 1])
+        return spliced
+
+    def _continues(self, frame: Frames) -> bool:
+        """Whether what comes after a frame is what should: the next lane or the next time."""
+        kind, begin = self.kinds[frame.kind[0]], int(frame.begin[0])
+        window = Window(self.source, 0, 0, None)
+        if not kind.pattern.matches(window.rows(frame.end, kind.pattern.nbytes)).all():
+            return False
+        # A lane's next frame tells most surely; look for it among a bounded number.
+        for count in (2, 16, 1024):
+            stop = min(self.source.size - kind.nbytes, begin + count * kind.stride)
+            offsets = np.arange(begin, stop + 1, kind.stride)
+            offsets = offsets[kind.pattern.matches(window.rows(offsets, kind.pattern.nbytes))]
+            identity, _ = self.inspect_at(window, offsets, kind)
+            times = identity.time[np.broadcast_to(identity.lane, offsets.shape) == frame.lane[0]]
+            if len(times) > (1 if frame.step[0] or count > 16 else 3):
+                return self.parser.follows(times, int(frame.step[0]))
+        # The lane ends here; then the others must not be more than a step further.
+        later = np.unique(np.append(frame.time, identity.time[identity.time > frame.time[0]]))
+        return len(later) == 1 or (
+            len(later) == 2 and self.parser.follows(later, int(frame.step[0]))
+        )

@@ -1,0 +1,1 @@
+"""Bytes by position: from files, series and URLs, and to files."""

@@ -1,0 +1,129 @@
+"""The names that a writer uses, and what becomes of the files that have them already."""
+
+import itertools
+import os
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from ..errors import plural, warn
+from .names import COUNTERS, Template, as_path, is_list, words_and_numbers
+from .source import Source
+
+
+class Varying(NamedTuple):
+    """The header fields that differ between the files of a series, and so can name them."""
+
+    positions: tuple[str, ...] = ()
+    """Those that count from the start of the series."""
+    clocks: tuple[str, ...] = ()
+    """Those that give the date, which other scans have too."""
+
+
+class Destination:
+    """One path, a list of them, or a template.
+
+    ``fields`` are what a template may use.  No file of ``spared`` is ever replaced.  Others are,
+    unless ``overwrite`` is false; only if it is true are any removed.
+    """
+
+    def __init__(
+        self,
+        name: Any,
+        fields: Mapping[str, Any],
+        varying: Varying,
+        spared: Source | None = None,
+        overwrite: bool | None = None,
+    ) -> None:
+        self._varying, self._spared, self._overwrite = varying, spared, overwrite
+        self._paths = [as_path(one) for one in (name if is_list(name) else [name])]
+        if url := next((path for path in self._paths if "://" in path), None):
+            raise ValueError(f"cannot write to the URL {url}; pass a file object from fsspec.open")
+        self._template = None if is_list(name) else _template_of(self._paths[0], fields)
+        self.is_series = is_list(name) or self._template is not None
+        self._folder = os.getcwd()  # the series must not follow a change of directory
+        self.first = self.name(0, fields)
+        self._claimed: set[str] = set()
+        self._old = self._old_series(fields)
+        for path in self.first, *(() if self._is_dated else self._old):
+            self._check(path)
+
+    def name(self, number: int, fields: Mapping[str, Any]) -> str:
+        """Return the name of a file of the series."""
+        if self._template is not None:
+            return self._template.fill({**fields, **dict.fromkeys(COUNTERS, number)})
+        if number >= len(self._paths):
+            raise OSError(f"all {len(self._paths)} names in the list are used up")
+        return self._paths[number]
+
+    def claim(self, name: str) -> str:
+        """Return the full path of a name, or raise if it may not be written."""
+        if name in self._claimed:
+            raise ValueError(f"the series has {name} a second time; put {{file_nr}} in its name")
+        self._check(name)
+        self._claimed.add(name)
+        return os.path.join(self._folder, name)
+
+    def _check(self, name: str) -> None:
+        path = os.path.join(self._folder, name)
+        if not os.path.lexists(path):
+            return
+        if self._spared is not None and self._spared.reads(path):
+            raise ValueError(
+                f"{name} is the input, which is never overwritten; to overwrite it, write under "
+                "another name first"
+            )
+        if self._overwrite is False:
+            raise FileExistsError(f"{name} exists; overwrite=True replaces it")
+
+    def _uses(self, fields: Collection[str]) -> bool:
+        used = () if self._template is None else self._template.fields
+        return any(field.lower() in fields for field in used)
+
+    @property
+    def _is_dated(self) -> bool:
+        return self._uses(self._varying.clocks)
+
+    def _old_series(self, fields: Mapping[str, Any]) -> list[str]:
+        """The files of a series that this one writes over, from its first name on."""
+        if self._template is None:
+            return [path for path in self._paths if os.path.isfile(path)]
+        is_numbered = self._uses(COUNTERS) and not self._is_dated
+        if not (is_numbered or os.path.lexists(self.first)):
+            return []
+        changing = (*COUNTERS, *self._varying.positions, *self._varying.clocks)
+        fixed = {key: value for key, value in fields.items() if key not in changing}
+        first = words_and_numbers(self.first)[1]
+        members = self._template.existing(fixed, changing)
+        return [path for path in members if words_and_numbers(path)[1] >= first]
+
+    def clear_tail(self) -> None:
+        """Keep what is left of a longer series from reading as the end of this one."""
+        tail = sorted(set(self._old) - self._claimed, key=words_and_numbers)
+        self._old = []
+        if not tail:
+            return
+        which = f"{plural(len(tail), 'older file')} of this series, from {tail[0]} on"
+        if self._is_dated:
+            warn(f"left {which}: they may be other scans, but the template reads them too")
+            return
+        for name in tail:
+            path = os.path.join(self._folder, name)
+            if self._overwrite:
+                os.remove(path)
+            else:
+                spares = (f"{path}.old{number or ''}" for number in itertools.count())
+                os.rename(path, next(spare for spare in spares if not os.path.lexists(spare)))
+        if not self._overwrite:
+            warn(f"added .old to the names of {which}; overwrite=True removes them instead")
+
+
+def _template_of(path: str, fields: Mapping[str, Any]) -> Template | None:
+    template = Template.of(path)
+    if template is None:
+        return None
+    unknown = {field for field in template.fields if field.lower() not in (*COUNTERS, *fields)}
+    if unknown == template.fields:
+        return None  # the braces are just letters
+    if unknown:
+        raise ValueError(f"the template {path} has the unknown fields {sorted(unknown)}")
+    return template

@@ -1,0 +1,111 @@
+"""Headers that give a band by its centre and its width, as those of pulsar instruments do."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from ..model.frame import Frame
+from .wishes import Wishes
+
+
+class PolChanFrame(Frame):
+    """A frame whose samples are by polarization and channel."""
+
+    @classmethod
+    def _implied(cls, data: np.ndarray, values: dict[str, Any]) -> dict[str, Any]:
+        npol, nchan = (*data.shape[1:], 1, 1)[:2]
+        return {
+            "npol": npol,
+            "nchan": nchan,
+            "complex_data": data.dtype.kind == "c",
+            "samples_per_frame": len(data),
+        }
+
+
+def channel_sky(centre: Any, width: Any, nchan: int, complex_data: bool) -> dict[str, Any]:
+    """Return a layout's sky, from a centre and a signed width in MHz, if both are numbers."""
+    if not (isinstance(centre, float) and isinstance(width, float) and width):
+        return {}
+    within = np.arange(nchan) + (0.5 if complex_data else 0)
+    return {
+        "frequency": (centre + width * (within / nchan - 0.5)) * u.MHz,
+        "sideband": np.array(1 if width > 0 else -1),
+    }
+
+
+def band_of(
+    wishes: Wishes, shape: tuple[int, int], rate: Fraction, complex_data: bool
+) -> tuple[float | None, float | None]:
+    """Undo `channel_sky` for a writer's options; `None` for what a template or nothing says."""
+    if isinstance(wishes.options.get("sideband"), bool):
+        wishes.options["sideband"] = 1 if wishes.options["sideband"] else -1
+    asked = "frequency" in wishes.options
+    if wishes.same_format and not asked and "sideband" not in wishes.options:
+        like = wishes.like
+        if np.array_equal(like.coords["chan"], np.arange(like.header0.nchan)) and (
+            shape[1],
+            rate,
+        ) == (like.header0.nchan, like._layout.sample_rate):
+            return None, None  # the header's own keys still hold
+    frequency, sideband = wishes.sky("frequency", shape), wishes.sky("sideband", shape)
+    nchan = shape[1]
+    step = (
+        float(rate)
+        / (1e6 if complex_data else 2e6)
+        * (1 if sideband is None else int(np.sign(sideband.flat[0])))
+    )
+    if frequency is None and sideband is None and wishes.header is None:
+        return None, nchan * float(rate) / (1e6 if complex_data else 2e6)
+    if frequency is None:
+        return None, None if sideband is None else nchan * step
+    values = frequency.to_value(u.MHz)
+    if nchan > 1 and asked and np.ptp(values) == 0:
+        return float(values.flat[0]), nchan * step  # one number is the centre of the whole band
+    step = (values[0, -1] - values[0, 0]) / (nchan - 1) if nchan > 1 else step
+    if sideband is not None and (sideband * step < 0).any():
+        raise ValueError(
+            "in this format the order of the channels gives the sideband, so they cannot be "
+            "reversed"
+        )
+    if not np.allclose(values, values[0, 0] + step * np.arange(nchan), rtol=1e-12, atol=0):
+        raise ValueError("this format needs evenly spaced channels, the same in each polarization")
+    return float(values[0, 0] + step * (nchan / 2 - (0.5 if complex_data else 0))), float(
+        nchan * step
+    )
+
+
+def pol_names(basis: Any, npol: int) -> np.ndarray | None:
+    """Return the names of two polarizations, by (pol, 1), if a header gives their basis."""
+    names = {"LIN": ["X", "Y"], "CIR": ["L", "R"]}.get(str(basis).upper()[:3])
+    return np.array(names)[:, None] if names and npol == 2 else None
+
+
+def pol_and_chan(wishes: Wishes) -> tuple[int, int, Any]:
+    """Return a writer's ``npol``, ``nchan``, and basis (LIN, CIRC or `None`)."""
+    like, header = wishes.like, wishes.header
+    if "sample_shape" in wishes.options:
+        wishes.options["npol"], wishes.options["nchan"] = wishes.options.pop("sample_shape")
+    npol, nchan = (1, 1) if header is None else (header.npol, header.nchan)
+    if like is not None:
+        npol = len(like.coords.get("pol", [0]))
+        nchan = int(np.prod(like.sample_shape)) // wishes.options.get("npol", npol)
+        if (
+            like.dims[-2:] != ("pol", "chan")
+            and npol > 1
+            and nchan > 1
+            and "npol" not in wishes.options
+        ):
+            raise ValueError("this format has pol before chan, unlike like=; give npol= and nchan=")
+    npol, nchan = wishes.options.pop("npol", npol), wishes.options.pop("nchan", nchan)
+    if min(npol, nchan) < 1:
+        raise ValueError(f"npol and nchan must be 1 or more; got {npol} and {nchan}")
+    if npol == 2 and np.shape(wishes.options.get("polarization", ())) == (2,):
+        wishes.options["polarization"] = np.reshape(wishes.options["polarization"], (2, 1))
+    names = wishes.sky("polarization", (npol, nchan))
+    return (
+        npol,
+        nchan,
+        None if names is None else {"XY": "LIN", "LR": "CIRC"}.get("".join(names[:, 0])),
+    )

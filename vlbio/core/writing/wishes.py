@@ -1,0 +1,184 @@
+"""What a writer is asked for, from keywords, ``header0=`` and ``like=``, in that order."""
+
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from ..reading.reader import StreamReader
+from ..times import rounded, to_hertz, to_instant, to_seconds
+
+
+def as_array(value: Any) -> np.ndarray:
+    """Return an option as an array; a list of quantities becomes one quantity."""
+    listed = isinstance(value, list | tuple) and any(isinstance(item, u.Quantity) for item in value)
+    return np.asanyarray(u.Quantity(value) if listed else value)
+
+
+class Wishes:
+    """The arguments of a writer.  Taking an option removes it, so that unknown ones are left.
+
+    Attributes
+    ----------
+    like : reader or None
+    header : header or None
+        A copy of ``header0``, else of the first header of ``like`` if that has this format.
+    """
+
+    def __init__(
+        self, header_class: type, like: Any, header0: Any, options: dict[str, Any]
+    ) -> None:
+        self.like: Any = like
+        if like is not None and not isinstance(like, StreamReader):
+            raise TypeError(f"like= takes a vlbio stream reader; got {type(like).__name__}")
+        if header0 is not None and not isinstance(header0, header_class):
+            raise TypeError(
+                f"header0= takes a {header_class.__name__}; got {type(header0).__name__}"
+            )
+        self.options: dict[str, Any] = {
+            key: value for key, value in options.items() if value is not None
+        }
+        self.same_format = like is not None and type(like.header0) is header_class
+        self._header_class, self._from_header0 = header_class, header0 is not None
+        template: Any = (
+            header0 if header0 is not None else self.like.header0 if self.same_format else None
+        )
+        self.header: Any = None if template is None else template.copy()
+
+    def alias(
+        self, key: str, option: str, convert: Callable[[Any], Any] = lambda value: value
+    ) -> None:
+        """Let a raw header field, in either case, stand for the option that sets it."""
+        for name in ({key, key.lower()} - {option}) & set(self.options):
+            value = convert(self.options.pop(name))
+            if np.any(self.options.setdefault(option, value) != value):
+                raise ValueError(f"{name}= contradicts {option}=")
+
+    def _suggest(self, values: dict[str, Any]) -> None:
+        """Add those values that are not `None` as options, before the given ones, which win."""
+        known = {key: value for key, value in values.items() if value is not None}
+        self.options = {**known, **self.options}
+
+    def take(self, key: str, default: Any = None) -> Any:
+        """Return an option, else the attribute of that name of ``header0`` or ``like``."""
+        if key in self.options:
+            return self.options.pop(key)
+        sources = (self.header, self.like) if self._from_header0 else (self.like, self.header)
+        for source in sources:
+            if source is not None and (value := getattr(source, key, None)) is not None:
+                return value
+        return default
+
+    def time(self, of_header: Callable[[Any], Fraction] | None = None) -> Fraction:
+        """Return the start, as seconds elapsed since 1970."""
+        for key in "time", "start_time":
+            if key in self.options:
+                offset = self.options.get("offset") if key == "start_time" else None
+                return to_instant(self.options.pop(key)) + (
+                    0 if offset is None else rounded(to_seconds(offset), 12)
+                )
+        if self._from_header0:
+            return of_header(self.header) if of_header else to_instant(self.header.time)
+        if self.like is None:
+            raise TypeError("give time=, the time of the first sample (or like= or header0=)")
+        return Fraction(self.like._start)
+
+    def rate(self, default: Fraction | None = None) -> Fraction:
+        """Return the sample rate in Hz."""
+        if "sample_rate" not in self.options and self.like is not None and not self._from_header0:
+            return Fraction(self.like._layout.sample_rate)
+        rate = self.take("sample_rate", default)
+        if rate is None:
+            raise TypeError("give sample_rate= (or like=)")
+        return to_hertz(rate)
+
+    def fixed(self, **values: Any) -> None:
+        """Take options for which the format allows just one value."""
+        for key, value in values.items():
+            if self.options.pop(key, value) != value:
+                raise ValueError(f"this format always has {key}={value}")
+
+    def labels(self, axis: str, default: Any = None, first: int = 0) -> np.ndarray:
+        """Return the labels along an axis, from ``axis=``, ``n<axis>=``, ``like`` or a default.
+
+        Where only their number is known, they count from ``first``.
+        """
+        given, count = self.options.pop(axis, None), self.options.pop(f"n{axis}", None)
+        if count is not None and operator.index(count) < 1:
+            raise ValueError(f"n{axis} must be 1 or more; got {count}")
+        if given is None:
+            inherited = self.like.coords.get(axis) if self.like is not None else None
+            for labels in inherited, default:
+                if labels is not None and count in (None, len(labels)):
+                    return np.asarray(labels)
+            if count is None:
+                raise TypeError(f"give {axis}=, the labels, or n{axis}=, their number (or like=)")
+            return np.arange(first, first + count)
+        labels = np.atleast_1d(given)
+        if count not in (None, len(labels)):
+            raise ValueError(f"n{axis}={count} contradicts the {len(labels)} labels of {axis}=")
+        if not labels.size or (labels.ndim == 1 and len(np.unique(labels)) < len(labels)):
+            raise ValueError(f"{axis}= needs distinct labels; got {given!r}")
+        return labels
+
+    def sky(self, key: str, shape: tuple[int, ...]) -> Any:
+        """Return ``frequency``, ``sideband`` or ``polarization`` for each value of a sample."""
+        if key in self.options:
+            value = self.options.pop(key)
+        elif (
+            self.like is not None
+            and not self._from_header0
+            and np.prod(self.like.sample_shape) == np.prod(shape)
+        ):
+            value = getattr(self.like, key)
+            if value is None:
+                return None
+            return np.broadcast_to(value, self.like.sample_shape, subok=True).reshape(shape)
+        else:
+            return None
+        value = as_array(value)
+        if value.ndim > len(shape) or value.size == np.prod(shape):
+            value = value.reshape(shape)
+        try:
+            return np.broadcast_to(value, shape, subok=True)
+        except ValueError:
+            raise ValueError(
+                f"{key}= has shape {value.shape}, which does not fit {shape}"
+            ) from None
+
+    def flat_channels(self, default: int) -> np.ndarray:
+        """Return channel numbers from 0, for a format whose only axis that is."""
+        count = self.options.pop("nchan", None)
+        if count is None:
+            count = default if self.like is None else int(np.prod(self.like.sample_shape))
+        if operator.index(count) < 1:
+            raise ValueError(f"nchan must be 1 or more; got {count}")
+        return np.arange(count)
+
+    def set_aside(self, *keys: str) -> dict[str, Any]:
+        """Take those of some options that were given."""
+        return {key: self.options.pop(key) for key in keys if key in self.options}
+
+    def coding_options(self, header: Any, given: dict[str, Any]) -> dict[str, Any]:
+        """Return ``levels`` and ``encoding``: as given, else as ``like`` was opened with."""
+        if given or not self.same_format or self.like.bps != getattr(header, "bps", self.like.bps):
+            return dict(given)
+        return dict(self.like._parser._given(("levels", "encoding")))
+
+    def new_header(self, **values: Any) -> Any:
+        """Return the header to write: the template or a new one, with the options that are left."""
+        given, self.options = self.options, {}
+        if self.header is None:
+            self.header = self._header_class.fromvalues(**{**given, **values})  # type: ignore[attr-defined]
+        else:
+            self.header.update(**{**given, **values})
+        for key, value in given.items():
+            found = self.header.get(key) if key not in self.header._properties else None
+            if isinstance(value, int) and isinstance(found, int) and found != value:
+                raise ValueError(
+                    f"{key}={value} contradicts the other arguments, which make it {found}"
+                )
+        return self.header

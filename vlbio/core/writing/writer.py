@@ -1,0 +1,375 @@
+"""The stream writer of every format."""
+
+import atexit
+import math
+import operator
+import os
+import sys
+import weakref
+from collections import Counter
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ... import codecs
+from ..display import as_text
+from ..errors import plural, printable, warn
+from ..model.coding import report_encoding, without_ones
+from ..model.frame import Frame
+from ..model.layout import Layout, Slots
+from ..reading.position import Position, named_shape
+from ..storage.destination import Destination, Varying
+from ..storage.sink import Sink
+from ..storage.source import Source, descriptor_of
+from ..times import isot
+from .wishes import Wishes
+
+_BATCH_NVALUE = 1 << 22
+_UNCLOSED: "weakref.WeakSet[StreamWriter]" = weakref.WeakSet()
+
+
+@atexit.register
+def _close_all() -> None:
+    """Finish forgotten writers while the interpreter still can."""
+    for writer in list(_UNCLOSED):
+        writer._close_forgotten()
+
+
+class StreamWriter(Position):
+    """Writes samples, in pieces of any length.
+
+    Parameters
+    ----------
+    name : path, file object, template or list of paths
+        A template has ``{file_nr}`` in it, with any format such as ``{file_nr:04d}``.
+    like : stream reader, optional
+        Gives the shape, labels, rate, start and header fields; other arguments override it.
+    header0 : header, optional
+        Gives the start and header fields.
+    squeeze : bool
+        Drop axes of length 1 from `sample_shape`.  `write` takes data with or without them.
+    file_size : int, optional
+        The most bytes in one file of a series.
+    overwrite : bool, optional
+        By default files are replaced, and any further ones of an older series get ``.old`` added
+        to their names.  `True` removes those instead, and `False` refuses to replace anything.
+        A file that ``like`` reads is never touched.
+    **options
+        ``time``, ``sample_rate``, labels or counts for the axes, and the format's header fields.
+    """
+
+    frame_class: ClassVar[type[Frame]]
+    """The format's frame class."""
+    flags_per_frame = 1
+    """Into how many groups, each valid or not on its own, the values of a frame's sample fall."""
+    _varying = Varying()
+    _fills_gaps: bool
+    """Whether invalid samples take room in the file."""
+    _fate_of_invalid: str
+    _fate_of_padding: str
+
+    def __init__(
+        self,
+        name: Any,
+        *,
+        like: Any = None,
+        header0: Any = None,
+        squeeze: bool = True,
+        file_size: int | None = None,
+        overwrite: bool | None = None,
+        **options: Any,
+    ) -> None:
+        self.closed = True  # until there is something to close
+        wishes = Wishes(self.frame_class.header_class, like, header0, options)
+        self._file_size = None if file_size is None else operator.index(file_size)
+        self._layout, self._start = self.describe(wishes)
+        if wishes.options:
+            raise TypeError(
+                f"unknown option {next(iter(wishes.options))!r} for {type(self).__name__}"
+            )
+        layout, coding = self._layout, self._layout.coding
+        self.squeeze, self.offset, self._nlane = squeeze, 0, layout.lanes.size
+        lead = round(self._start % 1 * layout.sample_rate) // self._unit if layout.burst else 0
+        self._slots = Slots(self._unit, layout.burst, lead)
+        self._taken = 0  # as the offset, but without the pauses
+        self._unrecordable = 0  # good values that fell where the format has no room
+        self._packer = codecs.packer(coding.packing, coding.levels)
+        self._pending: np.ndarray | None = None
+        self._ngroup = self._nlane * self.flags_per_frame
+        self._group_nvalue = math.prod(layout.shape) // self._ngroup
+        self._pending_bad = np.zeros(self._ngroup, np.int64)
+        self._tally, self._told = dict.fromkeys(("clipped", "nan", "spoiled"), 0), Counter[str]()
+        self._sink = self._make_sink(name, None if like is None else like._stream.source, overwrite)
+        self._prepare()
+        if self._file_size is not None and not self._sink.is_series:
+            raise ValueError(
+                "splitting into files needs a name with {file_nr} in it, or a list of names"
+            )
+        for note in layout.notes:
+            warn(f"{self.name}: {note.text}")
+        self._begin()
+        self.closed, self._process = False, os.getpid()
+        _UNCLOSED.add(self)
+
+    def _destination(self, name: Any, spared: Source | None, overwrite: bool | None) -> Destination:
+        return Destination(name, self._name_fields(0), self._varying, spared, overwrite)
+
+    def _make_sink(self, name: Any, spared: Source | None, overwrite: bool | None) -> Sink:
+        if not hasattr(name, "write"):
+            return Sink(self._destination(name, spared, overwrite))
+        sink = Sink(name)
+        if spared is not None and spared.reads(descriptor_of(name)):
+            raise ValueError(f"will not overwrite {sink.name}: like= is reading it")
+        if self.frame_class._runs_to_the_end:
+            sink.refuse_appending()
+        return sink
+
+    def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
+        """Return the `Layout` and the start that the arguments ask for, or raise."""
+        raise NotImplementedError
+
+    def _prepare(self) -> None:
+        """Check what is left to check before a file is touched."""
+
+    def _begin(self) -> None:
+        self._sink.open_next(self._name_fields(0))
+
+    def _finish(self) -> None:
+        """Complete the present file."""
+
+    def _name_fields(self, sample: int) -> dict[str, Any]:
+        """What a name template can use for the file that starts at a sample."""
+        return {key.lower(): value for key, value in self.header0.items()}
+
+    def _emit(self, start: int, values: np.ndarray, bad: np.ndarray | None) -> None:
+        """Write whole slots; ``bad`` counts the invalid values by (slot, group)."""
+        raise NotImplementedError
+
+    def _skip(self, start: int, stop: int) -> None:
+        """Leave out whole slots."""
+
+    def _leave_gaps_out(self) -> None:
+        """From now on, write nothing for what is invalid; or raise if the format must."""
+        raise NotImplementedError
+
+    @property
+    def _unit(self) -> int:
+        """The samples that are encoded together."""
+        return self._layout.coding.nsample
+
+    @property
+    def name(self) -> str:
+        """The name of the file being written."""
+        return self._sink.name
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The names of the axes of what `write` takes, ``"time"`` first."""
+        coords = self._layout.coords
+        return ("time", *(axis for axis in coords if len(coords[axis]) > 1 or not self.squeeze))
+
+    @property
+    def coords(self) -> dict[str, np.ndarray]:
+        """The labels along each axis of a sample."""
+        return {axis: labels.copy() for axis, labels in self._layout.coords.items()}
+
+    @property
+    def sample_shape(self) -> Any:
+        """The shape of one sample, as a named tuple."""
+        return named_shape(
+            self.dims[1:], tuple(len(self._layout.coords[axis]) for axis in self.dims[1:])
+        )
+
+    def write(self, data: Any, valid: Any = True) -> None:
+        """Write samples.
+
+        Parameters
+        ----------
+        data : array
+            Of shape ``(count, *sample_shape)``.  Masked values are invalid.
+        valid : bool or array of bool
+            Whether the samples are good: for all, for each, or for each value.  A frame with any
+            invalid value is flagged, or left out if the format has no flag.
+        """
+        self._check_open()
+        mask, data = np.ma.getmask(data), np.asarray(np.ma.getdata(data))
+        if not data.ndim or without_ones(data.shape[1:]) != without_ones(self._layout.shape):
+            raise ValueError(
+                f"expected data of shape (count, *{tuple(self.sample_shape)}); got {data.shape}"
+            )
+        self._layout.coding._as_values(data[:0])
+        invalid: Any = ~np.asarray(valid, bool)
+        invalid = mask | (
+            invalid.reshape(-1, *[1] * (data.ndim - 1)) if invalid.ndim == 1 else invalid
+        )
+        invalid = np.broadcast_to(invalid, data.shape) if invalid.any() else None
+        unit, done = self._unit, 0
+        batch = max(_BATCH_NVALUE // (math.prod(data.shape[1:]) * unit), 1) * unit
+        while done < len(data):
+            _, at, until_pause = self._slots.find(self.offset)
+            count = min(len(data) - done, abs(until_pause))
+            if until_pause > 0:
+                count = (
+                    min(unit - at, count)
+                    if at or count < unit
+                    else min(count // unit * unit, batch)
+                )
+            part = slice(done, done + count)
+            self._accept(data[part], None if invalid is None else invalid[part], until_pause > 0)
+            self.offset, done = self.offset + count, done + count
+        self._tell_user(first_time_only=True)
+
+    def _accept(self, data: np.ndarray, invalid: np.ndarray | None, recorded: bool) -> None:
+        """Take whole slots, or a part of one, or samples that fall in a pause."""
+        unit, at, bad = self._unit, self._taken % self._unit, None
+        if not recorded or self._layout.blank:
+            period, length = self._layout.blank if recorded and self._layout.blank else (1, 1)
+            blank = (self._taken + np.arange(len(data))) % period < length
+            self._unrecordable += data[0].size * int(blank.sum()) - (
+                0 if invalid is None else int(invalid[blank].sum())
+            )
+            if not recorded:
+                return
+            data = np.where(blank.reshape(-1, *[1] * (data.ndim - 1)), 0, data)
+            invalid = None if invalid is None else (invalid.T & ~blank).T
+        if invalid is not None:
+            data = np.where(invalid, 0, data)
+            shape = max(len(data) // unit, 1), -1, self._ngroup, self._group_nvalue
+            bad = invalid.reshape(shape).sum(axis=(1, 3))
+        values = self._layout.coding._as_values(data)
+        if len(data) >= unit:
+            self._guarded_emit(self._taken, values, bad)
+            self._taken += len(data)
+            return
+        if self._pending is None:
+            self._pending = np.zeros((unit, values.shape[1]), np.float32)
+        self._pending[at : at + len(data)] = values
+        self._advance(len(data), 0 if bad is None else bad[0])
+
+    def _advance(self, count: int, bad: Any) -> None:
+        """Move on within the pending slot, and write it once it is full."""
+        self._pending_bad += bad
+        self._taken += count
+        if self._taken % self._unit == 0:
+            pending, bad = self._pending, self._pending_bad[None].copy()
+            self._pending, self._pending_bad[:] = None, 0
+            if pending is None:
+                self._skip(self._taken - self._unit, self._taken)
+            else:
+                self._guarded_emit(self._taken - self._unit, pending, bad if bad.any() else None)
+
+    def _guarded_emit(self, start: int, values: np.ndarray, bad: np.ndarray | None) -> None:
+        try:
+            self._emit(start, values, bad)
+        except BaseException:
+            # More frames after half of one would only hide where the file went wrong.
+            self.closed = True
+            self._sink.abandon()
+            raise
+
+    def _pack(self, values: np.ndarray, frames: np.ndarray, offset: int) -> int:
+        """Encode, and keep count of what could not be held; returns the number of NaN."""
+        if self._layout.coding.nsample == 1 and self._nlane > 1:
+            frames = frames.reshape(-1, 1, frames.shape[-1])
+            values = values.reshape(len(frames), -1)
+        clipped, nan = self._packer(values, frames, offset)
+        self._tally["clipped"] += clipped
+        self._tally["nan"] += nan
+        return nan
+
+    def _tell_user(self, first_time_only: bool) -> None:
+        """Warn when a loss first occurs, and on closing of any more."""
+        due = {
+            key: n
+            for key, n in self._tally.items()
+            if n and not (first_time_only and key in self._told)
+        }
+        self._told.update(due)
+        self._tally.update(dict.fromkeys(due, 0))
+        report_encoding(due.get("clipped", 0), due.get("nan", 0), f"{self.name}: ")
+        if "spoiled" in due:
+            warn(f"{self.name}: {plural(due['spoiled'], 'value')} {self._fate_of_invalid}")
+
+    def seek(self, offset: Any, whence: int | str = 0) -> int:
+        """Move forward, leaving a gap.
+
+        Parameters
+        ----------
+        offset : int, `~astropy.units.Quantity` or `~astropy.time.Time`
+        whence : {0, 1, 2, "start", "current", "end"}
+
+        Returns
+        -------
+        int
+            The new position.
+        """
+        self._check_open()
+        position, unit = self._position(offset, whence, self.offset), self._unit
+        if position < self.offset:
+            raise ValueError(f"a writer cannot seek back, from sample {self.offset} to {position}")
+        slot, inside, _ = self._slots.find(position)
+        target = slot * unit + inside
+        if count := min(-self._taken % unit, target - self._taken):
+            self._advance(count, count * self._group_nvalue)
+        if slot * unit > self._taken:
+            self._skip(self._taken, slot * unit)
+            self._taken = slot * unit
+        if count := target - self._taken:
+            self._advance(count, count * self._group_nvalue)
+        self.offset = position
+        self._tell_user(first_time_only=True)
+        return position
+
+    def close(self) -> None:
+        """Pad and write a partial last frame, with a warning, and close the file."""
+        if self.closed:
+            return
+        padding = -self._taken % self._unit if self._pending is not None else 0
+        try:
+            if padding:
+                spoiled = self._tally["spoiled"]
+                self._advance(padding, self._padding_badness(padding))
+                self._tally["spoiled"] = spoiled
+            self._finish()
+        finally:
+            self.closed = True
+            self._sink.close()
+        if padding:
+            warn(
+                f"{self.name}: the last frame is partial, with {self._unit - padding} of "
+                f"{self._unit} samples; it was {self._fate_of_padding}"
+            )
+        self._tell_user(first_time_only=False)
+
+    @property
+    def _losses(self) -> dict[str, int]:
+        """How many values so far could not be stored as they were given."""
+        return {
+            **{key: n + self._told.get(key, 0) for key, n in self._tally.items()},
+            "unrecordable": self._unrecordable,
+        }
+
+    def _padding_badness(self, nsample: int) -> int:
+        return 0
+
+    def _close_forgotten(self) -> None:
+        # A forked process has a copy of the writer, whose last frame is its parent's to write.
+        if self.closed or self._process != os.getpid():
+            return
+        try:
+            self.close()
+        except Exception as error:  # nobody is there to catch it
+            print(printable(f"vlbio: {self.name} was never closed: {error}"), file=sys.stderr)
+
+    def __del__(self) -> None:
+        self._close_forgotten()
+
+    def __repr__(self) -> str:
+        rows = [
+            ("name", self.name),
+            ("start_time", isot(self._start)),
+            ("sample_rate", f"{self.sample_rate:.12g}"),
+            ("sample_shape", self.sample_shape),
+        ]
+        return as_text(f"<{type(self).__name__} at sample {self.offset}>", rows)
