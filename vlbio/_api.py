@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ._registry import detect, formats, get_format
 from .core.errors import FormatError, MissingOptionError
 from .core.format import Format, full_mode
-from .core.index.parser import Index
+from .core.index.base import Effort, Index
 from .core.reading.info import FileInfo
 from .core.reading.reader import OPTIONS, effort_of
 from .core.storage.names import Template, as_path
@@ -159,13 +159,13 @@ def _parser_options(found: Format, options: dict[str, Any]) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def _catalogued(
-    name: Any, format: str | None, scan: str, options: dict[str, Any]
+    name: Any, format: str | None, effort: Effort, options: dict[str, Any]
 ) -> Iterator[tuple[Index, Source, str]]:
     source = open_source(name, options.get("storage_options"))
     try:
         source, found = _identified(name, source, format, options)
         parser = found.parser.from_options(_parser_options(found, options))
-        yield parser.catalogue(source, effort_of(scan, thorough=True)), source, found.name
+        yield parser.catalogue(source, effort), source, found.name
     finally:
         source.close()
 
@@ -193,7 +193,7 @@ def segments(
     """
     from .core.reading.report import open_all, segment_table
 
-    with _catalogued(name, format, scan, options) as (catalogue, _, _):
+    with _catalogued(name, format, effort_of(scan, thorough=True), options) as (catalogue, _, _):
         return segment_table(catalogue, open_all(catalogue))
 
 
@@ -214,5 +214,5 @@ def check(name: Any, format: str | None = None, **options: Any) -> "Report":
     """
     from .core.reading.report import make_report
 
-    with _catalogued(name, format, "full", options) as found:
+    with _catalogued(name, format, Effort.AUDIT, options) as found:
         return make_report(*found)

@@ -9,8 +9,7 @@ from typing import Any
 
 from .core.errors import FormatError
 from .core.format import Format
-from .core.index.probes import WIDE_SEARCH
-from .core.scanning.discovery import DISCOVERY_NBYTES
+from .core.limits import DISCOVERY_NBYTES, WIDE_SEARCH_NBYTES
 from .core.storage.source import Remembering, Source
 
 _BUILT_IN = {
@@ -30,7 +29,7 @@ _WRAPPINGS = {
     ): "a compressed file; unpack it first",
 }
 _CERTAIN = 0.999
-_SEARCHES = ((16, _CERTAIN), (DISCOVERY_NBYTES, 0.25), (WIDE_SEARCH, 0))
+_SEARCHES = ((16, _CERTAIN), (DISCOVERY_NBYTES, 0.25), (WIDE_SEARCH_NBYTES, 0))
 """Ever longer searches for a first header, and the score that settles the matter after each."""
 
 

@@ -14,10 +14,9 @@ from typing import Any
 import vlbio
 
 from ..core.errors import printable
+from ..core.progress import Progress
 from ..core.storage.names import as_path
-from ..core.storage.series import open_source
 from .arguments import as_flags, make_parser, reader_options
-from .progress import Progress, Watched
 
 __all__ = ["main"]
 
@@ -128,12 +127,7 @@ def _info(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    with Progress() as progress:
-        report = vlbio.check(
-            Watched(open_source(_series(arguments)), progress),
-            arguments.format,
-            **reader_options(arguments),
-        )
+    report = vlbio.check(_series(arguments), arguments.format, **reader_options(arguments))
     _print(json.dumps(report.to_dict(), indent=2) if arguments.json else repr(report))
     return 0 if report.ok else _DAMAGED
 
@@ -145,7 +139,7 @@ def _plot(arguments: argparse.Namespace) -> int:
         arguments.output = as_path(arguments.output)
         if reader._stream.source.reads(arguments.output):
             raise ValueError(f"{arguments.output} is the input, which is never overwritten")
-        with Progress() as progress:
+        with Progress("plotting") as progress:
             figure = reader.plot(nfft=arguments.nfft, ntime=arguments.ntime, progress=progress)
         figure.savefig(arguments.output)
     _print(f"wrote {printable(arguments.output)}")
@@ -157,7 +151,7 @@ def _convert(arguments: argparse.Namespace) -> int:
         key: getattr(arguments, key)
         for key in ("start", "stop", "duration", "merge_threads", "skip_gaps", "lossy", "overwrite")
     }
-    with Progress() as progress:
+    with Progress("converting") as progress:
         written = vlbio.convert(
             _series(arguments),
             arguments.target,

@@ -87,6 +87,11 @@ _READER: dict[str, dict[str, Any]] = {
         ),
         "help": "on damage: fix (and warn), true (refuse) or false",
     },
+    "clock_from": {
+        "type": lambda text: _words(text)[0],
+        "metavar": "LABEL",
+        "help": "the thread or stand whose clock rules, if they disagree",
+    },
     "workers": {"type": int, "help": "threads for large reads"},
     "encoding": {"help": "override the encoding"},
     "levels": {

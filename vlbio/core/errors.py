@@ -62,10 +62,20 @@ class DataWarning(AstropyUserWarning):
 
 
 class Note(NamedTuple):
-    """Something the user should hear on opening a file; ``verify=True`` refuses damage."""
+    """Something that the user should hear on opening a file.
+
+    Parameters
+    ----------
+    text : str
+    damage : bool
+        Whether ``verify=True`` refuses the file for it.
+    fatal : bool
+        Whether only ``verify=False`` reads on.
+    """
 
     text: str
     damage: bool = False
+    fatal: bool = False
 
 
 def printable(text: Any) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .framefile import FrameReader, FrameWriter
-from .index.parser import Parser
+from .index.base import Parser
 from .reading.reader import StreamReader
 from .writing.writer import StreamWriter
 

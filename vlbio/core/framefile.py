@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 from .errors import warn
-from .index.parser import Parser
+from .index.base import Parser
 from .model.frame import Frame
 from .storage.destination import Destination, Varying
 from .storage.series import open_source

@@ -161,7 +161,7 @@ class GUPPIParser(BlockParser):
             if begin > end and not (
                 before and before.header.get("DIRECTIO") and begin == end + -end % 512
             ):
-                junk.append((end, begin, "no whole block"))
+                junk.add(source, end, begin, "no whole block")
         return blocks
 
     def frame_finder(self, source: Source) -> Callable[[int], tuple[int, bool, dict[str, Any]]]:

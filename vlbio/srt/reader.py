@@ -219,7 +219,7 @@ class SRTStreamReader(StreamReader):
         data : array
         """
         locator: Any = self._stream.locator
-        for second in range(-locator.slots.lead * BLOCK_NSAMPLE, self.shape[0], RATE):
+        for second in range(-locator._slots.lead * BLOCK_NSAMPLE, self.shape[0], RATE):
             start, stop = max(second, 0), min(second + BURST_NBLOCK * BLOCK_NSAMPLE, self.shape[0])
             if locator.recorded(start, stop):
                 yield (

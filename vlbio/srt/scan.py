@@ -7,7 +7,18 @@ import numpy as np
 
 from ..codecs import from_base64
 from ..codecs.reference import rows
-from ..core import FrameLocator, Frames, Kind, Pattern, Scanner, Scratch, Source, Span, times
+from ..core import (
+    FrameLocator,
+    Frames,
+    Kind,
+    Pattern,
+    Repair,
+    Scanner,
+    Scratch,
+    Source,
+    Span,
+    times,
+)
 from .frame import BLOCK_NBYTES, BLOCK_NCHAR, BURST_NBLOCK, MAX_LINE
 
 # A "frame" is the base64 of one line; what lies between two of them counts as a prefix.
@@ -167,8 +178,9 @@ class SRTLocator(FrameLocator):
     def spans(self, start: int, stop: int, lanes: np.ndarray) -> Iterator[Span]:
         for span in super().spans(start, stop, lanes):
             there = span.offsets >= 0
-            if span.repairs or not there.all():
-                span = span._replace(repairs=self._garbled_near(span, start) or span.repairs)
+            is_damaged = span.repairs or not there.all()
+            if is_damaged and (garbled := self._garbled_near(span, start)):
+                span = span._replace(repairs={Repair.JUNK: 1, **span.repairs}, detail=garbled)
             start += span.nsample
             if not there.any():
                 yield span
@@ -182,14 +194,12 @@ class SRTLocator(FrameLocator):
             offsets[there] = np.arange(len(text)) * (BLOCK_NBYTES + 1)
             yield span._replace(offsets=offsets, buffer=from_base64(text))
 
-    def _garbled_near(self, span: Span, start: int) -> tuple[str, ...]:
+    def _garbled_near(self, span: Span, start: int) -> str | None:
         garbled = getattr(self._scanner, "garbled", ())
         if not garbled or span.offsets.max() < -1:
-            return ()
+            return None
         known = span.offsets[span.offsets >= 0].tolist() or [self.place(start) or 0]
         near = [at for at in list(garbled) if min(known) - 1500 < at < max(known) + 1500]
-        return (
-            (f"skipped a cut or garbled line at {line_number(self._scanner.source, min(near))}",)
-            if near
-            else ()
-        )
+        if not near:
+            return None
+        return f"skipped a cut or garbled line at {line_number(self._scanner.source, min(near))}"

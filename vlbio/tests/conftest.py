@@ -5,8 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from vlbio import codecs
-from vlbio.core.index import probes as sample
-from vlbio.core.index import survey
+from vlbio.core import limits
 
 settings.register_profile(
     "vlbio",
@@ -39,7 +38,10 @@ def each_strategy(request, monkeypatch):
 
 
 def as_if_huge(monkeypatch):
-    monkeypatch.setattr(survey, "SMALL", 0)
-    monkeypatch.setattr(survey, "AFFORDABLE", 0)
-    monkeypatch.setattr(sample, "PAGE", 8 << 10)
-    monkeypatch.setattr(sample, "WINDOW", 2 << 10)
+    monkeypatch.setattr(limits, "SMALL_NBYTES", 0)
+    monkeypatch.setattr(limits, "AFFORDABLE_NBYTES", 0)
+    monkeypatch.setattr(limits, "PAGE_NBYTES", 8 << 10)
+    monkeypatch.setattr(limits, "CLOSE_NBYTES", 4 << 10)
+    monkeypatch.setattr(limits, "PROBE_NBYTES", 2 << 10)
+    monkeypatch.setattr(limits, "SPREAD_PROBES", 8)
+    monkeypatch.setattr(limits, "BATCH_NFRAME", 256)

@@ -12,7 +12,7 @@ from astropy import units as u
 
 import vlbio
 from vlbio import DataWarning
-from vlbio.core.storage.series import MAX_OPEN_FILES
+from vlbio.core.storage.joined import MAX_OPEN_FILES
 
 from .helpers import (
     SECONDS,
@@ -209,8 +209,8 @@ def test_ten_gigabytes_of_lba():
 
 @pytest.mark.parametrize("lost_every", [10**9, 999])
 def test_streaming_is_flat_and_linear(lost_every, monkeypatch):
-    monkeypatch.setattr("vlbio.core.index.survey.AFFORDABLE", 8 << 20)
-    monkeypatch.setattr("vlbio.core.index.locate.REACH", 4 << 20)
+    monkeypatch.setattr("vlbio.core.limits.AFFORDABLE_NBYTES", 8 << 20)
+    monkeypatch.setattr("vlbio.core.limits.REACH_NBYTES", 4 << 20)
     peaks = []
     for nframe in 4000, 40000:
         file = Synthetic(nframe, lambda i: vlba_frame(i + i // lost_every))

@@ -10,8 +10,7 @@ from hypothesis import given, note
 from hypothesis import strategies as st
 
 import vlbio
-from vlbio.core import times
-from vlbio.core.index import survey
+from vlbio.core import limits, times
 
 from .helpers import assert_same, recording, same_time
 
@@ -99,7 +98,7 @@ class Faults:
 
     def swap(self):
         i, j = self.somewhere(), self.somewhere()
-        if not survey.AFFORDABLE:
+        if not limits.AFFORDABLE_NBYTES:
             j = max(i - j % 6, 0)  # opening a huge file does not look for its ends in the middle
         self.pieces[i], self.pieces[j] = self.pieces[j], self.pieces[i]
         self.swapped |= {i, j}

@@ -20,6 +20,7 @@ from ..core import (
     Segment,
     StreamReader,
     Window,
+    join_counted,
     lane_grid,
     times,
 )
@@ -91,10 +92,16 @@ class VDIFParser(FramedParser):
             words = columns.headers[:, 16:32].view("<u4").astype(np.int64)
             state = (words[:, 0] & 0xFFFFFF) << 32 | words[:, 2] | words[:, 3] >> 16 << 56
             state &= _STATE_BITS[columns.headers[:, 19]]
-            state *= words[:, 1] == SYNC
+            is_vlba = words[:, 1] == SYNC
+            # The R2DBE gives both its streams one thread ID, and tells them apart by this bit.
+            pol = (1 + (words[:, 0] & 1)) * (columns.headers[:, 19] == 2)
+            state = np.where(is_vlba, state, pol)
         marked = False if self.ignore_invalid else columns["invalid_data"]
         return Identity(
-            second << 24 | columns["frame_nr"], columns["thread_id"], state=state, marked=marked
+            join_counted(second, columns["frame_nr"]),
+            columns["thread_id"],
+            state=state,
+            marked=marked,
         )
 
     def lane_setups(self, states: np.ndarray) -> np.ndarray:
@@ -173,6 +180,8 @@ class VDIFStreamReader(StreamReader):
     ignore_invalid : bool, optional
         Decode frames that are flagged as invalid.  By default only data from before 2014-04-16
         with every frame flagged are.
+    clock_from : int, optional
+        The thread whose clock rules, if those of the threads differ by whole seconds.
     leap_seconds : bool
         `False` for writers that left leap seconds out of the seconds since the epoch.
     bps, nchan, complex_data : optional

@@ -13,12 +13,15 @@ from ...codecs.reference import rows
 from ..model.clock import Clock
 from ..model.layout import UNRECORDED, Layout
 from ..model.segment import Segment
-from ..model.tables import MARKED
+from ..model.tables import Flag
+from ..scanning.discovery import FILL_NBYTES
+from ..scanning.scanner import Scanner
 from ..storage.source import Scratch
 from ..storage.window import LARGE_FRAME
+from .offsets import Placed
 
-_SPAN_NBYTES = 4 << 20
-_MAX_STEP_NBYTES = 16 << 20
+_SPAN_NBYTES = 4 << 20  # read at a time; it stays in the processor's cache
+_MAX_STEP_NBYTES = 16 << 20  # a time step is read whole, so it must not be huge
 _WORTH_SKIPPING = 48 << 10  # bytes between the frames wanted
 
 Found = tuple[np.ndarray, np.ndarray]
@@ -35,27 +38,24 @@ class _Held(Scratch):
 class Direct:
     """Finds frames at ``starts[lane] + slot * step``."""
 
-    def __init__(self, segment: Segment, clock: Clock, layout: Layout, starts: np.ndarray) -> None:
+    def __init__(
+        self, scanner: Scanner, segment: Segment, clock: Clock, layout: Layout, starts: np.ndarray
+    ) -> None:
         self._segment, self._clock, self._starts = segment, clock, starts
-        self._kind, self._scanner = segment.kind, segment._scanner
+        self._kind, self._scanner = segment.kind, scanner
         self._origin, self._step = int(starts.min()), len(starts) * segment.kind.stride
         self._within = np.append(starts - self._origin, UNRECORDED)
         self._in_file_order = np.argsort(starts)
-        self._worst_flag = MARKED if layout.ignore_flags else 0
-        self._fill_points = self._scanner.fill_points(self._kind)
+        self._worst_flag = Flag.MARKED if layout.ignore_flags else Flag.GOOD
+        self._fill_points = self._scanner._fill_points(self._kind)
         self._held = _Held()
 
     @classmethod
     def if_regular(
-        cls,
-        segment: Segment,
-        clock: Clock,
-        layout: Layout,
-        slot: np.ndarray,
-        lane: np.ndarray,
-        offset: np.ndarray,
+        cls, scanner: Scanner, segment: Segment, clock: Clock, layout: Layout, placed: Placed
     ) -> Self | None:
         """Return the short cut, if a sample of the segment's frames allows it."""
+        slot, lane, offset = placed.slot, placed.lane, placed.offset
         stride, nlane = segment.kind.stride, len(segment.lanes)
         if stride >= LARGE_FRAME or nlane * stride > _MAX_STEP_NBYTES or segment._errors:
             return None
@@ -67,7 +67,7 @@ class Direct:
             or not len(lane)
         ):
             return None
-        return cls(segment, clock, layout, starts)
+        return cls(scanner, segment, clock, layout, starts)
 
     def offset(self, slot: np.ndarray, lane: np.ndarray) -> np.ndarray:
         """Return where frames should be."""
@@ -143,11 +143,11 @@ class Direct:
     ) -> bool:
         """Whether frames are those of some lanes in successive slots, and good."""
         kind, segment, nslot = self._kind, self._segment, len(starts) // len(lanes)
-        heads = rows(buffer, np.concatenate([starts, after]), kind.header_nbytes + 8)
+        heads = rows(buffer, np.concatenate([starts, after]), kind.header_nbytes + FILL_NBYTES)
         if np.count_nonzero(kind.pattern.matches(heads)) < len(heads):
             return False
-        tails = rows(buffer, (starts[:, None] + self._fill_points).ravel(), 8)
-        who, flag = self._scanner.inspect(heads[: len(starts)], tails, kind)
+        tails = rows(buffer, (starts[:, None] + self._fill_points).ravel(), FILL_NBYTES)
+        who, flag = self._scanner._inspect(heads[: len(starts)], tails, kind)
         if np.count_nonzero(flag) and flag.max() > self._worst_flag:
             return False
         times = self._clock.times(

@@ -1,79 +1,118 @@
 """From the survey of a framed file to its streams, and to the counts for a report."""
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import FormatError, Note, plural
-from ..model.clock import COUNTED_SECOND, Clock
+from ..model.clock import Clock, split_counted
 from ..model.hooks import FramedHooks
 from ..model.layout import MAX_LANES, MAX_NSAMPLE, Layout, Stream
 from ..model.segment import Segment
-from ..model.tables import Runs, changes, running_max
+from ..model.tables import Flag
+from ..probing.findings import Survey
+from ..times import isot
+from .base import Audit, Index, Junk, describe_differences
 from .locate import FrameLocator
-from .parser import Audit, Index
-from .survey import Survey
+
+_TEXT_NBYTES = 1 << 16  # of a preamble that are looked at
+_LEAST_TEXT = 16  # characters, and a quarter as many different ones, that are no mere pattern
+_COMPARED_LANES = 16  # whose headers are read to say how segments differ
+_NOTABLE_JUNK = 0.01  # the part of a file that is worth a warning even if it is outside the stream
 
 
 class FramedIndex(Index):
     """The segments that a survey found."""
 
-    def __init__(
-        self, parser: FramedHooks, survey: Survey, locator_class: type[FrameLocator]
-    ) -> None:
-        self._locator_class = locator_class
-        self._parser, self._survey, self._source = parser, survey, survey.scanner.source
+    def __init__(self, survey: Survey, junk: Junk, locator_class: type[FrameLocator]) -> None:
+        self._survey, self._locator_class, self.junk = survey, locator_class, junk
+        self._parser: FramedHooks = survey.scanner.parser
+        self._source = survey.scanner.source
         self.extents = [(s._begin, min(s._end, self._source.size)) for s in survey.segments]
-        self.notes = []
-        begin, end = min(e[0] for e in self.extents), max(e[1] for e in self.extents)
-        for low, high in (0, begin), (end, self._source.size):
-            much = high - low > max(4 * survey.scanner.stride, self._source.size // 100)
-            if (
-                much
-                and survey.scanner.evenly_spaced
-                and not _is_text(self._source.read(low, min(high - low, 1 << 16)))
-            ):
-                text = (
-                    f"skipped bytes {low} to {high}, which are no {parser.name} stream; if they "
-                    "have another format, format= opens that"
-                )
-                self.notes.append(Note(text, damage=True))
-        strays = survey.unclaimed[survey.unclaimed.flag == 0]
-        if len(strays):
-            name, offset = self._source.place(int(strays.begin.min()))
+        self.notes = [*self._outer_junk_notes(), *self._rejection_notes(), *self._doubt_notes()]
+        if survey.census is not None:
+            self._add_outer_junk(int(survey.frames.begin[0]), survey.census.reached or 0)
+
+    def _is_text(self, begin: int, end: int) -> bool:
+        raw = self._source.read(begin, min(end - begin, _TEXT_NBYTES))
+        text = raw.rstrip(b"\0").decode("utf-8", "replace")
+        is_printable = "\ufffd" not in text and "".join(text.lstrip("\ufeff").split()).isprintable()
+        return is_printable and len(text) > _LEAST_TEXT and len(set(text)) > _LEAST_TEXT // 4
+
+    def _add_outer_junk(self, first: int, end: int) -> None:
+        prefix = max(kind.prefix for kind in self._survey.scanner.kinds)
+        if first > prefix and not self._is_text(0, first):
+            self.junk.add(self._source, 0, first, "no whole frame")
+        if end < self._source.size:
+            self.junk.add(self._source, end, self._source.size, "no whole frame")
+
+    def _outer_junk_notes(self) -> list[Note]:
+        scanner, size = self._survey.scanner, self._source.size
+        much = max(limits.SIGHTINGS * scanner.stride, min(size * _NOTABLE_JUNK, limits.JUNK_NBYTES))
+        begins, ends = zip(*self.extents, strict=True)
+        return [
+            Note(
+                f"skipped bytes {low} to {high}, which are no {self._parser.name} stream; if they "
+                "have another format, format= opens that",
+                damage=True,
+            )
+            for low, high in ((0, min(begins)), (max(ends), size))
+            if high - low > much and scanner.evenly_spaced and not self._is_text(low, high)
+        ]
+
+    def _rejection_notes(self) -> list[Note]:
+        rejected = self._survey.rejected[self._survey.rejected.flag != Flag.MARKED]
+        if not len(rejected):
+            return []
+        where = self._source._describe(int(rejected.begin.min()))
+        text = f"set aside {plural(len(rejected), 'frame')} with a time, ID or set-up"
+        return [Note(f"{text} that does not fit the rest, the first at {where}", damage=True)]
+
+    def _doubt_notes(self) -> list[Note]:
+        survey = self._survey
+        if not (survey.unexplained or survey.doubtful):
+            return []
+        where = " (see bytes {} to {})".format(*survey.doubtful) if survey.doubtful else ""
+        text = f"the file is too irregular for sampling to be sure of it{where}"
+        if survey.unexplained:
             text = (
-                f"set aside {plural(int(strays.count.sum()), 'frame')} with a time, ID or set-up "
-                "that "
-                f"does not fit the rest, the first at byte {offset}"
+                f"the lanes and times that were sampled leave {survey.unexplained} bytes "
+                f"unexplained{where}: junk, repeats, another lane, or a clock that steps back"
             )
-            self.notes.append(
-                Note(text + ("" if name == self._source.name else f" of {name}"), damage=True)
-            )
+        return [Note(f"{text}; scan='full' reads every header", damage=True)]
 
     def stream(self, segment: int) -> Stream:
-        parser, found = self._parser, self._survey.segments[segment]
+        found = self._survey.segments[segment]
         try:
             if len(found.lanes) > MAX_LANES:
                 raise FormatError(
                     f"the headers name {len(found.lanes)} lanes; the limit is {MAX_LANES}"
                 )
-            layout = parser.describe(found)
+            layout = self._parser.describe(found)
             clock, start = self._clock(found, layout)
         except FormatError as error:
             raise error._at(*self._source.place(found._head)) from None
         locator = self._locator_class(self._survey, found, clock, layout)
-        nsample = locator.slots.first_sample(locator.nslot - 1) + layout.coding.nsample
+        nsample = locator._slots.first_sample(locator._nslot - 1) + layout.coding.nsample
         if not 0 < nsample < MAX_NSAMPLE:
             raise FormatError(f"the headers' times imply {nsample} samples", self._source.name)
-        if lanes := [lane for lane in found.lanes.tolist() if lane in found._errors]:
-            errors = sorted({found._errors[lane] // parser.ticks_per_second for lane in lanes})
-            text = (
-                f"the clock of {plural(len(lanes), 'lane')} ({parser.axes[0]} IDs "
-                f"{str(lanes[:8])[1:-1]}) "
-                f"is off by a constant {', '.join(map(str, errors))} s; aligned with the others"
-            )
-            layout.notes.append(Note(text, damage=True))
-        return Stream(self._source, layout, locator, start, nsample)
+        errors = found._lane_errors // self._parser.ticks_per_second
+        stream = Stream(self._source, layout, locator, start, nsample, errors)
+        if self._parser.clock_from is not None:
+            stream.follow_clock_of(layout._lane_of(self._parser.clock_from, "clock_from"))
+        elif errors.any():
+            layout.notes.append(_clock_note(stream))
+        return stream
+
+    def locator(self, segment: int) -> FrameLocator | None:
+        """Return the locator of a segment, if that can be opened."""
+        try:
+            locator = self.stream(segment).locator
+        except FormatError:
+            return None
+        return locator if isinstance(locator, FrameLocator) else None
 
     def _clock(self, segment: Segment, layout: Layout) -> tuple[Clock, Fraction]:
         if not self._parser.counted:
@@ -81,82 +120,62 @@ class FramedIndex(Index):
         per_second = (
             layout.burst[0] if layout.burst else int(layout.sample_rate / layout.coding.nsample)
         )
-        second, number = divmod(segment.first, COUNTED_SECOND)
+        second, number = split_counted(segment.first)
         if number >= per_second:
             raise FormatError(
                 f"frame number {number} occurs, but at this sample_rate a second has {per_second} "
                 "frames"
             )
-        segment.last -= max(segment.last % COUNTED_SECOND - (per_second - 1), 0)
-        start = second + number * layout.coding.nsample / layout.sample_rate
-        return Clock(segment.first, 1, per_second), start
+        clock = Clock(segment.first, 1, per_second)
+        segment.last = int(clock.within(segment.last))  # the caller may have given too low a rate
+        return clock, second + number * layout.coding.nsample / layout.sample_rate
 
     def audit(self, segment: int, stream: Stream) -> Audit:
-        found, locator = self._survey.segments[segment], stream.locator
-        if not isinstance(locator, FrameLocator):
-            raise TypeError("the stream is not from this catalogue")
-        runs, nlane, nslot = found._runs, len(found.lanes), locator.nslot
-        lane = found.lanes.searchsorted(runs.lane)
-        first = np.clip(locator._clock.slots(runs.first)[0], 0, nslot)
-        stop = np.clip(locator._clock.slots(runs.last)[0] + 1, first, nslot)
-        good = ~locator._is_flagged(runs.flag)
-        absent, unusable = (
-            _holes(lane[k], first[k], stop[k], nlane, nslot) for k in (stop >= 0, good)
-        )
-        lost, bad = (
-            np.bincount(h[:, 0], h[:, 2] - h[:, 1], nlane).astype(int) for h in (absent, unusable)
-        )
-        copies = np.bincount(lane, stop - first + runs.count - runs.length, nlane).astype(int)
-        counts = {
-            "expected": np.full(nlane, nslot),
-            "present": nslot - lost,
-            "flagged": bad - lost,
-            "repeated": copies - (nslot - lost),
-            "late": np.bincount(lane, runs.late, nlane).astype(int),
-        }
-        not_flagged = np.vstack([absent, np.column_stack([lane, first, stop])[good]])
-        flagged = _holes(not_flagged[:, 0], not_flagged[:, 1], not_flagged[:, 2], nlane, nslot)
-        gaps = np.column_stack(
-            [np.vstack([absent, flagged]), np.repeat([0, 1], [len(absent), len(flagged)])]
-        )
-        gaps[:, 1] = locator.slots.first_sample(gaps[:, 1])
-        gaps[:, 2] = locator.slots.first_sample(gaps[:, 2] - 1) + stream.layout.coding.nsample
-        return Audit(counts, gaps)
+        census, locator = self._survey.census, stream.locator
+        if census is None or not isinstance(locator, FrameLocator):
+            raise TypeError("only for a stream of this index, if its frames were counted")
+        found, slots = self._survey.segments[segment], locator._slots
+        tally = census.tally(found, locator._clock, locator._nslot, stream.layout.ignore_flags)
+        gaps = tally.gaps
+        gaps[:, 1] = slots.first_sample(gaps[:, 1])
+        gaps[:, 2] = slots.first_sample(gaps[:, 2] - 1) + stream.layout.coding.nsample
+        expected = np.full(len(found.lanes), locator._nslot)
+        return Audit({"expected": expected, **tally.counts}, gaps, tally.ngap)
 
-    def junk(self) -> list[tuple[int, int, str]]:
-        begins, ends = self._survey.junk or np.zeros((2, 0), np.int64)
-        ranges = [
-            (b, e, "no whole frame") for b, e in zip(begins.tolist(), ends.tolist(), strict=True)
-        ]
-        if (
-            ranges
-            and ranges[0][0] == 0
-            and _is_text(self._source.read(0, min(ranges[0][1], 1 << 16)))
-        ):
-            del ranges[0]
-        strays: Runs = self._survey.unclaimed
-        wild = zip(strays.begin.tolist(), strays.end.tolist(), strict=True)
-        return sorted(ranges + [(begin, end, "header does not fit") for begin, end in wild])
+    def differences(self, segment: int, other: int) -> str:
+        this, that = self._survey.segments[segment], self._survey.segments[other]
+        _, ours, theirs = np.intersect1d(this.lanes, that.lanes, return_indices=True)
+        lanes: list[tuple[Any, Any]] = list(zip(ours, theirs, strict=True))[:_COMPARED_LANES]
+        found: dict[str, str] = {}
+        for lane, other_lane in lanes or [(None, None)]:
+            header, other_header = this.header(lane), that.header(other_lane)
+            for key in _settings(header):
+                for text in describe_differences(header, other_header, [key]):
+                    found.setdefault(key, text)
+        if this._ticks and that._ticks and this._ticks.settled and that._ticks.settled:
+            if this._ticks.likely != that._ticks.likely:
+                found["rate"] = f"{this._ticks.likely} frames a second, not {that._ticks.likely}"
+        elif this.step != that.step and not found:
+            found["rate"] = "another sample rate"
+        if not found and (this.first - that.first) % max(this.step, 1):
+            return "times that lie between those of the other's frames"
+        return "; ".join(found.values()) or "a new start after another set-up or capture"
 
 
-def _is_text(raw: bytes) -> bool:
-    text = raw.rstrip(b"\0").decode("utf-8", "replace")
-    return (
-        len(text) > 16
-        and "\ufffd" not in text
-        and "".join(text.lstrip("\ufeff").split()).isprintable()
-        and len(set(text)) > 4
+def _settings(header: Any) -> list[str]:
+    """A header's keys, but for those that only date or count its frame."""
+    return [key for key in header if key not in header._running_keys and not key.startswith("_")]
+
+
+def _clock_note(stream: Stream) -> Note:
+    layout, errors = stream.layout, stream.clock_errors
+    wrong, seconds = np.flatnonzero(errors), sorted(set(errors[errors != 0].tolist()))
+    starts = ", ".join(isot(stream.start + error) for error in seconds)
+    others = layout._name_lanes(np.flatnonzero(errors == 0))
+    return Note(
+        f"the clock of {layout._name_lanes(wrong)} is off by a constant "
+        f"{', '.join(map(str, seconds))} s: by it the recording starts at {starts}, but by that of "
+        f"{others} at {isot(stream.start)}; if read together they follow the latter, and "
+        "clock_from= chooses",
+        damage=True,
     )
-
-
-def _holes(
-    lane: np.ndarray, first: np.ndarray, stop: np.ndarray, nlane: int, nslot: int
-) -> np.ndarray:
-    """Rows of lane, first slot and stop slot for all that some ranges leave uncovered."""
-    every, ends = np.arange(nlane), np.full(nlane, nslot)
-    lane, first, stop = np.append(lane, every), np.append(first, ends), np.append(stop, ends)
-    order = np.lexsort([first, lane])
-    lane, first, stop = lane[order], first[order], stop[order]
-    fresh = changes([lane], len(lane))
-    reached = np.where(fresh, 0, np.roll(running_max(stop, fresh), 1))
-    return np.column_stack([lane, reached, first])[first > reached]

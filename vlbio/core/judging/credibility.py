@@ -1,156 +1,162 @@
-"""Which headers to believe: a lone wild one must not stretch a stream or invent a lane."""
+"""Which headers to believe: the one rule, for every format and however the file was looked at.
+
+A header claims a set-up, a lane, a state and a time.  A claim that many headers make is believed.
+A rare one is judged by the place where its frame lies.  If a lane lacks a frame just there, this is
+that frame with a bad header.  If not, the frame is something extra, or came late, and counts.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.clock import NEAR
-from ..model.tables import MARKED, Runs, changes, union
+from .. import limits
+from ..model.tables import NEVER, changes, numbered, union
+from .places import Places
 
-_LONG = 60  # seconds; frames stranded further than this from a stream need company
-
-
-def is_scrap(count: int, largest: int) -> bool:
-    """Return whether so few frames, beside so many, are likely left over from something else."""
-    return 3 * count**2 <= largest or (count <= 3 and 4 * count <= largest)
+Extent = tuple[int, int]
+"""A first and a last slot."""
 
 
-def in_file_order(runs: Runs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return which runs fit between their lane's neighbours in the file, and those neighbours."""
-    order = np.lexsort([runs.begin, runs.lane])
-    first_of_lane = changes([runs.lane[order]], len(order))
-    before, after = np.empty((2, len(order)), np.int64)
-    before[order] = np.where(first_of_lane, -1, np.roll(order, 1))
-    after[order] = np.where(np.roll(first_of_lane, -1), -1, np.roll(order, -1))
-    fits = (before < 0) | ((runs.last[before] < runs.first) & (runs.end[before] <= runs.begin))
-    return fits & ((after < 0) | (runs.first[after] > runs.last)), before, after
+class Reach(NamedTuple):
+    """How far beyond the ends of a stream a rare time is believed, in slots."""
+
+    stale: float = np.inf
+    """The most before the start."""
+    least: float = limits.NEAR_NSLOT
+    """So far it is believed however short the stream."""
 
 
-def credible(
-    runs: Runs,
-    first: np.ndarray,
-    last: np.ndarray,
-    per_second: float,
-    stride: int,
-    stale: bool = False,
+def is_outnumbered(count: np.ndarray | int, rival: np.ndarray | int) -> np.ndarray:
+    """Return whether so few frames, beside so many, can be an accident."""
+    return np.asarray(count * limits.RIVAL_RATIO <= rival)
+
+
+def streaks(fresh: np.ndarray) -> np.ndarray:
+    """Return for each row the length of its stretch; a new one begins wherever ``fresh``."""
+    stretch = np.cumsum(fresh) - 1
+    return np.bincount(stretch)[stretch]
+
+
+def rare_claims(
+    claim: np.ndarray, scope: np.ndarray, streak: np.ndarray, counts: np.ndarray
 ) -> np.ndarray:
-    """Return which runs of one set-up to believe, given their first and last slots.
+    """Return which frames make a claim that is outnumbered in its scope, and never made for long.
 
-    With ``stale``, some much older frames at the start are taken to be left over.
+    ``streak`` is the length of the row of like frames that each is in; ``counts`` is false for
+    frames whose word is worth nothing.
     """
-    marked = runs.flag == MARKED
-    keep = ~marked if not marked.all() else marked.copy()
-    trusted = keep.copy()
-    for test in (_known_lanes, _known_states):
-        keep[keep] = _unless_all(test(runs[keep]))
-    for _ in range(4):
-        believed = _unless_all(_timely(runs[keep], first[keep], last[keep], per_second, stale))
-        keep[keep] = believed
-        if believed.all():
-            break
-    if not trusted.all():
-        keep |= ~trusted & _regular(runs, first, last, keep, stride)
-    return keep
+    count = np.bincount(claim, counts)[claim]
+    commonest = np.zeros(scope.max() + 1)
+    np.maximum.at(commonest, scope, count)
+    lasting = np.bincount(claim, streak > limits.RARE_NFRAME)[claim] > 0
+    return np.asarray(is_outnumbered(count, commonest[scope]) & ~lasting)
 
 
-def _unless_all(keep: np.ndarray) -> np.ndarray:
-    """Something must be left; if all is in doubt, take the first."""
-    if not keep.any():
-        keep[0] = True
-    return keep
+def holes(
+    slot: np.ndarray, lane: np.ndarray, begin: np.ndarray, end: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ranges of bytes between frames that have a few of their lane missing between."""
+    order = np.lexsort([slot, lane])
+    this, after = order[:-1], order[1:]
+    step = slot[after] - slot[this]
+    lacking = (lane[this] == lane[after]) & (step > 1) & (step <= limits.NEAR_NSLOT)
+    pairs = np.array([this[lacking], after[lacking]])
+    return begin[pairs].min(axis=0), end[pairs].max(axis=0)
 
 
-def _known_lanes(runs: Runs) -> np.ndarray:
-    """A lane with one frame is a wild ID, if the others have many."""
-    _, lane = np.unique(runs.lane, return_inverse=True)
-    frames = np.bincount(lane, runs.length)
-    if frames.min() > 1 or frames.max() < 3:
-        return np.ones(len(runs), bool)
-    typical = np.median(frames[frames > 1])
-    gaps = len(runs) > len(frames)
-    known = np.asarray(frames[lane] > 1)
-    # At the very start or end, one frame beside those of all other lanes replaces none of them.
-    for edge in runs.first[known].min(), runs.last[known].max():
-        there = (runs.first <= edge) & (edge <= runs.last)
-        if len(np.unique(lane[there & (frames[lane] > 1)])) == np.count_nonzero(frames > 1):
-            known |= there
-    return known | (typical < (2 if gaps else 4))
-
-
-def _known_states(runs: Runs) -> np.ndarray:
-    """A setting that one frame has, unlike the rest of its lane, is wild."""
-    _, state = np.unique(runs.state, return_inverse=True)
-    _, lane = np.unique(runs.lane, return_inverse=True)
-    unique = (np.bincount(state, runs.length)[state] == 1) & (runs.state != 0)
-    return ~unique | (np.bincount(lane, runs.length)[lane] <= 2)
-
-
-def _timely(
-    runs: Runs, first: np.ndarray, last: np.ndarray, per_second: float, stale: bool
+def are_extra(
+    claim: np.ndarray, offset: np.ndarray, hole_begins: np.ndarray, hole_ends: np.ndarray
 ) -> np.ndarray:
-    """Few frames, far in time from the rest, must at least be where that time belongs."""
-    begins, ends = union(first, last, 1)
-    if len(runs) < 3 and len(begins) == 1:
-        return np.ones(len(runs), bool)
-    fits, before, after = in_file_order(runs)
-    in_hole = (before >= 0) & (after >= 0) & (first[after] - last[before] == 2)
-    in_hole &= runs.end[before] <= runs.begin
-    # A frame in the place of a missing one must not be all that there is of the first or last slot.
-    outlying = (first < np.partition(first, 1)[1]) | (last > np.partition(last, -2)[-2])
-    for i in np.flatnonzero(outlying & in_hole & ~fits & (first == last)):
-        hole = last[before[i]] + 1
-        if (hole - first[i]) % per_second == 0 and not (
-            (runs.lane == runs.lane[i]) & (first <= hole) & (hole <= last)
-        ).any():
-            return np.arange(len(runs)) != i
-    if len(begins) == 1:
-        return np.ones(len(runs), bool)
-    island = np.searchsorted(begins, first, "right") - 1
-    frames = np.bincount(island, runs.length)
-    gaps = (begins[1:] - ends[:-1]).astype(float)
-    gap = np.minimum(np.append(np.inf, gaps), np.append(gaps, np.inf))[island]
-    lone = frames[island] == 1
-    few = frames[island] <= min(3, frames.max() / 4)
-    wild = ~fits & ((few & (gap > NEAR)) | (lone & in_hole))
-    if wild.any():
-        # The neighbours of a wild frame look out of order too, so take the worst first.
-        return ~(wild & (gap >= gap[wild].max() / 4))
-
-    # At either end of the file, order cannot tell a wild time from frames lost.
-    at_start, at_end = island == 0, island == len(begins) - 1
-    span = np.where(at_start, ends[-1] - begins[1], ends[-2] - begins[0]) + 1
-    far = (gap > NEAR) & ((gap > 10 * span) | (gap > _LONG * per_second))
-    skipped = np.where(at_start, first[after] - last, first - last[before]) - 1
-    neighbour = np.where(at_start, after, before) >= 0
-    whole_seconds = neighbour & (per_second >= 4) & (skipped > 0) & (skipped % per_second == 0)
-    wild = lone & (at_start | at_end) & (far | whole_seconds)
-    if (
-        stale
-        and is_scrap(int(frames[0]), int(runs.count.sum()))
-        and gaps[0] > max(_LONG * per_second, 1000)
-    ):
-        unexplained = runs.begin[~at_start].min() - runs.end[at_start].max() < 1 << 16
-        wild |= at_start & unexplained
-    return np.asarray(~wild)
+    """Return which frames have a rare claim that is true: most who make it replace no other."""
+    begins, ends = union(hole_begins, hole_ends)
+    in_hole = offset < np.append(-1, ends)[begins.searchsorted(offset, "right")]
+    inside, outside = (np.bincount(claim, where)[claim] for where in (in_hole, ~in_hole))
+    return np.asarray((outside > inside) & (outside > 1))
 
 
-def _regular(
-    runs: Runs, first: np.ndarray, last: np.ndarray, good: np.ndarray, stride: int
+def wild_times(
+    slot: np.ndarray,
+    lane: np.ndarray,
+    per_second: int | None,
+    reach: Reach | None = None,
+    marked: np.ndarray | None = None,
+    known: Extent | None = None,
 ) -> np.ndarray:
-    """A frame marked as bad may have a junk header; it counts if it carries the stream on."""
-    lanes, lane = np.unique(runs.lane, return_inverse=True)
-    frames = np.bincount(lane, runs.length)
-    known = np.isin(lanes, runs.lane[good])
-    steady = np.bincount(lane, runs.length > 1) > 0
-    known |= (frames >= np.median(frames[known]) / 2) & (steady | (frames[known].max() == 1))
-    start, stop = first[good].min(), last[good].max()
-    slack = len(lanes) * stride
-    ahead = (runs.begin[good].min() + slack - runs.begin) / stride
-    behind = (runs.end - runs.end[good].max() + slack) / stride
-    # There must be room in the file, at the right end, for the slots that it would add.
-    early, late = start - first, last - stop
-    fits_start = (
-        (early <= 0) | (early <= ahead) | ((runs.length > 1) & (ahead > 0) & (start - last <= NEAR))
-    )
-    fits_end = (
-        (late <= 0) | (late <= behind) | ((runs.length > 1) & (behind > 0) & (first - stop <= NEAR))
-    )
-    return np.asarray(known[lane] & fits_start & fits_end)
+    """Return which frames of one set-up, given in file order, have times that are wrong.
+
+    Without a ``reach`` the ends of the stream are not in question.  ``known`` is an extent that
+    other frames have shown the stream to have.
+    """
+    places = Places.of(slot, lane, per_second)
+    wild = np.zeros(len(slot), bool) if reach is None else _too_far(slot, reach, marked, known)
+    if not (places.displaced.any() or places.jumps_whole_seconds.any()):
+        return wild
+    suspect = suspects(places)
+    distance = _distance_to_others(slot, ~suspect & ~wild)
+    lonely = distance > limits.NEAR_NSLOT
+    # Order cannot tell a bad second from a gap, but gaps are seldom whole seconds long.
+    wild |= places.jumps_whole_seconds & np.where(places.at_edge, distance > 1, lonely)
+    firm = ~places.displaced & ~wild
+    extends = np.zeros(len(slot), bool)
+    if reach is not None and firm.any():
+        first, last = _extent(slot[firm], known)
+        extends = (slot < first) | (slot > last)
+    cell = numbered(lane, slot)
+    contested = np.bincount(cell, firm)[cell] > 0
+    in_small_hole = (places.hole > 0) & (places.hole <= limits.NEAR_NSLOT)
+
+    wild |= suspect & places.like_bad_bit
+    wild |= suspect & in_small_hole & (lonely | extends)
+    wild |= in_small_hole & (contested | (lonely & extends))
+    wild |= places.like_bad_bit & lonely & (places.at_edge | extends)
+    return wild if not wild.all() else ~wild
+
+
+def suspects(places: Places) -> np.ndarray:
+    """Return which frames lie in a hole, further from their time than late frames show to occur."""
+    late = np.sort(places.distance[places.displaced & (places.hole == 0)])
+    usual = int(late[-limits.RARE_NFRAME - 1]) if len(late) > limits.RARE_NFRAME else 0
+    disorder = max(2 * usual, limits.LEAST_DISORDER_NSLOT)
+    return np.asarray((places.hole > 0) & (places.distance > disorder))
+
+
+def lonely_times(slot: np.ndarray) -> np.ndarray:
+    """Return which frames have no other near them in time."""
+    return _distance_to_others(slot, np.ones(len(slot), bool)) > limits.NEAR_NSLOT
+
+
+def _distance_to_others(slot: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The slots from each frame to the nearest other among those that count."""
+    others = np.concatenate([[-NEVER // 4], np.sort(slot[counts]), [NEVER // 4]])
+    at = others.searchsorted(slot)
+    return np.asarray(np.minimum(slot - others[at - 1], others[at + counts] - slot))
+
+
+def _extent(slot: np.ndarray, known: Extent | None) -> Extent:
+    slot = slot if known is None else np.append(slot, known)
+    return int(slot.min()), int(slot.max())
+
+
+def _too_far(
+    slot: np.ndarray, reach: Reach, marked: np.ndarray | None, known: Extent | None
+) -> np.ndarray:
+    """Which frames are on an island in time, beyond the stream, that is rare and far or marked."""
+    slots = np.sort(slot)
+    slots = slots[changes([slots], len(slots))]
+    starts = np.append(True, np.diff(slots) > limits.NEAR_NSLOT)
+    if not starts[1:].any() and known is None:
+        return np.zeros(len(slot), bool)
+    island = slots[starts].searchsorted(slot, "right") - 1
+    nframe, nslot = np.bincount(island), np.bincount(np.cumsum(starts) - 1)
+    is_lone = (nframe == 1) & (nframe.max() > 1)
+    rare = (is_lone | ((nslot <= limits.RARE_NFRAME) & is_outnumbered(nframe, nframe.max())))[
+        island
+    ]
+    all_marked = np.zeros(len(slot), bool)
+    if marked is not None and not marked[~rare].all():
+        all_marked = np.bincount(island, ~marked)[island] == 0
+    first, last = _extent(slot[~rare & ~all_marked], known)
+    far = max(limits.FAR_NSPAN * (last + 1 - first), reach.least)
+    beyond = (slot < first) | (slot > last)
+    too_far = (first - slot > min(far, reach.stale)) | (slot - last > far)
+    return np.asarray((rare & too_far) | (all_marked & beyond))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..model.tables import Frames, changes, running_max
+from .. import limits
+from ..model.tables import Frames, changes, numbered, running_max
 
 
 def clock_errors(frames: Frames, second: int) -> dict[int, int]:
@@ -11,17 +12,17 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     Such a lane disagrees by the same amount with the frames around it all along, and its first
     and last times are off likewise.  A lane that merely lags in the file has ends that agree.
     """
-    if len(frames) < 4 or int(frames.time.max()) - int(frames.time.min()) < second // 2:
+    if len(frames) <= limits.RARE_NFRAME or np.ptp(frames.time) < second // 2:
         return {}
     lanes, firsts, lane, counts = np.unique(
         frames.lane, return_index=True, return_inverse=True, return_counts=True
     )
-    main = np.lexsort([firsts, -counts])[0]
-    rows = np.flatnonzero(lane == main)
-    if len(lanes) < 2 or len(rows) < 2:
+    rows = np.flatnonzero(lane == np.lexsort([firsts, -counts])[0])
+    if len(lanes) == 1 or len(rows) == 1:
         return {}
     times = frames.time[rows]
     step = max(int(np.median(np.abs(np.diff(times)))), 1)
+    step = min(step, int(frames.step[rows[0]]) or step)
     padded = np.concatenate([times[:1] - step, times, times[-1:] + step])
     after = np.searchsorted(rows, np.arange(len(frames))) + 1
     between = (padded[after - 1] <= frames.time) & (frames.time <= padded[after])
@@ -31,37 +32,68 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     errors = np.zeros(len(lanes), np.int64)
     for suspect in np.flatnonzero((np.bincount(lane, seconds != 0) > counts / 2) & (counts > 1)):
         own = np.flatnonzero(lane == suspect)
-        if own[0] > rows[-1] or own[-1] < rows[0]:
-            continue
-        # Frames next to a tick, or to a gap in the other lane, are a few seconds further off.
-        error = int(np.sort(seconds[own])[len(own) // 2]) * second
-        ends, typical = _ends(frames.time[own]) - _ends(times), own[seconds[own] * second == error]
-        if 2 * step >= second:  # with a frame or two a second, only the ends can tell which
-            error += second * int(
-                np.abs(ends - error - second * np.arange(-1, 2)[:, None]).sum(1).argmin() - 1
+        if own[0] < rows[-1] and own[-1] > rows[0]:  # else one lane simply follows the other
+            errors[suspect] = _error(
+                frames.time[own], times, offset[own], seconds[own], step, second
             )
-        # A lag of some seconds is conceivable, so a small error must be exact.
-        rest = np.sort(offset[typical] - seconds[typical] * second)[len(typical) // 2]
-        exact = abs(rest) <= step and rest % step == 0 and len(typical) > len(own) / 2
-        steady = exact or (abs(error) > 60 * second and len(typical) > 0.3 * len(own))
-        if steady and abs(error) >= 8 * step and np.abs(ends - error).max() < abs(error) / 2:
-            errors[suspect] = error
-    values, votes = np.unique(errors, return_counts=True)
-    leading = np.flatnonzero(np.isin(errors, values[votes == votes.max()]))
-    errors -= errors[leading[firsts[leading].argmin()]]
+    if errors.any():
+        errors -= errors[_ruling_lane(frames.time - errors[lane], lane, errors)]
     return {int(key): int(error) for key, error in zip(lanes, errors, strict=True) if error}
+
+
+def _error(
+    times: np.ndarray,
+    others: np.ndarray,
+    offset: np.ndarray,
+    seconds: np.ndarray,
+    step: int,
+    second: int,
+) -> int:
+    """A lane's error, given the offset of each frame from the other lane's next, or 0."""
+    # Frames next to a tick, or to a gap in the other lane, are a few seconds further off.
+    error = _middle(seconds) * second
+    typical, ends = seconds * second == error, _ends(times) - _ends(others)
+    rest = _middle(offset[typical] - error)
+    if 2 * step >= second:  # with a frame or two a second, only the ends can tell which
+        choices = error + second * np.arange(-1, 2)
+        error = int(choices[np.abs(ends - choices[:, None]).sum(axis=1).argmin()])
+    elif times.min() - others.min() == times.max() - others.max() and ends[0] % second == 0:
+        error, rest, typical = int(times.min() - others.min()), 0, np.ones_like(typical)
+    # A lag of some seconds is conceivable, so a small error must be exact.
+    is_exact = abs(rest) <= step and rest % step == 0 and typical.mean() > 1 / 2
+    is_large = abs(error) > limits.LONGEST_LAG_SECONDS * second
+    is_steady = is_exact or (is_large and typical.mean() > 1 / (limits.RIVAL_RATIO + 1))
+    ends_agree = np.abs(ends - error).max() < abs(error) / 2
+    is_distinct = abs(error) >= limits.LEAST_CLOCK_ERROR_NSLOT * step
+    return error if is_steady and ends_agree and is_distinct else 0
+
+
+def _middle(values: np.ndarray) -> int:
+    return int(np.sort(values)[len(values) // 2])
 
 
 def _ends(times: np.ndarray) -> np.ndarray:
     """The first and last time, or near them: the very ends may be wild."""
-    spare = min((len(times) - 1) // 4, 2)
+    spare = min((len(times) - 1) // (limits.RIVAL_RATIO + 1), limits.RARE_NFRAME - 1)
     return np.sort(times)[[spare, -1 - spare]].astype(float)
 
 
+def _ruling_lane(aligned: np.ndarray, lane: np.ndarray, errors: np.ndarray) -> int:
+    """A lane of the majority; in a tie, that which leads the first of the fullest time steps.
+
+    The file's very first frame would not do, as it depends on where the file was cut.
+    """
+    values, votes = np.unique(errors, return_counts=True)
+    rows = np.flatnonzero(np.isin(errors, values[votes == votes.max()])[lane])
+    rows = rows[np.sort(np.unique(numbered(aligned[rows], lane[rows]), return_index=True)[1])]
+    _, leaders, nlane = np.unique(aligned[rows], return_index=True, return_counts=True)
+    return int(lane[rows[leaders[nlane.argmax()]]])
+
+
 def lateness(frames: Frames, horizon: int) -> np.ndarray:
-    """Return which frames come after a later one of their lane, repeats and wild times apart."""
-    order = np.lexsort([frames.lane, frames.setup, frames.kind])
-    keys = [frames.kind[order], frames.setup[order], frames.lane[order]]
+    """Return which frames come after a later one of their lane, repeats and jumps apart."""
+    order = np.lexsort([frames.state, frames.lane, frames.setup, frames.kind])
+    keys = [column[order] for column in (frames.kind, frames.setup, frames.lane, frames.state)]
     fresh, times = changes(keys, len(order)), frames.time[order]
     if (fresh[1:] | (times[1:] >= times[:-1])).all():
         return np.zeros(len(order), bool)

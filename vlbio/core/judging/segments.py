@@ -1,85 +1,102 @@
-"""Sorting runs of frames into segments, each with one set-up and one regular grid."""
+"""Sorting believed frames into segments, each with one set-up and one regular grid."""
 
+import dataclasses
 import itertools
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..errors import FormatError
-from ..model.clock import COUNTED_SECOND, Clock
+from ..model.clock import COUNTED_SECOND
+from ..model.hooks import FramedHooks
 from ..model.segment import Segment, Ticks
-from ..model.tables import MARKED, Frames, Runs, groups, union
+from ..model.tables import Flag, Frames, Runs, groups, numbered, setup_columns, union
 from ..scanning.scanner import Scanner
-from .credibility import credible, is_scrap
-from .lane_clocks import clock_errors
-from .rates import Seen, by_frame_rate, count_ticks
-
-MAX_SEGMENTS = 1000
-_MAX_SCRAP_NBYTES = 16 << 20
+from .credibility import is_outnumbered
+from .judge import Judge, Seen
+from .ticks import TickTable, by_frame_rate, weigh_ticks
 
 
-def organise(
-    scanner: Scanner, runs: Runs, sample: Frames, seen: Seen
-) -> tuple[list[Segment], Runs]:
-    """Return the segments in the order of the file, and the runs that belong to none.
+class Findings(NamedTuple):
+    """What the judge made of the frames that were seen."""
 
-    ``sample`` holds some or all of the frames, and ``seen`` the byte ranges that were scanned.
-    """
-    second = scanner.parser.ticks_per_second
-    grids: list[Segment] = []
-    unclaimed: list[Runs] = []
-    for rows in _populous(runs, groups(runs.kind, runs.setup, runs.step), unclaimed):
-        group = runs[rows]
-        own = (sample.kind == group.kind[0]) & (sample.setup == group.setup[0])
-        errors = clock_errors(sample[own & (sample.flag != MARKED)], second)
-        for lane, error in errors.items():
-            shift = np.where(group.lane == lane, error, 0)
-            group.first, group.last = group.first - shift, group.last - shift
-        # Without a step, all that can be told is which frames are simultaneous.
-        phases = group.first % group.step[0] if group.step[0] else group.step
-        if _rate_is_open(scanner.parser, group):
-            phases = by_frame_rate(group, seen, scanner.kinds[group.kind[0]].stride)
-        for phase_rows in _populous(group, groups(phases), unclaimed):
-            grids.append(_believed(scanner, group[phase_rows], errors, seen, unclaimed))
-    if len(grids) > MAX_SEGMENTS:
-        raise FormatError(f"the headers describe more than {MAX_SEGMENTS} set-ups")
+    runs: Runs
+    ticks: TickTable
+    rejected: Frames
+    seen: Seen
 
-    weights = [_weight(grid, seen) for grid in grids]
-    lone = [weight == 1 < max(weights) for weight in weights]
-    unclaimed += [grid._runs for grid, drop in zip(grids, lone, strict=True) if drop]
-    real = [
-        g for g, weight in zip(grids, weights, strict=True) if not is_scrap(weight, max(weights))
-    ]
-    segments = [
-        part
-        for grid, drop in zip(grids, lone, strict=True)
-        if not drop
-        for piece in _cut(
-            grid, _retunes(grid._runs) + _new_bands(grid) + _interruptions(grid, real)
-        )
-        for part in _by_lane_setup(piece)
-    ]
-    if len(segments) > MAX_SEGMENTS:
-        raise FormatError(f"the headers describe more than {MAX_SEGMENTS} set-ups")
-    for segment in segments:
-        if segment._ticks and segment not in grids:  # a part can have a rate of its own
-            segment._ticks = _ticks_of(scanner, segment._runs, seen)
+
+def organise(scanner: Scanner, judge: Judge, findings: Findings) -> list[Segment]:
+    """Return the segments, in the order of the file."""
+    parser, rejected = scanner.parser, np.sort(findings.rejected.begin)
+    grids = []
+    for runs in _parallel(parser, findings):
+        errors = judge.clock_errors.get((int(runs.kind[0]), int(runs.setup[0])), {})
+        extent = int(runs.first.min()), int(runs.last.max())
+        grids.append(Segment(scanner, runs, *extent, errors, None, rejected))
+        check_count(len(grids))
+    weights = [_weight(grid, findings.seen) for grid in grids]
+    major = [g for g, n in zip(grids, weights, strict=True) if not _is_minor(n, max(weights))]
+    segments: list[Segment] = []
+    for grid in grids:
+        cuts = _retunes(grid._runs) + _interruptions(grid, major, parser.counted)
+        for piece in _cut(grid, cuts + (_new_bands(grid) if parser.lanes_are_bands else [])):
+            segments += _by_lane_setup(piece, parser.lane_setups(piece.states))
+        check_count(len(segments))
+    for segment in segments if parser.counted else ():
+        segment._ticks = _ticks_of(parser, segment._runs, findings.ticks)
     segments.sort(key=lambda segment: (segment._begin, segment.first))
-    if len(grids) > 1 or len(segments) > 1:
-        _leftovers_last(segments, seen)
-    return segments, Runs.join(unclaimed)
+    if len(segments) > 1:
+        _leftovers_last(segments, findings.seen)
+    return segments
 
 
-def _populous(runs: Runs, parts: list[np.ndarray], unclaimed: list[Runs]) -> list[np.ndarray]:
-    """Set aside at once the set-ups that a single frame has: there can be very many."""
-    if len(parts) < 2:
-        return parts
-    single = [len(rows) == 1 and runs.count[rows[0]] == 1 for rows in parts]
-    single[0] &= not all(single)
-    dropped = [rows for rows, drop in zip(parts, single, strict=True) if drop]
-    if dropped:
-        unclaimed.append(runs[np.concatenate(dropped)])
-    return [rows for rows, drop in zip(parts, single, strict=True) if not drop]
+def check_count(nsegment: int) -> None:
+    """Refuse more segments than the limit."""
+    if nsegment > limits.MAX_SEGMENTS:
+        raise FormatError(f"the headers describe more than {limits.MAX_SEGMENTS} set-ups")
+
+
+def _parallel(parser: FramedHooks, findings: Findings) -> list[Runs]:
+    """The runs, in groups that can share a grid whatever their times."""
+    runs, parts = findings.runs, []
+    for rows in groups(*setup_columns(runs, runs.first)):
+        own = runs[rows]
+        rate = by_frame_rate(own, findings.ticks) if _rate_is_open(parser, own) else 0 * rows
+        parts += [own[part] for part in groups(_concurrent_states(own), rate)]
+    return parts
+
+
+def _concurrent_states(runs: Runs) -> np.ndarray:
+    """Number the streams that share a lane, told apart by states that it has at the same time."""
+    stream = np.zeros(len(runs), np.int64)
+    known = np.flatnonzero((runs.state != 0) & (runs.flag != Flag.MARKED))
+    _, pairs = np.unique(numbered(runs.lane[known], runs.state[known]), return_index=True)
+    lanes, nstate = np.unique(runs.lane[known[pairs]], return_counts=True)
+    for lane in lanes[nstate > 1]:
+        rows = known[runs.lane[known] == lane]
+        streams: list[Runs] = []
+        for state in np.unique(runs.state[rows]):
+            own = runs[rows[runs.state[rows] == state]]
+            free = (i for i, other in enumerate(streams) if not _overlap(own, other))
+            if (number := next(free, len(streams))) == len(streams):
+                streams.append(own[:0])
+            check_count(len(streams))
+            streams[number] = Runs.join([streams[number], own])
+            stream[(runs.lane == lane) & (runs.state == state)] = number
+    return stream
+
+
+def _overlap(*tables: Runs) -> bool:
+    """Whether two sets of runs have more times in common than a retune can blur."""
+    step = max(int(tables[0].step[0]), 1)
+
+    def nslot(runs: Runs) -> int:
+        firsts, lasts = union(runs.first, runs.last)
+        return int(((lasts - firsts) // step + 1).sum())
+
+    return sum(map(nslot, tables)) - nslot(Runs.join(tables)) > limits.RARE_NFRAME
 
 
 def _weight(segment: Segment, seen: Seen) -> int:
@@ -90,62 +107,29 @@ def _weight(segment: Segment, seen: Seen) -> int:
     runs = segment._runs
     inside = np.minimum(runs.last, segment.last) - np.maximum(runs.first, segment.first)
     count = int((inside // max(segment.step, 1) + 1).sum())
-    return count + (unseen if count > 3 else 0)
+    return count + (unseen if count > limits.RARE_NFRAME else 0)
 
 
-def _rate_is_open(parser: Any, runs: Runs) -> bool:
+def _is_minor(nframe: int, largest: int) -> bool:
+    """Whether so few frames, beside so many, are likely to be left over from something else."""
+    return bool(is_outnumbered(nframe if nframe <= limits.RARE_NFRAME else nframe**2, largest))
+
+
+def _rate_is_open(parser: FramedHooks, runs: Runs) -> bool:
     """Whether only the frame numbers tell the rate."""
-    stated = (
-        parser.frames_per_second
-        or parser.sample_rate is not None
-        or parser.lane_setups(runs.state).any()
-    )
-    return bool(parser.counted and not stated)
+    given = parser.frames_per_second or parser.sample_rate is not None
+    return parser.counted and not (given or parser.lane_setups(runs.state).any())
 
 
-def _ticks_of(scanner: Scanner, runs: Runs, seen: Seen) -> Ticks:
-    if fixed := scanner.parser.frames_per_second:
-        return Ticks(fixed, 2, True)
-    return count_ticks(runs, seen, scanner.kinds[runs.kind[0]].stride)
-
-
-def _part_overshoots(runs: Runs, per_second: int, stride: int) -> Runs:
-    """Where a wild frame number carries a run beyond its second, give it a run of its own."""
-    over = (runs.last % COUNTED_SECOND == per_second) & (runs.first < runs.last)
-    if not over.any():
-        return runs
-    good, wild = runs[over], runs[over]
-    good.last, good.count, good.begin = good.last - 1, good.count - 1, good.head
-    wild.first, wild.count = wild.last, np.ones_like(wild.count)
-    wild.head, wild.end = wild.begin, wild.begin + stride
-    return Runs.join([runs[~over], good, wild])
-
-
-def _believed(
-    scanner: Scanner, runs: Runs, errors: dict[int, int], seen: Seen, unclaimed: list[Runs]
-) -> Segment:
-    """The runs of one grid as a segment, less those with wild headers."""
-    parser, ticks = scanner.parser, None
-    step = int(runs.step[0]) or parser.ticks_per_second
-    clock, per_second = Clock(0, step), parser.ticks_per_second / step
-    possible, stride = np.ones(len(runs), bool), scanner.kinds[runs.kind[0]].stride
-    if parser.counted:
-        ticks = _ticks_of(scanner, runs, seen)
-        per_second = ticks.least if ticks.crossed else COUNTED_SECOND
-        runs = _part_overshoots(runs, int(per_second), stride)
-        clock, possible = Clock(0, 1, int(per_second)), runs.last % COUNTED_SECOND < per_second
-    keep = possible.copy()
-    first, last = clock.slots(runs.first[possible])[0], clock.slots(runs.last[possible])[0]
-    keep[possible] = credible(runs[possible], first, last, per_second, stride, parser.starts_stale)
-    rejected, runs = runs[~keep], runs[keep]
-    unclaimed.append(rejected)
-    extent = int(runs.first.min()), int(runs.last.max())
-    return Segment(scanner, runs, *extent, errors, ticks, np.sort(rejected.head))
+def _ticks_of(parser: FramedHooks, runs: Runs, table: TickTable) -> Ticks:
+    if fixed := parser.frames_per_second:
+        return Ticks(fixed, fixed, limits.SETTLING_TICKS, True)
+    return weigh_ticks(runs, table)
 
 
 def _retunes(runs: Runs) -> list[int]:
     """The fewest times at which to cut so that no lane changes its state within a piece."""
-    runs = runs[(runs.state != 0) & (runs.flag != MARKED)]
+    runs = runs[(runs.state != 0) & (runs.flag != Flag.MARKED)]
     runs = runs[np.lexsort([runs.first, runs.lane])]
     changed = (runs.lane[1:] == runs.lane[:-1]) & (runs.state[1:] != runs.state[:-1])
     cuts: list[int] = []
@@ -157,8 +141,6 @@ def _retunes(runs: Runs) -> list[int]:
 
 def _new_bands(grid: Segment) -> list[int]:
     """The times at which blocks of channels begin after others have ended."""
-    if not grid._scanner.parser.lanes_are_bands:
-        return []
     lane = grid.lanes.searchsorted(grid._runs.lane)
     first, last = np.full(len(grid.lanes), grid.last), np.full(len(grid.lanes), grid.first)
     np.minimum.at(first, lane, grid._runs.first)
@@ -170,7 +152,7 @@ def _new_bands(grid: Segment) -> list[int]:
     return cuts[1:]
 
 
-def _interruptions(grid: Segment, others: list[Segment]) -> list[int]:
+def _interruptions(grid: Segment, others: list[Segment], counted: bool) -> list[int]:
     """The times at which a set-up resumes, after another has taken its place."""
     others = [o for o in others if o is not grid and o._begin < grid._end and o._end > grid._begin]
     if not others:
@@ -181,7 +163,7 @@ def _interruptions(grid: Segment, others: list[Segment]) -> list[int]:
     latest, earliest = np.zeros(len(begins), np.int64), np.full(len(begins), runs.last.max())
     np.maximum.at(latest, block, runs.last)
     np.minimum.at(earliest, block, runs.first)
-    slack = COUNTED_SECOND if grid._ticks else 0  # frame numbers at other rates do not compare
+    slack = COUNTED_SECOND if counted else 0  # frame numbers at other rates do not compare
     for other in others:
         theirs = other._runs
         gap = np.clip(
@@ -195,7 +177,7 @@ def _interruptions(grid: Segment, others: list[Segment]) -> list[int]:
             apart &= (theirs.first + slack > latest[gap]) & (
                 theirs.last - slack < earliest[following]
             )
-            crowded = np.bincount(gap[apart], theirs.length[apart], len(begins)) > 1
+            crowded = np.bincount(gap[apart], theirs.count[apart], len(begins)) > 1
             cuts += earliest[1:][crowded[:-1]].tolist()
     return cuts
 
@@ -205,8 +187,7 @@ def _cut(grid: Segment, cuts: list[int]) -> list[Segment]:
     if not cuts:
         return [grid]
     edges = sorted({grid.first, *cuts, grid.last + max(grid.step, 1)})
-    if len(edges) > MAX_SEGMENTS:
-        raise FormatError(f"the set-up changes more than {MAX_SEGMENTS} times")
+    check_count(len(edges) - 1)
     pieces = []
     for start, stop in itertools.pairwise(edges):
         runs = grid._runs[(grid._runs.first < stop) & (grid._runs.last >= start)]
@@ -217,20 +198,11 @@ def _cut(grid: Segment, cuts: list[int]) -> list[Segment]:
 
 def _narrowed(segment: Segment, runs: Runs, first: int, last: int) -> Segment:
     first, last = max(first, int(runs.first.min())), min(last, int(runs.last.max()))
-    return Segment(
-        segment._scanner,
-        runs,
-        first,
-        max(first, last),
-        segment._errors,
-        segment._ticks,
-        segment._rejected,
-    )
+    return dataclasses.replace(segment, _runs=runs, first=first, last=max(first, last))
 
 
-def _by_lane_setup(segment: Segment) -> list[Segment]:
+def _by_lane_setup(segment: Segment, setups: np.ndarray) -> list[Segment]:
     """Part the lanes whose states cannot share a grid."""
-    setups = segment._scanner.parser.lane_setups(segment.states)
     stated = np.unique(setups[setups != 0])
     if len(stated) < 2:
         return [segment]
@@ -246,7 +218,7 @@ def _leftovers_last(segments: list[Segment], seen: Seen) -> None:
     """A file often begins with a few frames of the mode before; those are not its first segment."""
     weights = {segment: _weight(segment, seen) for segment in segments}
     for segment in segments[:]:
-        small = weights[segment] * segment.kind.stride <= _MAX_SCRAP_NBYTES
-        if not (small and is_scrap(weights[segment], max(weights.values()))):
+        small = weights[segment] * segment.kind.stride <= limits.LEFTOVER_NBYTES
+        if not (small and _is_minor(weights[segment], max(weights.values()))):
             return
         segments.append(segments.pop(0))

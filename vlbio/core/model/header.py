@@ -30,6 +30,9 @@ class BaseHeader(Mapping[str, Any]):
     _properties: ClassVar[tuple[str, ...]] = ()
     """The properties that `update` can set, in the order in which that must be done."""
 
+    _running_keys: ClassVar[frozenset[str]] = frozenset()
+    """Those that only date or count a frame, and so say nothing of its set-up."""
+
     def __setitem__(self, key: str, value: Any) -> None:
         raise NotImplementedError
 

@@ -101,6 +101,9 @@ class FramedHooks(Hooks):
     fill_spacing: ClassVar[int | None] = None
     """Where a frame comes in several packets: at which spacing to look for the fill pattern."""
 
+    clock_from: Any = None
+    """The lane whose clock rules where those of lanes disagree."""
+
     def kind(self, header: Any) -> Kind | None:
         """Return the `Kind` of the frame with this header, or `None` if it is not of the format."""
         raise NotImplementedError

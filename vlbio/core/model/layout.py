@@ -1,12 +1,15 @@
 """What a format tells the engine about a stream."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 from fractions import Fraction
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..display import brief
 from ..errors import FormatError, Note
 from ..storage.source import Source
 from .coding import Coding
@@ -80,6 +83,37 @@ class Layout:
         """The shape of a whole sample."""
         return tuple(len(labels) for labels in self.coords.values())
 
+    def _lane_labels(self) -> dict[str, np.ndarray]:
+        """The labels of each lane, by axis; a block of channels goes by its first."""
+        places = np.argwhere(self.lanes >= 0)[np.argsort(self.lanes[self.lanes >= 0])]
+        axes = zip(self.coords.items(), self.lanes.shape, places.T, strict=False)
+        return {axis: known[at * (len(known) // length)] for (axis, known), length, at in axes}
+
+    def _telling_axes(self) -> dict[str, np.ndarray]:
+        """As `_lane_labels`, for those axes along which lanes differ."""
+        labels = self._lane_labels()
+        return {axis: at for axis, at in labels.items() if (at != at[0]).any()} or labels
+
+    def _name_lanes(self, lanes: np.ndarray) -> str:
+        """Some lanes in words, as in ``thread 1, 3``."""
+        named = (
+            f"{axis} {brief(np.unique(at[lanes], axis=0))}"
+            for axis, at in self._telling_axes().items()
+        )
+        return " and ".join(named)
+
+    def _lane_of(self, labels: Any, option: str) -> int:
+        """The first lane with a label on the first axis that has several, or with some by axis."""
+        known, axis = self._lane_labels(), next(iter(self._telling_axes()), None)
+        chosen = np.ones(int(np.count_nonzero(self.lanes >= 0)), bool)
+        for key, label in labels.items() if isinstance(labels, Mapping) else [(axis, labels)]:
+            have = known[key].tolist() if key in known else [None] * len(chosen)
+            chosen &= [one == np.asarray(label).tolist() for one in have]
+        if not chosen.any():
+            lanes = self._name_lanes(np.arange(len(chosen))) or "one lane"
+            raise ValueError(f"{option}={labels!r} is no lane of the file, which has {lanes}")
+        return int(chosen.argmax())
+
 
 def lane_grid(**labels: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Arrange lanes along axes.
@@ -134,6 +168,17 @@ class Slots:
         return second * nslot + inside // size - self.lead, inside % size, nslot * size - inside
 
 
+class Repair(Enum):
+    """What reading can do to put frames in their places."""
+
+    JUNK = "skipped bytes that are no frames of this stream"
+    REPEATS = "dropped repeated frames"
+    RIVALS = (
+        "dropped frames that claim the times of others but have other samples, as after a clock "
+        "steps back"
+    )
+
+
 class Span(NamedTuple):
     """Where the frames for ``count`` successive samples are."""
 
@@ -145,11 +190,18 @@ class Span(NamedTuple):
     """Samples of the first slot that come before."""
     buffer: np.ndarray | None = None
     """If given, the frames are already in it, and the offsets count from its start."""
-    repairs: tuple[str, ...] = ()
+    repairs: Mapping[Repair, int] = MappingProxyType({})
+    """How often each kind was made."""
+    detail: str | None = None
+    """What the format itself can say of the junk that was skipped."""
 
 
 class Locator(Protocol):
     """Finds the frames of a stream."""
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the file may have frames that would not be found."""
 
     def spans(self, start: int, stop: int, lanes: np.ndarray) -> Iterator[Span]:
         """Cover the samples from ``start`` to ``stop`` for some lanes, in order."""
@@ -167,6 +219,13 @@ class Stream:
     locator: Locator
     start: Fraction
     nsample: int
+    clock_errors: np.ndarray = field(default_factory=lambda: np.zeros(1, int))
+    """For each lane, the seconds by which its own clock is ahead of ``start``."""
+
+    def follow_clock_of(self, lane: int) -> None:
+        """Date the stream by the clock of one lane."""
+        self.start += int(self.clock_errors[lane])
+        self.clock_errors = self.clock_errors - self.clock_errors[lane]
 
     def instant(self, sample: int) -> Fraction:
         """Return the time of a sample."""

@@ -2,12 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from enum import IntEnum
 from typing import Any, Self
 
 import numpy as np
 
-GOOD, MARKED, SPOILED = range(3)
-"""A frame's ``flag``: fine, marked as bad in its header, or with filler over its payload."""
+from .. import limits
+
+NEVER = np.iinfo(np.int64).max
+"""Beyond any time, slot or offset."""
+
+
+class Flag(IntEnum):
+    """Whether a frame's samples are good."""
+
+    GOOD = 0
+    MARKED = 1
+    """Its header says that they are not, and may itself be junk."""
+    SPOILED = 2
+    """There is filler over its payload."""
 
 
 @dataclass(eq=False)
@@ -26,7 +39,16 @@ class ColumnTable:
 
     @classmethod
     def join(cls, tables: Sequence[Self]) -> Self:
-        """Return the rows of several tables, or of none, as one."""
+        """Return the rows of several tables, or of none, as one.
+
+        Parameters
+        ----------
+        tables : sequence of tables
+
+        Returns
+        -------
+        table
+        """
         if len(tables) == 1:
             return tables[0]
         if not tables:
@@ -36,7 +58,19 @@ class ColumnTable:
 
 @dataclass(eq=False)
 class Frames(ColumnTable):
-    """A row for each frame, in file order; see `~vlbio.core.Identity` for the columns."""
+    """A row for each frame, in file order.
+
+    Parameters
+    ----------
+    begin, end : array of int
+        Where it lies.
+    kind : array of int
+        Its place among the scanner's kinds.
+    time, lane, step, setup, state : array of int
+        As in `Identity`.
+    flag : array of int
+        0 if its samples are good.
+    """
 
     begin: np.ndarray
     end: np.ndarray
@@ -51,7 +85,7 @@ class Frames(ColumnTable):
 
 @dataclass(eq=False)
 class Runs(ColumnTable):
-    """A row for each run of frames of one lane that are successive in time."""
+    """A row for each run: frames of one lane that follow each other in time, bar small holes."""
 
     kind: np.ndarray
     setup: np.ndarray
@@ -63,57 +97,60 @@ class Runs(ColumnTable):
     last: np.ndarray
     count: np.ndarray
     """Frames in the file, repeats included."""
-    late: np.ndarray
     begin: np.ndarray
     end: np.ndarray
     head: np.ndarray
     """Where the frame with the first time is."""
 
     @classmethod
-    def of(cls, frames: Frames, late: np.ndarray | None = None) -> Self:
+    def of(cls, frames: Frames) -> Self:
         """Return the runs that frames make."""
-        f, ones = frames, np.ones(len(frames), np.int64)
-        late = ones - 1 if late is None else late.astype(np.int64)
+        shared = ("kind", "setup", "step", "lane", "state", "flag", "begin", "end")
         return cls(
-            f.kind,
-            f.setup,
-            f.step,
-            f.lane,
-            f.state,
-            f.flag,
-            f.time,
-            f.time,
-            ones,
-            late,
-            f.begin,
-            f.end,
-            f.begin,
+            **{key: getattr(frames, key) for key in shared},
+            first=frames.time,
+            last=frames.time,
+            count=np.ones(len(frames), np.int64),
+            head=frames.begin,
         ).merged()
 
-    @property
-    def length(self) -> np.ndarray:
-        """Distinct times in each run."""
-        return (self.last - self.first) // np.maximum(self.step, 1) + 1
-
     def merged(self) -> Self:
-        """Return the table with runs that touch or overlap made one."""
+        """Return the table with runs that overlap, or nearly touch, made one."""
         if len(self) < 2:
             return self
-        phase = self.first % np.maximum(self.step, 1)
-        keys = varying(self.kind, self.setup, self.step, phase, self.lane, self.state, self.flag)
+        keys = varying(*series_columns(self, self.first), self.flag)
         order = np.lexsort([self.first, *keys[::-1]])
         fresh = changes([key[order] for key in keys], len(self))
         first, last = self.first[order], self.last[order]
-        reach = running_max(last, fresh)
-        fresh[1:] |= first[1:] > reach[:-1] + self.step[order[1:]]
+        # Nothing that is believed fits in so small a hole, and a lossy file makes few runs.
+        longest_step = (limits.RARE_NFRAME + 1) * self.step[order[1:]]
+        fresh[1:] |= first[1:] > running_max(last, fresh)[:-1] + longest_step
         starts = np.flatnonzero(fresh)
         merged = self[order[starts]]
         merged.last = np.maximum.reduceat(last, starts)
         merged.count = np.add.reduceat(self.count[order], starts)
-        merged.late = np.add.reduceat(self.late[order], starts)
         merged.begin = np.minimum.reduceat(self.begin[order], starts)
         merged.end = np.maximum.reduceat(self.end[order], starts)
         return merged
+
+
+def setup_columns(table: Frames | Runs, time: np.ndarray) -> list[np.ndarray]:
+    """Return what frames must share to lie on one grid; the last is the grid's phase."""
+    return [table.kind, table.setup, table.step, time % np.maximum(table.step, 1)]
+
+
+def series_columns(table: Frames | Runs, time: np.ndarray) -> list[np.ndarray]:
+    """Return what they must share to be one lane of one segment."""
+    return [*setup_columns(table, time), table.lane, table.state]
+
+
+def digest(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """Return a number for each row that stands for its values, in any table."""
+    mixed = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        mixed = (mixed ^ column.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(29)
+    return mixed.view(np.int64)
 
 
 def varying(*columns: np.ndarray) -> list[np.ndarray]:
@@ -147,6 +184,15 @@ def groups(*columns: np.ndarray) -> list[np.ndarray]:
         return [np.arange(length)] if length else []
     order = np.lexsort(keys[::-1])
     return np.split(order, np.flatnonzero(changes([key[order] for key in keys], length))[1:])
+
+
+def numbered(*columns: np.ndarray) -> np.ndarray:
+    """Return for each row the number, from 0, of its combination of values."""
+    numbers = np.zeros(len(columns[0]), np.int64)
+    if keys := varying(*columns):
+        order = np.lexsort(keys[::-1])
+        numbers[order] = np.cumsum(changes([key[order] for key in keys], len(order))) - 1
+    return numbers
 
 
 def union(begins: np.ndarray, ends: np.ndarray, slack: int = 0) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """From located frames to samples in the output, with fill and a mask for the rest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import codecs
 from ...codecs.reference import rows
-from ..model.layout import FLAGGED, MISSING, Span, Stream
+from ..model.layout import FLAGGED, MISSING, Repair, Span, Stream
 from ..storage.source import Scratch
 from .selection import Selection
 
@@ -23,7 +23,8 @@ class Damage:
     missing: int = 0
     flagged: int = 0
     first_missing: int | None = None
-    repairs: set[str] = field(default_factory=set)
+    repairs: dict[Repair, int] = field(default_factory=dict)
+    detail: str | None = None
 
     def add(self, other: "Damage") -> None:
         """Include what a later part of the read met."""
@@ -32,7 +33,13 @@ class Damage:
         self.first_missing = (
             other.first_missing if self.first_missing is None else self.first_missing
         )
-        self.repairs |= other.repairs
+        self.add_repairs(other.repairs, other.detail)
+
+    def add_repairs(self, repairs: Mapping[Repair, int], detail: str | None) -> None:
+        """Count some more repairs."""
+        for repair, count in repairs.items():
+            self.repairs[repair] = self.repairs.get(repair, 0) + count
+        self.detail = self.detail or detail
 
 
 def by_slot(array: np.ndarray, skip: int, size: int) -> Iterator[tuple[slice, np.ndarray]]:
@@ -93,7 +100,8 @@ class Decoder:
         for span in self._stream.locator.spans(start, start + len(out), self._selection.lanes):
             part = slice(done, done + span.nsample)
             hidden = None if mask is None else mask[part]
-            damage.repairs.update(span.repairs)
+            if span.repairs:
+                damage.add_repairs(span.repairs, span.detail)
             if span.offsets.min() >= 0:
                 self._decode(span, out[part], hidden)
             else:

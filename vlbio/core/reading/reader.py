@@ -13,11 +13,9 @@ from astropy.time import Time
 
 from ..display import as_html
 from ..errors import FormatError, Note, require, warn
-from ..index.locate import SAMPLED
-from ..index.parser import Index, Parser
-from ..index.survey import Effort
+from ..index.base import Effort, Index, Parser
 from ..memory import allocate
-from ..model.layout import Stream
+from ..model.layout import Repair, Stream
 from ..storage.series import open_source
 from ..times import isot, to_time
 from .decode import Damage, Decoder
@@ -45,7 +43,7 @@ def effort_of(scan: str, thorough: bool) -> Effort:
     """Return how hard to look at a file, given the ``scan`` option."""
     if scan not in ("auto", "full"):
         raise ValueError(f"scan must be 'auto' or 'full'; got {scan!r}")
-    return "full" if scan == "full" else "thorough" if thorough else "quick"
+    return Effort.FULL if scan == "full" else Effort.THOROUGH if thorough else Effort.QUICK
 
 
 def _with_mask(out: Any, mask: np.ndarray | None) -> np.ndarray:
@@ -109,11 +107,13 @@ class StreamReader(Position):
         self.offset, effort = 0, effort_of(scan, segment is not None)
         source = open_source(name, storage_options, self._parser.numeric_fields())
         try:
-            self._stream, self._notes, self._nsegment = self._open(
-                self._parser.catalogue(source, effort), segment
-            )
-            self._layout, self._start = self._stream.layout, self._stream.start
+            index = self._parser.catalogue(source, effort)
+            self._stream, self._notes = self._open(index, segment)
+            self._notes[:0] = source._notes
+            self._layout, self._nsegment = self._stream.layout, len(index.extents)
             self._selection = Selection(self._layout, labels, squeeze, self.subset)
+            self._follow_own_clock()
+            self._start = self._stream.start
             if np.ndim(fill_value) or np.asarray(fill_value).dtype.kind not in (
                 "biufc" if self.complex_data else "biuf"
             ):
@@ -126,20 +126,33 @@ class StreamReader(Position):
             raise
 
     @staticmethod
-    def _open(catalogue: Index, segment: int | None) -> tuple[Stream, list[Note], int]:
-        count = len(catalogue.extents)
+    def _open(index: Index, segment: int | None) -> tuple[Stream, list[Note]]:
+        count = len(index.extents)
         if segment is not None and not -count <= operator.index(segment) < count:
             raise ValueError(
                 f"there is no segment {segment}; the file has {count}, numbered from 0"
             )
-        stream = catalogue.stream((segment or 0) % count)
-        notes = catalogue.notes + stream.layout.notes
+        stream = index.stream((segment or 0) % count)
+        notes = index.notes + stream.layout.notes
         if segment is None and count > 1:
-            text = f"holds {count} segments with different set-ups, and this is only the first"
-            notes.append(Note(f"{text}; see vlbio.segments, and choose with segment=", damage=True))
-        return stream, notes, count
+            text = (
+                f"holds {count} segments with different set-ups, and this is only the first (the "
+                f"second has {index.differences(1, 0)}); see vlbio.segments, and choose with "
+                "segment="
+            )
+            notes.append(Note(text, damage=True))
+        return stream, sorted(notes, key=lambda note: not note.fatal)
+
+    def _follow_own_clock(self) -> None:
+        """Lanes that agree keep their own time, if no other is read and none was chosen."""
+        stream, lanes = self._stream, self._selection.lanes[self._selection.lanes >= 0]
+        is_open = stream.clock_errors.any() and getattr(self._parser, "clock_from", None) is None
+        if is_open and len(np.unique(stream.clock_errors[lanes])) == 1:
+            stream.follow_clock_of(int(lanes[0]))
 
     def _tell_user(self, note: Note, offset: int | None = None) -> None:
+        if note.fatal:
+            raise FormatError(f"{note.text} (verify=False reads on all the same)", self.name)
         if note.damage and self.verify != "fix":
             source = self._stream.source
             place = (source.name, None) if offset is None else source.place(offset)
@@ -475,11 +488,14 @@ class StreamReader(Position):
         return damage
 
     def _report(self, damage: Damage) -> None:
-        if not damage.missing:
-            damage.repairs.discard(SAMPLED)  # it was another lane that lacked frames
         if not self.verify or not (damage.missing or damage.flagged or damage.repairs):
             return
-        parts, offset = sorted(damage.repairs), None
+        parts = [repair.value for repair in Repair if repair in damage.repairs]
+        if damage.detail:
+            parts = [damage.detail, *(part for part in parts if part != Repair.JUNK.value)]
+        if damage.missing and self._stream.locator.is_sampled:
+            parts.append("the file was sampled, so scan='full' may find more")
+        offset = None
         if damage.flagged:
             parts.insert(0, f"{damage.flagged} samples in frames flagged as invalid read as fill")
         if (first := damage.first_missing) is not None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,11 @@ from astropy import units as u
 from astropy.table import QTable, Table, vstack
 from astropy.time import Time
 
+from .. import limits
 from ..display import as_html, brief, escape
 from ..errors import FormatError, MissingOptionError, plural, printable
-from ..index.parser import Index
-from ..model.layout import Layout, Stream
+from ..index.base import Index, Junk
+from ..model.layout import Stream
 from ..storage.source import Source
 from ..times import to_time, to_times
 from .info import to_plain
@@ -21,23 +21,22 @@ from .info import to_plain
 _SHOWN_ROWS = 12
 
 
-def segment_table(catalogue: Index, streams: Sequence[Stream | FormatError]) -> QTable:
+def segment_table(index: Index, streams: Sequence[Stream | FormatError]) -> QTable:
     """Return a row for each segment; one that does not open has its reason under ``problem``."""
     rows = []
-    for number, (stream, (begin, end)) in enumerate(zip(streams, catalogue.extents, strict=True)):
+    for number, (stream, (begin, end)) in enumerate(zip(streams, index.extents, strict=True)):
         row: dict[str, Any] = {
             "segment": number,
             "start_time": 0,
             "stop_time": 0,
             "sample_rate": np.nan,
-        }
-        row |= {
             "nsample": 0,
             "bps": 0,
             "lanes": "",
             "frequency": "",
             "begin": begin,
             "end": end,
+            "differs": printable(index.differences(number, number - 1)) if number else "",
             "problem": "",
         }
         if isinstance(stream, FormatError):
@@ -56,23 +55,23 @@ def segment_table(catalogue: Index, streams: Sequence[Stream | FormatError]) -> 
         {key: [row[key] for row in rows] for key in rows[0] if not key.endswith("_time")}
     )
     table["sample_rate"] = table["sample_rate"] * u.Hz
-    for index, key in enumerate(("start_time", "stop_time"), 1):
+    for column, key in enumerate(("start_time", "stop_time"), 1):
         times = Time([to_time(row[key]) for row in rows], precision=9)
         if (unknown := table["problem"] != "").any():
             times[unknown] = np.ma.masked
-        table.add_column(times, index, key)
-    for key in "frequency", "problem":
+        table.add_column(times, column, key)
+    for key in "frequency", "differs", "problem":
         if not any(table[key]):
             table.remove_column(key)
     return table
 
 
-def open_all(catalogue: Index) -> list[Stream | FormatError]:
+def open_all(index: Index) -> list[Stream | FormatError]:
     """Return each segment as a stream, or the reason it is none; raise if that is so for all."""
     streams: list[Stream | FormatError] = []
-    for number in range(len(catalogue.extents)):
+    for number in range(len(index.extents)):
         try:
-            streams.append(catalogue.stream(number))
+            streams.append(index.stream(number))
         except FormatError as error:
             streams.append(error)
     if isinstance(streams[0], FormatError) and not any(isinstance(s, Stream) for s in streams):
@@ -102,6 +101,8 @@ class Report:
         What opening the file warns of.
     ok : bool
         True if there is no damage of any kind.
+    ngap, junk_nbytes : int
+        All gaps and all bytes of junk; the tables list only the first 10,000 rows.
     """
 
     name: str
@@ -112,10 +113,15 @@ class Report:
     junk: QTable
     notes: list[str]
     ok: bool
+    ngap: int = 0
+    junk_nbytes: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         """Return the report in the types of JSON, with rates in Hz and durations in seconds."""
-        plain = {key: getattr(self, key) for key in ("name", "format", "ok", "notes")}
+        plain = {
+            key: getattr(self, key)
+            for key in ("name", "format", "ok", "notes", "ngap", "junk_nbytes")
+        }
         for key in "segments", "lanes", "gaps", "junk":
             table = getattr(self, key)
             columns = (
@@ -133,8 +139,8 @@ class Report:
         }
         parts = [f"{total['present']} of {plural(total['expected'], 'frame')} present"]
         parts += [f"{total[key]} {key}" for key in ("flagged", "repeated", "late") if total[key]]
-        if len(self.junk):
-            parts.append(f"{plural(int(self.junk['nbytes'].sum()), 'byte')} of junk")
+        if self.junk_nbytes:
+            parts.append(f"{plural(self.junk_nbytes, 'byte')} of junk")
         return (
             f"{self.name} ({self.format}): {'clean' if self.ok else 'DAMAGED'}; {', '.join(parts)}"
         )
@@ -146,18 +152,14 @@ class Report:
         if len(lanes) > _SHOWN_ROWS and damaged.any():
             lanes, title = lanes[damaged], "Damaged lanes"
         sections = []
-        for name, table in (
-            ("Segments", self.segments),
-            (title, lanes),
-            ("Gaps", self.gaps),
-            ("Junk", self.junk),
+        for name, table, total in (
+            ("Segments", self.segments, len(self.segments)),
+            (title, lanes, len(lanes)),
+            ("Gaps", self.gaps, self.ngap),
+            ("Junk", self.junk, len(self.junk)),
         ):
             if len(table):
-                cut = (
-                    f" (the first {_SHOWN_ROWS} of {len(table)})"
-                    if len(table) > _SHOWN_ROWS
-                    else ""
-                )
+                cut = f" (the first {_SHOWN_ROWS} of {total})" if total > _SHOWN_ROWS else ""
                 sections.append((name + cut, table[:_SHOWN_ROWS]))
         return sections
 
@@ -187,69 +189,63 @@ def _damaged(lanes: Table) -> np.ndarray:
     return np.asarray((lanes["present"] < lanes["expected"]) | (wrong > 0))
 
 
-def _lane_labels(layout: Layout) -> dict[str, np.ndarray]:
-    """The labels of each lane, by axis; a block of channels goes by its first."""
-    places = np.argwhere(layout.lanes >= 0)
-    places = places[np.argsort(layout.lanes[layout.lanes >= 0])]
-    labels = {}
-    for (axis, known), length, place in zip(
-        layout.coords.items(), layout.lanes.shape, places.T, strict=False
-    ):
-        labels[axis] = known[place * (len(known) // length)]
-    return labels
+def _gap_table(number: int, stream: Stream, gaps: np.ndarray) -> QTable:
+    lane, first, stop, flagged = gaps.T
+    rate = stream.layout.sample_rate
+    return QTable(
+        {
+            "segment": np.full(len(lane), number),
+            **{axis: labels[lane] for axis, labels in stream.layout._lane_labels().items()},
+            "start_time": to_times(stream.start, first, rate),
+            "duration": (stop - first) / float(rate) * u.s,
+            "first_sample": first,
+            "nsample": stop - first,
+            "cause": np.where(flagged, "flagged", "missing"),
+        }
+    )
 
 
-def make_report(catalogue: Index, source: Source, format_name: str) -> Report:
-    """Return the report on a recording that was catalogued in full."""
-    streams = open_all(catalogue)
-    lanes, gaps, notes = [], [], list(catalogue.notes)
+def _junk_table(junk: Junk) -> QTable:
+    rows = [
+        (printable(name), begin, end, end - begin, what) for name, begin, end, what in junk.rows
+    ]
+    return QTable(
+        rows=sorted(rows) or None,
+        names=("file", "begin", "end", "nbytes", "what"),
+        dtype=(str, int, int, int, str),
+    )
+
+
+def make_report(index: Index, source: Source, format_name: str) -> Report:
+    """Return the report on a recording whose frames were all counted."""
+    streams = open_all(index)
+    lane_tables, gap_tables, notes, ngap = [], [], [*source._notes, *index.notes], 0
     for number, stream in enumerate(streams):
         if isinstance(stream, FormatError):
             continue
         notes += [note for note in stream.layout.notes if note not in notes]
-        audit, labels = catalogue.audit(number, stream), _lane_labels(stream.layout)
+        audit, labels = index.audit(number, stream), stream.layout._lane_labels()
         order = stream.layout.lanes[stream.layout.lanes >= 0]
         table = QTable({"segment": np.full(len(order), number), **labels, **audit.counts})
-        lanes.append(table[order])
-        lane, first, stop, flagged = audit.gaps[np.lexsort(audit.gaps.T[:2])].T
-        rate: Fraction = stream.layout.sample_rate
-        columns = {
-            "segment": np.full(len(lane), number),
-            **{axis: at[lane] for axis, at in labels.items()},
-        }
-        columns["start_time"] = to_times(stream.start, first, rate)
-        columns["duration"] = (stop - first) / float(rate) * u.s
-        columns |= {"first_sample": first, "nsample": stop - first}
-        gaps.append(QTable({**columns, "cause": np.where(flagged, "flagged", "missing")}))
-    rows = []
-    for begin, end, what in catalogue.junk():
-        name, offset = source.place(begin)
-        rows.append((printable(name), offset, offset + end - begin, end - begin, what))
-    junk = QTable(
-        rows=rows or None,
-        names=("file", "begin", "end", "nbytes", "what"),
-        dtype=(str, int, int, int, str),
-    )
-    all_lanes = vstack(lanes)
-    unreadable = any(
+        lane_tables.append(table[order])
+        room = max(limits.MAX_LISTED - ngap, 0)
+        gap_tables.append(_gap_table(number, stream, audit.gaps[:room]))
+        ngap += audit.ngap
+    lanes = vstack(lane_tables)
+    gaps = vstack([table for table in gap_tables if len(table)] or gap_tables[:1])
+    is_unreadable = any(
         isinstance(s, FormatError) and not isinstance(s, MissingOptionError) for s in streams
     )
-    all_gaps = vstack([table for table in gaps if len(table)] or gaps[:1])
-    ok = not (
-        _damaged(all_lanes).any()
-        or len(all_gaps)
-        or rows
-        or unreadable
-        or any(note.damage for note in notes)
-    )
-    texts = [note.text for note in notes]
+    is_damaged = _damaged(lanes).any() or ngap or index.junk.nbytes
     return Report(
         source.name,
         format_name,
-        segment_table(catalogue, streams),
-        all_lanes,
-        all_gaps,
-        junk,
-        texts,
-        ok,
+        segment_table(index, streams),
+        lanes,
+        gaps,
+        _junk_table(index.junk),
+        [note.text for note in notes],
+        ok=not (is_damaged or is_unreadable or any(note.damage for note in notes)),
+        ngap=ngap,
+        junk_nbytes=index.junk.nbytes,
     )

@@ -5,17 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import limits
 from ..model.hooks import FramedHooks
 from ..model.kinds import Identity, Kind
 from ..storage.window import LARGE_FRAME, Window
 
-Identify = Callable[[np.ndarray, Kind], Identity]
+FILL_NBYTES = 8
+"""Bytes after a header that are looked at with it, for the fill pattern."""
 
-MAX_FRAME_NBYTES = 1 << 28
-MAX_KINDS = 32
-MAX_PREFIX = 256
-DISCOVERY_NBYTES = 96 << 10
-_MAX_PROPOSALS = 128
+Identify = Callable[[np.ndarray, Kind], Identity]
 
 
 def discover_kinds(
@@ -41,7 +39,7 @@ def discover_kinds(
                 continue
             before = np.searchsorted(offsets, found[kind] + kind.header_nbytes)
             inside |= found[kind] < np.append(0, offsets + other.nbytes)[before]
-        if inside.mean() < 0.5 and len(taken) < MAX_KINDS:
+        if inside.mean() < 0.5 and len(taken) < limits.MAX_KINDS:
             taken.append((kind, found[kind]))
     starts = np.unique(np.concatenate([offsets for _, offsets in taken]))
     return [
@@ -62,13 +60,11 @@ def _candidates(
     found: dict[Kind, np.ndarray] = {}
     tried = {(kind.nbytes, kind.pattern) for kind in known}
     for start, kind in parser.propose(window, begin, nbytes):
-        if len(tried) > _MAX_PROPOSALS:
+        if len(tried) > limits.MAX_PROPOSALS:
             break
-        room = min(MAX_FRAME_NBYTES, window.source.size - start)
-        if (
-            kind.nbytes,
-            kind.pattern,
-        ) in tried or not kind.header_nbytes + 8 <= kind.nbytes <= room:
+        room = min(limits.MAX_FRAME_NBYTES, window.source.size - start)
+        fits = kind.header_nbytes + FILL_NBYTES <= kind.nbytes <= room
+        if (kind.nbytes, kind.pattern) in tried or not fits:
             continue
         offsets = _sightings(window, kind, start)
         whole = offsets[offsets + kind.nbytes <= window.source.size]
@@ -76,7 +72,11 @@ def _candidates(
         identity = identify(whole, kind)
         if parser.is_convincing(kind, offsets, identity, window.source.size):
             found[kind] = offsets
-            if start == begin and len(offsets) > 3 and (np.diff(offsets) == kind.nbytes).all():
+            if (
+                start == begin
+                and len(offsets) >= limits.SIGHTINGS
+                and (np.diff(offsets) == kind.nbytes).all()
+            ):
                 break
     return found
 
@@ -84,11 +84,15 @@ def _candidates(
 def _sightings(window: Window, kind: Kind, start: int) -> np.ndarray:
     """Where a kind's pattern is, in the first few frames' worth of bytes from ``start``."""
     if kind.nbytes < LARGE_FRAME:
-        return window.search(kind.pattern, start, start + max(DISCOVERY_NBYTES, 5 * kind.nbytes))
+        return window.search(
+            kind.pattern,
+            start,
+            start + max(limits.DISCOVERY_NBYTES, (limits.SIGHTINGS + 1) * kind.nbytes),
+        )
     found = [start]
-    while len(found) < 4:
+    while len(found) < limits.SIGHTINGS:
         end = found[-1] + kind.nbytes
-        after = window.search(kind.pattern, end, end + MAX_PREFIX + 1)
+        after = window.search(kind.pattern, end, end + limits.MAX_PREFIX_NBYTES + 1)
         if not len(after):
             break
         found.append(int(after[0]))
@@ -103,4 +107,4 @@ def _prefix(kind: Kind, offsets: np.ndarray, starts: np.ndarray) -> int:
     if not len(gaps) or gaps[0] == 0 or 2 * counts.max() <= counts.sum():
         return 0
     gap = int(gaps[counts.argmax()])
-    return gap if gap <= MAX_PREFIX else 0
+    return gap if gap <= limits.MAX_PREFIX_NBYTES else 0

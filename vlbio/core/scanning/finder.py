@@ -3,14 +3,12 @@
 import contextlib
 from typing import Any
 
+from .. import limits
 from ..errors import FormatError
 from ..model.tables import Frames
-from .discovery import DISCOVERY_NBYTES
 from .scanner import Scanner
 
-_MAX_UNLIKE = 256
-PAGE = 2 << 20
-WIDE_SEARCH = 16 << 20
+_MAX_UNLIKE = 256  # frames, each of its own kind, that are followed before they count as real
 
 
 class FrameFinder:
@@ -20,7 +18,7 @@ class FrameFinder:
         self._scanner, self._frames, self._scanned = scanner, Frames.join([]), (0, 0)
 
     def __call__(self, position: int) -> tuple[int, bool, dict[str, Any]]:
-        scanner, begin, nbytes = self._scanner, position, DISCOVERY_NBYTES
+        scanner, begin, nbytes = self._scanner, position, limits.DISCOVERY_NBYTES
         offset, kind = scanner.source.size, None
         while begin < scanner.source.size:
             if not self._scanned[0] <= begin < self._scanned[1]:
@@ -30,10 +28,11 @@ class FrameFinder:
             if row < len(self._frames):
                 offset, kind = int(self._frames.begin[row]), scanner.kinds[self._frames.kind[row]]
                 break
-            begin, nbytes = self._scanned[1], PAGE
-            if not scanner.kinds and begin - position > WIDE_SEARCH:
+            begin, nbytes = self._scanned[1], limits.PAGE_NBYTES
+            if not scanner.kinds and begin - position > limits.WIDE_SEARCH_NBYTES:
+                megabytes = limits.WIDE_SEARCH_NBYTES >> 20
                 raise FormatError(
-                    f"expected a {scanner.parser.name} frame within {WIDE_SEARCH >> 20} MB",
+                    f"expected a {scanner.parser.name} frame within {megabytes} MB",
                     *scanner.source.place(position),
                 )
         if offset > position and scanner.evenly_spaced and self._leads_to(position, offset):

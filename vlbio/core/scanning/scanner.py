@@ -1,24 +1,33 @@
 """From bytes to a table of the whole frames in them."""
 
+import bisect
 from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..model.fields import Columns
 from ..model.hooks import FramedHooks
 from ..model.kinds import Identity, Kind
-from ..model.tables import SPOILED, Frames
+from ..model.tables import NEVER, Flag, Frames
 from ..storage.source import Scratch, Source
 from ..storage.window import LARGE_FRAME, Window
-from .discovery import MAX_FRAME_NBYTES, discover_kinds
+from .discovery import FILL_NBYTES, discover_kinds
 
 _FILL = bytes.fromhex("44332211") * 3
 _FILL_WORDS = np.frombuffer(b"".join(_FILL[i : i + 8] for i in range(4)), np.uint64)
-_ZEROS = 16  # bytes on either side of a frame's end that show it to lie in a zeroed region
+_SEARCHED_HOLES = 3  # the largest stretches without frames, in which other kinds are looked for
+_LOOKS_AHEAD = (2, 16, 1024)  # frames among which a lane's next is sought, cheapest first
 
 
 class Scanner:
-    """Finds frames.  Once the kinds are known, what it finds depends on the bytes alone."""
+    """Finds frames.  Once the kinds are known, what it finds depends on the bytes alone.
+
+    Parameters
+    ----------
+    parser : `FramedParser`
+    source : `Source`
+    """
 
     evenly_spaced = True
     """Whether the frames of a clean file lie at regular offsets."""
@@ -33,21 +42,50 @@ class Scanner:
         """The size of the largest frames."""
         return max((kind.stride for kind in self.kinds), default=0)
 
+    @property
+    def _page_nbytes(self) -> int:
+        """How much is scanned at a time; each scan also reads a frame on either side."""
+        return max(limits.PAGE_NBYTES, 2 * limits.SIGHTINGS * self.stride)
+
+    @property
+    def _probe_nbytes(self) -> int:
+        """How much is scanned to learn the time at some place."""
+        return max(limits.PROBE_NBYTES, limits.PROBE_NFRAME * self.stride)
+
     def header_at(self, offset: int, kind: Kind) -> Any:
-        """Return the header of the frame at an offset."""
+        """Read the header of a frame.
+
+        Parameters
+        ----------
+        offset : int
+            Where the frame begins.
+        kind : `Kind`
+
+        Returns
+        -------
+        header
+        """
         return self.parser.read_header(self.source, offset, kind)
 
     def scan(self, begin: int, end: int, discover: int = 0) -> Frames:
-        """Return the whole frames that start from ``begin`` to ``end``.
+        """Find the whole frames that start in a range of bytes.
 
-        Where no known kind explains the bytes, ``discover`` of them are searched for others.
+        Parameters
+        ----------
+        begin, end : int
+        discover : int
+            Where no known kind explains the bytes, so many are searched for others.
+
+        Returns
+        -------
+        `Frames`
         """
         begin, end = max(begin, 0), min(end, self.source.size)
         frames, window = self._scan(begin, end)
         if discover:
             after = np.append(begin + (self.stride if begin else 0), frames.end)
             sizes = np.append(frames.begin, end) - after
-            for hole in np.argsort(-sizes, kind="stable")[:3]:
+            for hole in np.argsort(-sizes, kind="stable")[:_SEARCHED_HOLES]:
                 start = int(after[hole]) if len(frames) else begin
                 if sizes[hole] > self.parser.header_class.size and self._discover(
                     window, start, discover
@@ -57,7 +95,7 @@ class Scanner:
 
     def _discover(self, window: Window, begin: int, nbytes: int) -> bool:
         def identify(offsets: np.ndarray, kind: Kind) -> Identity:
-            return self.inspect_at(window, offsets, kind)[0]
+            return self._inspect_at(window, offsets, kind)[0]
 
         fresh = discover_kinds(self.parser, identify, self.kinds, window, begin, nbytes)
         self.kinds += fresh
@@ -66,7 +104,11 @@ class Scanner:
     def _scan(self, begin: int, end: int) -> tuple[Frames, Window]:
         # One frame before shows which candidates lie inside it; one after, which frames are cut.
         low, high = max(begin - self.stride, 0), end + self.stride + 1
-        reach = high + max((len(kind.pattern.mask) for kind in self.kinds), default=0) + _ZEROS
+        reach = (
+            high
+            + max((len(kind.pattern.mask) for kind in self.kinds), default=0)
+            + limits.ZEROS_NBYTES
+        )
         window = Window(
             self.source, low, reach, self._scratch if self.stride < LARGE_FRAME else None
         )
@@ -85,7 +127,7 @@ class Scanner:
         frames = Frames.join(tables)
         if len(tables) > 1:
             frames = frames[np.argsort(frames.begin)]
-        if self.source.seams:
+        if self.source.seams and len(frames):
             frames = frames[~self._spliced(frames)]
         return frames, window
 
@@ -143,11 +185,15 @@ class Scanner:
         self, window: Window, number: int, offsets: np.ndarray, linked: np.ndarray
     ) -> Frames:
         kind = self.kinds[number]
-        identity, flag = self.inspect_at(window, offsets, kind)
+        identity, flag = self._inspect_at(window, offsets, kind)
         if not linked.all():
-            loose = np.flatnonzero(~linked & (offsets + kind.nbytes + _ZEROS <= self.source.size))
-            around = window.rows(offsets[loose] + max(kind.nbytes - _ZEROS, 0), 2 * _ZEROS)
-            flag[loose[~around.any(axis=1)]] = SPOILED
+            loose = np.flatnonzero(
+                ~linked & (offsets + kind.nbytes + limits.ZEROS_NBYTES <= self.source.size)
+            )
+            around = window.rows(
+                offsets[loose] + max(kind.nbytes - limits.ZEROS_NBYTES, 0), 2 * limits.ZEROS_NBYTES
+            )
+            flag[loose[~around.any(axis=1)]] = Flag.SPOILED
         time, lane, step, setup, state, kinds = (
             column if isinstance(column, np.ndarray) else np.full(len(offsets), column)
             for column in (*identity[:5], number)
@@ -155,27 +201,29 @@ class Scanner:
         frames = Frames(offsets, offsets + kind.stride, kinds, time, lane, step, setup, state, flag)
         return frames if identity.sane is True else frames[identity.sane]
 
-    def fill_points(self, kind: Kind) -> np.ndarray:
+    def _fill_points(self, kind: Kind) -> np.ndarray:
         """Return where in a frame, besides just after the header, to look for the fill pattern."""
         spacing = self.parser.fill_spacing or kind.nbytes
-        return np.arange(kind.nbytes - 8, kind.header_nbytes - 1, -spacing)[::-1]
+        return np.arange(kind.nbytes - FILL_NBYTES, kind.header_nbytes - 1, -spacing)[::-1]
 
-    def inspect_at(
+    def _inspect_at(
         self, window: Window, offsets: np.ndarray, kind: Kind
     ) -> tuple[Identity, np.ndarray]:
-        """As `inspect`, for the frames at some offsets."""
-        heads = window.rows(offsets, kind.header_nbytes + 8)
-        return self.inspect(
-            heads, window.rows((offsets[:, None] + self.fill_points(kind)).ravel(), 8), kind
+        """As `_inspect`, for the frames at some offsets."""
+        heads = window.rows(offsets, kind.header_nbytes + FILL_NBYTES)
+        return self._inspect(
+            heads,
+            window.rows((offsets[:, None] + self._fill_points(kind)).ravel(), FILL_NBYTES),
+            kind,
         )
 
-    def inspect(
+    def _inspect(
         self, heads: np.ndarray, tails: np.ndarray, kind: Kind
     ) -> tuple[Identity, np.ndarray]:
         """Return what headers say, and the frames' flags.
 
         ``heads`` has each header with 8 bytes more, and ``tails`` 8 bytes from each of the
-        frames' `fill_points`.
+        frames' `_fill_points`.
         """
         identity = self.parser.identify(Columns(self.parser.header_class.fields, heads), kind)
         flag = np.zeros(len(heads), np.int64)
@@ -184,22 +232,33 @@ class Scanner:
         if _FILL[:4] in heads.tobytes() or _FILL[:4] in tails.tobytes():
             for edge in heads[:, kind.header_nbytes :], tails:
                 filled = edge.view(np.uint64) == _FILL_WORDS
-                flag[filled.reshape(len(flag), -1).any(axis=1)] = SPOILED
+                flag[filled.reshape(len(flag), -1).any(axis=1)] = Flag.SPOILED
         return identity, flag
 
-    def time_at(self, offset: int, kind: Kind) -> np.ndarray:
+    def _time_at(self, offset: int, kind: Kind) -> np.ndarray:
         """Return the time in a header, even if its frame is cut off; nothing if there is none."""
         window, offsets = Window(self.source, 0, 0, None), np.array([offset])
         if offset + kind.header_nbytes > self.source.size or not kind.pattern.matches(
             window.rows(offsets, kind.pattern.nbytes)
         ):
             return offsets[:0]
-        identity = self.inspect_at(window, offsets, kind)[0]
+        identity = self._inspect_at(window, offsets, kind)[0]
         return np.asarray(identity.time[np.broadcast_to(identity.sane, 1)])
+
+    def _payloads_differ(self, offset: int, other: int, kind: Kind) -> bool:
+        """Whether two frames have different samples."""
+        nbytes = min(kind.nbytes - kind.header_nbytes - FILL_NBYTES, limits.PROBE_NBYTES)
+        first, second = (
+            self.source.read(at + kind.header_nbytes, nbytes) for at in (offset, other)
+        )
+        return first != second
 
     def _spliced(self, frames: Frames) -> np.ndarray:
         """Which frames take their end from a file that does not follow on from their start."""
-        seams = np.array([*self.source.seams, self.source.size + MAX_FRAME_NBYTES])
+        low, high = (
+            bisect.bisect(self.source.seams, at) for at in (frames.begin[0], frames.end[-1])
+        )
+        seams = np.array([*self.source.seams[low:high], NEVER])
         ends = frames.begin + np.array([kind.nbytes for kind in self.kinds])[frames.kind]
         spliced = seams[np.searchsorted(seams, frames.begin, "right")] < ends
         for i in np.flatnonzero(spliced).tolist():
@@ -213,13 +272,14 @@ class Scanner:
         if not kind.pattern.matches(window.rows(frame.end, kind.pattern.nbytes)).all():
             return False
         # A lane's next frame tells most surely; look for it among a bounded number.
-        for count in (2, 16, 1024):
+        for count in _LOOKS_AHEAD:
             stop = min(self.source.size - kind.nbytes, begin + count * kind.stride)
             offsets = np.arange(begin, stop + 1, kind.stride)
             offsets = offsets[kind.pattern.matches(window.rows(offsets, kind.pattern.nbytes))]
-            identity, _ = self.inspect_at(window, offsets, kind)
+            identity, _ = self._inspect_at(window, offsets, kind)
             times = identity.time[np.broadcast_to(identity.lane, offsets.shape) == frame.lane[0]]
-            if len(times) > (1 if frame.step[0] or count > 16 else 3):
+            step_is_known = frame.step[0] or count == _LOOKS_AHEAD[-1]
+            if len(times) > (1 if step_is_known else limits.RARE_NFRAME):
                 return self.parser.follows(times, int(frame.step[0]))
         # The lane ends here; then the others must not be more than a step further.
         later = np.unique(np.append(frame.time, identity.time[identity.time > frame.time[0]]))

@@ -1,6 +1,7 @@
 """Files on this machine, given by path or as file objects."""
 
 import contextlib
+import errno
 import io
 import os
 import platform
@@ -21,6 +22,8 @@ class PathSource(StoredSource):
     def __init__(self, path: str) -> None:
         self.name, self.path = path, os.path.join(os.getcwd(), path)
         status = os.stat(path)
+        if stat.S_ISDIR(status.st_mode):
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
         if stat.S_ISFIFO(status.st_mode):
             raise OSError(f"{path} is a pipe; a recording must be seekable")
         with io.FileIO(path) as file:

@@ -1,5 +1,6 @@
 """What a name stands for: itself if it exists, else the files of a template or a glob."""
 
+import functools
 import glob
 import os
 import re
@@ -24,6 +25,7 @@ def is_list(name: Any) -> bool:
     return isinstance(name, Iterable) and not (is_file or isinstance(name, str | bytes))
 
 
+@functools.lru_cache(maxsize=1 << 14)  # opening a series asks several times for each
 def words_and_numbers(path: str) -> tuple[tuple[str, ...], tuple[int, ...]]:
     """Split a file's name, for sorting; its folder is left out, as chunks lie on many disks."""
     parts = re.split(r"([0-9]+)", os.path.basename(path))

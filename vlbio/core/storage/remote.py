@@ -62,7 +62,7 @@ class URLSource(StoredSource):
     def __init__(self, filesystem: Any, path: str, name: str) -> None:
         self._filesystem, self._process = filesystem, os.getpid()
         self._path, self.name = path, name
-        self._stamp, size = _with_retries(name, self._describe)
+        self._stamp, size = _with_retries(name, self._stamp_and_size)
         if size is None:
             raise OSError(f"{name}: the server does not give the file's size")
         self.size = size
@@ -78,7 +78,7 @@ class URLSource(StoredSource):
     def _local(self) -> Any:
         return self._path.removeprefix("file://")
 
-    def _describe(self) -> tuple[Hashable | None, int | None]:
+    def _stamp_and_size(self) -> tuple[Hashable | None, int | None]:
         """The file's stamp and size, as they are now."""
         info = self.filesystem.info(self._path)
         marks = [str(info[key]) for key in _STAMP_KEYS if info.get(key) is not None]
@@ -89,7 +89,7 @@ class URLSource(StoredSource):
         data = self.filesystem.cat_file(self._path, start=position, end=position + nbytes)
         if len(data) > nbytes:
             raise _Refusal(f"{self.name}: the server ignores range requests; download the file")
-        return data, *self._describe()
+        return data, *self._stamp_and_size()
 
     def _get_whole(self, position: int, nbytes: int) -> tuple[bytes, Hashable | None, int | None]:
         def attempt() -> tuple[bytes, Hashable | None, int | None]:
@@ -112,7 +112,7 @@ class URLSource(StoredSource):
 class HTTPSource(URLSource):
     """A file on a web server.  fsspec would download any reply whole, so we use its session."""
 
-    def _describe(self) -> tuple[Hashable | None, int | None]:
+    def _stamp_and_size(self) -> tuple[Hashable | None, int | None]:
         _, stamp, size = self._get(0, 1)
         return stamp, self.filesystem.size(self._path) if size is None else size
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...codecs.reference import SLACK
-from ..errors import FormatError
+from ..errors import FormatError, Note
 from .locks import Lock
 
 _MERGE_GAP = 16 << 10  # reading through a shorter gap is quicker than another call
@@ -24,8 +24,21 @@ class Source:
     seams: tuple[int, ...] = ()
     """Where files meet that may have had another between them."""
 
+    _is_scattered = False
+    """Whether each file has pieces from all over the recording."""
+    _notes: tuple[Note, ...] = ()
+    """What went wrong in putting it together."""
+
     def _read_some(self, position: int, into: memoryview) -> int:
         raise NotImplementedError
+
+    def _part_at(self, position: int) -> "Source":
+        return self
+
+    def _describe(self, position: int) -> str:
+        """Where a byte is, in words."""
+        name, offset = self.place(position)
+        return f"byte {offset}" + ("" if name == self.name else f" of {name}")
 
     def close(self) -> None:
         """Release any handle; a later read takes a new one."""

@@ -1,0 +1,83 @@
+"""Signs that a lane passes the same times twice: repeats, a clock that steps back, or twins."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .. import limits
+from ..model.tables import Flag, Frames, changes, numbered, series_columns
+
+_NEXAMPLE = 16  # of each sign that are kept, to have their samples compared
+
+
+class Overlaps(NamedTuple):
+    """How often each sign was seen, with some examples."""
+
+    nframe: int
+    nrepeat: int
+    """Frames that claim the time and lane of an earlier one."""
+    nstep_back: int
+    """Times that a lane goes back: by far, or onto a time that it has had."""
+    repeats: np.ndarray
+    """Rows of where a repeat begins, where the frame before it with its time does, and its kind."""
+    steps: np.ndarray
+    """Rows of where the frames before and after a step back are."""
+    steps_back: Frames
+    """The frames on either side of some steps that are too far for disorder, two by two."""
+
+    @classmethod
+    def of(cls, frames: Frames, begin: int = 0) -> Self:
+        """Find them among believed frames, from a byte on; earlier frames are only context."""
+        frames = frames[frames.flag == Flag.GOOD]
+        nframe = int(np.count_nonzero(frames.begin >= begin))
+        series = numbered(*series_columns(frames, frames.time))
+        order = np.argsort(series, kind="stable")
+        same_series, step = (
+            ~changes([series[order]], len(order)),
+            np.diff(frames.time[order], prepend=0),
+        )
+        goes_back = same_series & (step <= 0) & (frames.begin[order] >= begin)
+        if not goes_back.any():
+            return cls(
+                nframe,
+                0,
+                0,
+                np.zeros((0, 3), np.int64),
+                np.zeros((0, 2), np.int64),
+                frames[order[:0]],
+            )
+        frames, series = frames[order], series[order]
+        by_time = np.lexsort([frames.time, series])
+        again = ~changes([series[by_time], frames.time[by_time]], len(by_time))
+        again &= frames.begin[by_time] >= begin
+        repeat, original = by_time[again], by_time[np.roll(again, -1)]
+        is_repeat = np.zeros(len(frames), bool)
+        is_repeat[repeat] = True
+        # Disorder across a tick looks far in counted time, but does not last.
+        next_time = frames.time[np.minimum(np.arange(len(frames)) + 1, len(frames) - 1)]
+        is_far = goes_back & (-step > 2 * limits.NEAR_NSLOT * np.maximum(frames.step, 1))
+        is_far &= (next_time < np.roll(frames.time, 1)) | (
+            np.diff(frames.begin, append=0) > limits.PAGE_NBYTES
+        )
+        far, back = _some(np.flatnonzero(is_far)), np.flatnonzero(is_far | (goes_back & is_repeat))
+        repeats = np.column_stack(
+            [frames.begin[repeat], frames.begin[original], frames.kind[repeat]]
+        )
+        steps = np.column_stack([frames.begin[back - 1], frames.begin[back]])
+        around = frames[np.column_stack([far - 1, far]).ravel()]
+        return cls(nframe, len(repeat), len(back), _some(repeats), _some(steps), around)
+
+    def plus(self, other: "Overlaps") -> "Overlaps":
+        """Return these together with those of a later part of the file."""
+        return Overlaps(
+            self.nframe + other.nframe,
+            self.nrepeat + other.nrepeat,
+            self.nstep_back + other.nstep_back,
+            _some(np.vstack([self.repeats, other.repeats])),
+            _some(np.vstack([self.steps, other.steps])),
+            Frames.join([self.steps_back, other.steps_back])[: 2 * _NEXAMPLE],
+        )
+
+
+def _some(rows: np.ndarray) -> np.ndarray:
+    return rows[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), _NEXAMPLE)).astype(int))]

@@ -1,0 +1,105 @@
+"""Where frames lie in the file, against where their times say that they should."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .. import limits
+from ..model.tables import NEVER, ColumnTable, changes
+
+
+@dataclass(eq=False)
+class Places(ColumnTable):
+    """For each frame, what its neighbours in its lane say of it."""
+
+    displaced: np.ndarray
+    """Whether its time is not between those of the orderly frames before and after it."""
+    distance: np.ndarray
+    """For a displaced frame, the slots between its time and that of its place."""
+    hole: np.ndarray
+    """For one, how many frames its lane lacks just where it lies."""
+    like_bad_bit: np.ndarray
+    """For one, whether it is off by a power of two or by whole seconds."""
+    at_edge: np.ndarray
+    """Whether it is the first or last of its lane in the file, or no orderly frame is beyond it."""
+    jumps_whole_seconds: np.ndarray
+    """For a frame in order, whether whole seconds are missing between it and a neighbour."""
+
+    @classmethod
+    def of(cls, slot: np.ndarray, lane: np.ndarray, per_second: int | None) -> Self:
+        """Examine frames that are given in file order."""
+        order = np.argsort(lane, kind="stable")
+        slot, is_first = slot[order], changes([lane[order]], len(order))
+        is_last = np.roll(is_first, -1)
+        step = np.where(is_first, 1, slot - np.roll(slot, 1))
+        skips = (step > 1) & _is_whole_seconds(step - 1, per_second)
+        places = cls(
+            displaced=np.zeros(len(slot), bool),
+            distance=np.zeros(len(slot), np.int64),
+            hole=np.zeros(len(slot), np.int64),
+            like_bad_bit=np.zeros(len(slot), bool),
+            at_edge=is_first | is_last,
+            jumps_whole_seconds=skips | np.roll(skips, -1),
+        )
+        if (step < 1).any():
+            places._examine_disorder(slot, is_first, step < 1, per_second)
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
+        return places[back]
+
+    def _examine_disorder(
+        self, slot: np.ndarray, is_first: np.ndarray, descends: np.ndarray, per_second: int | None
+    ) -> None:
+        row, lane = np.arange(len(slot)), np.cumsum(is_first) - 1
+        begin = np.flatnonzero(is_first)[lane]
+        end = np.append(np.flatnonzero(is_first)[1:], len(slot))[lane]
+        level = slot - row  # it stays the same as long as no frame is lost or out of place
+        orderly = _is_median(level, begin, end, descends)
+        before = np.maximum.accumulate(np.where(orderly, row, -1))
+        after = np.minimum.accumulate(np.where(orderly, row, len(row))[::-1])[::-1]
+        has_before, has_after = before >= begin, after < end
+        before, after = np.where(has_before, before, after), np.where(has_after, after, before)
+        odd = np.flatnonzero(~orderly & (has_before | has_after))
+        before, after = before[odd], after[odd]
+        in_order = ~has_before[odd] | (slot[before] < slot[odd])
+        in_order &= ~has_after[odd] | (slot[odd] < slot[after])
+        odd, before, after = odd[~in_order], before[~in_order], after[~in_order]
+
+        offsets = np.abs(level[odd] - level[[before, after]])
+        is_power_of_two = (offsets > 0) & (offsets & offsets - 1 == 0)
+        self.displaced[odd], self.distance[odd] = True, offsets.min(axis=0)
+        self.like_bad_bit[odd] = (is_power_of_two | _is_whole_seconds(offsets, per_second)).any(0)
+        self.at_edge[odd] = before == after
+        self.jumps_whole_seconds[odd] = False
+
+        # A cell that some frame claims, from wherever in the file, is no hole.
+        slots, time = np.unique(slot, return_inverse=True)
+        cell = lane * len(slots) + time
+        cells = np.unique(cell)
+        claimed = cells.searchsorted(cell[after]) - cells.searchsorted(cell[before])
+        forward = slot[after] > slot[before]
+        self.hole[odd] = np.where(forward, slot[after] - slot[before] - claimed, 0)
+
+
+def _is_whole_seconds(nslot: np.ndarray, per_second: int | None) -> np.ndarray:
+    if per_second is None or per_second < limits.LEAST_FRAME_RATE:
+        return np.zeros(nslot.shape, bool)
+    return np.asarray((nslot > 0) & (nslot % per_second == 0))
+
+
+def _is_median(
+    level: np.ndarray, begin: np.ndarray, end: np.ndarray, descends: np.ndarray
+) -> np.ndarray:
+    """Which values are the median of those around them; a few wild ones in a row are outvoted."""
+    half = limits.RARE_NFRAME
+    width = 2 * half + 1
+    near_descent = np.convolve(descends, np.ones(2 * width - 1))[width - 1 :][: len(level)] > 0
+    rows = np.flatnonzero(near_descent)
+    begin, end = begin[rows], end[rows]
+    around = np.maximum(np.minimum(rows - half, end - width), begin)[:, None] + np.arange(width)
+    inside = around < end[:, None]
+    values = np.sort(np.where(inside, level[np.where(inside, around, 0)], NEVER), axis=1)
+    is_median = np.ones(len(level), bool)
+    is_median[rows] = level[rows] == values[np.arange(len(rows)), inside.sum(axis=1) // 2]
+    return is_median

@@ -1,0 +1,37 @@
+"""A long block of samples under one header."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+
+@dataclass(eq=False)
+class Block:
+    """A header and its samples, in a format that has few headers.
+
+    Parameters
+    ----------
+    header : header
+    begin, offset, end : int
+        Where the header begins, and where the samples begin and end.
+    start : `~fractions.Fraction`
+        The time of the first sample, as seconds elapsed since 1970.
+    rate : `~fractions.Fraction`
+        In Hz.
+    nsample : int
+    setup : hashable
+        Blocks that differ in this belong to different segments.
+    overlap : int
+        Samples that it is meant to share with the next.
+    """
+
+    header: Any
+    begin: int
+    offset: int
+    end: int
+    start: Fraction
+    rate: Fraction
+    nsample: int
+    setup: Hashable
+    overlap: int = 0

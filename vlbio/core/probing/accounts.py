@@ -1,0 +1,159 @@
+"""Accounting for the bytes between probes by the frames that lanes and times imply."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..model.segment import Segment
+from ..model.tables import NEVER, Frames, changes, running_max
+from .marks import Marks, Turns
+from .probes import Probes, Unseen
+
+_UNEVEN_FRACTION = 0.1  # by which frames of no fixed size may be longer than is usual
+
+
+class Part(NamedTuple):
+    """What was seen of a segment."""
+
+    marks: Marks
+    turns: Turns
+
+
+def parts_of(segments: list[Segment], frames: Frames, probes: Probes) -> list[Part]:
+    """Return the believed frames of each segment as marks, with a track for each lane."""
+    parts = []
+    for segment in segments:
+        slot, lane, own = segment._claim(frames, segment._rough_clock)
+        if segment.step and own.any():
+            marks = Marks(frames.begin, lane, slot)[own].sorted()
+            nlane, stride = len(segment.lanes), segment.kind.stride
+            parts.append(Part(marks, Turns.of(marks, nlane, stride, probes.seen, probes.width)))
+    return parts
+
+
+class Accounts:
+    """For each unseen range, its bytes against those that the segments need to have in it."""
+
+    def __init__(self, parts: list[Part], frames: Frames, probes: Probes) -> None:
+        self.unseen, self._stride = probes.unseen, probes.scanner.stride
+        self.size, self.is_junk = _sizes(self.unseen, frames, probes.width + self._stride)
+        self.needed = np.zeros(len(self.size))
+        """With the frames of each lane spread evenly between its marks."""
+        self.needed_by_neighbours = np.zeros(len(self.size))
+        """By just those lanes that are seen on both sides."""
+        self._all_seen = np.ones(len(self.size), bool)
+        self._step = self._disorder = self._turn = 0.0
+        for part in parts:
+            self._add(part)
+        if not probes.scanner.evenly_spaced:
+            self.needed = self.needed_by_neighbours = np.where(
+                np.abs(self.needed - self.size) < _UNEVEN_FRACTION * self.size + self._stride,
+                self.size,
+                self.needed,
+            )
+
+    def _add(self, part: Part) -> None:
+        pairs, turns, count = part.marks.pairs(), part.turns, len(self.size)
+        low, stop = self.unseen.after(pairs.begin), self.unseen.after(pairs.end)
+        step = turns.nlane * turns.stride
+        disorder = _disorder(part.marks, self.unseen)
+        nframe = pairs.last - pairs.first - 1
+        # Frames that are out of order can make a pair seem to run back; that evens out.
+        nframe = np.where(nframe < -2 * disorder - 1, 0, nframe)
+        nbytes, low, stop = (
+            (nframe * float(turns.stride))[low < stop],
+            low[low < stop],
+            stop[low < stop],
+        )
+
+        adjacent = stop - low == 1
+        self.needed_by_neighbours += np.bincount(low[adjacent], nbytes[adjacent], count)
+        total = np.append(0, np.cumsum(self.size))
+        density = nbytes[~adjacent] / np.maximum(total[stop] - total[low], 1)[~adjacent]
+        begins, ends = (np.bincount(at[~adjacent], minlength=count + 1) for at in (low, stop))
+        changing = np.bincount(low[~adjacent], density, count + 1)
+        changing -= np.bincount(stop[~adjacent], density, count + 1)
+        spanned = np.cumsum(begins - ends)[:-1] > 0
+        self.needed += np.bincount(low[adjacent], nbytes[adjacent], count)
+        self.needed += np.cumsum(changing)[:-1] * self.size * spanned
+        self._all_seen &= ~spanned
+        self._step = max(self._step, step)
+        self._disorder = max(self._disorder, 2 * disorder * step)
+        if turns.in_blocks:
+            self._turn = max(self._turn, 2 * turns.nturn * turns.stay_nbytes)
+
+    @property
+    def is_exact(self) -> np.ndarray:
+        """Which ranges hold just the frames between those on either side."""
+        return np.asarray(np.abs(self.size - self.needed_by_neighbours) < self._stride)
+
+    @property
+    def _tolerance(self) -> np.ndarray:
+        """By how much `needed` can be wrong."""
+        return np.where(self._all_seen, self._stride - 1, self._step + self._turn) + self._disorder
+
+    @property
+    def surplus(self) -> np.ndarray:
+        """The bytes in each range that nothing seen explains, if they are beyond doubt."""
+        # Where lanes take turns, a range within one turn has exact accounts of its own.
+        is_one_turn = (self.needed_by_neighbours >= limits.DENSE_FRACTION * self.size) & (
+            self._turn > 0
+        )
+        surplus = self.size - np.where(is_one_turn, self.needed_by_neighbours, self.needed)
+        tolerance = np.where(is_one_turn, self._stride - 1 + self._disorder, self._tolerance)
+        return np.asarray(np.where(surplus > tolerance, surplus, 0))
+
+    def total_surplus(self, ranges: np.ndarray) -> float:
+        """Return the same for some ranges together, which is exact however lanes take turns."""
+        surplus = float((self.size - self.needed)[ranges].sum())
+        tolerance = self._stride - 1 + self._disorder * np.sqrt(len(self.size))
+        return surplus if surplus > tolerance else 0
+
+    @property
+    def is_balanced(self) -> bool:
+        """Whether the bytes are just those of a clean file."""
+        differences = self.size - self.needed
+        return bool(abs(differences.sum()) < 1 and (np.abs(differences) <= self._step).all())
+
+    @property
+    def jumps(self) -> np.ndarray:
+        """The bytes lacking in those ranges over which time leaps; the leap could hide anything."""
+        lacking = self.needed - limits.PACE_RATIO * self.size - self._tolerance
+        return np.asarray(np.maximum(lacking, 0))
+
+    @property
+    def masked_surplus(self) -> np.ndarray:
+        """The bytes too many in each range, were frames lost at the same rate everywhere."""
+        large = (self.size * limits.BLIND_PROBES >= self.size.sum()) & (self.needed > 0)
+        if not large.any():
+            return np.zeros(len(self.size))
+        kept = min(float(np.median(self.size[large] / self.needed[large])), 1)
+        surplus = self.size - kept * self.needed
+        scatter = np.sqrt((1 - kept) * np.abs(self.needed) * self._stride)
+        return np.asarray(
+            np.where(surplus > limits.SIGNIFICANCE * scatter + self._tolerance, surplus, 0)
+        )
+
+
+def _sizes(unseen: Unseen, frames: Frames, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The bytes of each range, counted from frame to frame; and whether no frame is near it."""
+    row = frames.begin.searchsorted(unseen.end)
+    before, after = (
+        np.append(-NEVER // 2, frames.end)[row],
+        np.append(frames.begin, NEVER // 2)[row],
+    )
+    stride = int((frames.end - frames.begin).max(initial=0))
+    begin = np.maximum(unseen.begin, before)
+    end = np.where(after < unseen.end + stride, after, unseen.end)
+    is_junk = (unseen.begin - before >= width // 2) & (after - unseen.end >= width // 2)
+    return np.maximum(end - begin, 0), is_junk
+
+
+def _disorder(marks: Marks, unseen: Unseen) -> int:
+    """The slots by which frames come late within probes, but for a few of those."""
+    probe = unseen.after(marks.offset)
+    late = running_max(marks.slot, changes([marks.track, probe], len(probe))) - marks.slot
+    worst = np.zeros(probe.max() + 1, np.int64)
+    np.maximum.at(worst, probe, np.where(late <= 2 * limits.NEAR_NSLOT, late, 0))
+    return int(np.sort(worst)[-min(limits.RARE_NFRAME + 1, len(worst))])

@@ -1,0 +1,163 @@
+"""Where frames can be among the unseen bytes, given those that were seen.
+
+Each lane runs forward, though the file need not.  So a frame lies between the two seen frames of
+its lane that are before and after it in time; and, even if a clock steps, near some frame of about
+its time.  Opening and reading both search by these two rules.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .. import limits
+from ..model.tables import ColumnTable, changes, groups, numbered
+from .probes import Unseen
+
+FAR = 1 << 60
+"""The offset and slot, plus or minus, of a pair's end that is open."""
+
+
+@dataclass(eq=False)
+class Marks(ColumnTable):
+    """Frames that were seen, by track and then by offset.
+
+    A track is a lane, or all lanes together if they are in time order.
+    """
+
+    offset: np.ndarray
+    track: np.ndarray
+    slot: np.ndarray
+
+    def sorted(self) -> Self:
+        """Return them in their proper order."""
+        return self[np.lexsort([self.offset, self.track])]
+
+    def pairs(self) -> "Pairs":
+        """Return each mark with the next of its track."""
+        rows = np.flatnonzero(self.track[1:] == self.track[:-1])
+        return Pairs(self.offset[rows], self.offset[rows + 1], self.slot[rows], self.slot[rows + 1])
+
+
+@dataclass(eq=False)
+class Pairs(ColumnTable):
+    """Two marks of a track with none between them."""
+
+    begin: np.ndarray
+    end: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+
+
+class Turns(NamedTuple):
+    """How the lanes of a segment share the file."""
+
+    nlane: int
+    stride: int
+    together: int
+    """The lanes that one probe sees."""
+    stay_nbytes: int
+    """How long the same lanes usually go on before others have their turn."""
+    in_time_order: bool
+    """Whether no frame lies more than a page behind a later one of any lane."""
+
+    @classmethod
+    def of(
+        cls, marks: Marks, nlane: int, stride: int, seen: tuple[np.ndarray, np.ndarray], width: int
+    ) -> Self:
+        """Measure them, from marks with a track for each lane and probes ``width`` bytes wide."""
+        probe = seen[0].searchsorted(marks.offset, "right") - 1
+        early = marks.offset < seen[0][probe] + width
+        distinct = np.unique(numbered(probe[early], marks.track[early]), return_index=True)[1]
+        counts = np.unique(probe[early][distinct], return_counts=True)[1]
+        together = int(np.median(counts)) if len(counts) else 1
+
+        spacing, nslot = np.diff(marks.offset), np.diff(marks.slot)
+        is_dense = nslot * float(stride * together) >= limits.DENSE_FRACTION * spacing
+        is_dense &= (np.diff(marks.track) == 0) & (nslot <= limits.PACE_RATIO * spacing / stride)
+        starts = np.flatnonzero(np.append(True, ~is_dense))
+        stays = np.maximum.reduceat(marks.offset, starts) - marks.offset[starts]
+        longest = np.maximum.reduceat(
+            stays, np.flatnonzero(changes([marks.track[starts]], len(starts)))
+        )
+
+        slots = marks.slot[np.argsort(marks.offset)]
+        behind = int((np.maximum.accumulate(slots) - slots).max())
+        in_time_order = behind <= max(limits.PAGE_NBYTES // (nlane * stride), 1)
+        return cls(
+            nlane, stride, together, int(np.sort(longest)[(len(longest) - 1) // 2]), in_time_order
+        )
+
+    @property
+    def nturn(self) -> float:
+        """How many probes it takes to see every lane."""
+        return self.nlane / self.together
+
+    @property
+    def in_blocks(self) -> bool:
+        """Whether lanes take turns of many frames."""
+        return (
+            self.nturn >= 2
+            and self.stay_nbytes > limits.PROBE_NFRAME * self.stride * self.nlane / self.nturn
+        )
+
+    def reach(self, nbytes: np.ndarray) -> np.ndarray:
+        """Return by how many slots time can move within so many bytes, unless it jumps."""
+        share = np.minimum(nbytes, nbytes / self.nturn + 2 * self.stay_nbytes) / self.together
+        return np.asarray(limits.PACE_RATIO * share / self.stride).astype(np.int64) + 1
+
+
+@dataclass(eq=False)
+class Leads(ColumnTable):
+    """Unseen ranges, by number, and the slots that each may hold."""
+
+    unseen: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+
+
+def between(pairs: Pairs, unseen: Unseen, turns: Turns, finest: int = 0) -> Leads:
+    """Return where to look for the frames that pairs of marks have between them.
+
+    They adjoin the marks, unless there is no room for them there.  Then the lane has further turns,
+    which are hunted for: more sparsely with distance, and in no range of ``finest`` bytes or less.
+    """
+    low, high = unseen.after(pairs.begin), unseen.after(pairs.end) - 1
+    pairs, low, high = pairs[low <= high], low[low <= high], high[low <= high]
+    first, last = np.minimum(pairs.first, pairs.last), np.maximum(pairs.first, pairs.last)
+    is_open = (pairs.begin == -FAR, pairs.end == FAR)
+    leads = [Leads(at, first, last)[~open] for at, open in zip((low, high), is_open, strict=True)]
+
+    size = unseen.size
+    lacking = (last - first) * float(turns.stride) * limits.PACE_RATIO
+    no_room = lacking > limits.PACE_RATIO * 2 * (size[low] + size[high])
+    fair_share = lacking * turns.nlane >= pairs.end - pairs.begin
+    low, high = low + ~is_open[0], high - ~is_open[1]
+    hunted = np.flatnonzero((low <= high) & (no_room | fair_share | (pairs.last < pairs.first)))
+    for rows in _by_range(hunted, low, high):
+        inner = np.arange(low[rows[0]], high[rows[0]] + 1)
+        distance = np.minimum(
+            unseen.begin[inner] - pairs.begin[rows].max(), pairs.end[rows].min() - unseen.end[inner]
+        )
+        inner = inner[size[inner] > np.maximum(distance / (2 * turns.nturn), finest)]
+        leads.append(
+            Leads(
+                inner, np.full(len(inner), first[rows].min()), np.full(len(inner), last[rows].max())
+            )
+        )
+    return Leads.join(leads)
+
+
+def _by_range(rows: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
+    """Some rows, grouped so that lanes that travel together are hunted for once."""
+    return [rows[group] for group in groups(low[rows], high[rows])]
+
+
+def beside(marks: Marks, unseen: Unseen, turns: Turns) -> Leads:
+    """Return the slots that unseen ranges may hold, going by the marks on either side of each."""
+    after = unseen.after(marks.offset)
+    number, slot = np.append(after - 1, after), np.tile(marks.slot, 2)
+    exists = (number >= 0) & (number < len(unseen.begin))
+    number, slot = number[exists], slot[exists]
+    reach = turns.reach(unseen.size[number])
+    return Leads(number, slot - reach, slot + reach)

@@ -1,0 +1,65 @@
+"""Many files as one source."""
+
+from collections import OrderedDict
+from typing import Any
+
+import numpy as np
+
+from .locks import Lock
+from .source import Source
+
+MAX_OPEN_FILES = 48  # a Mark 6 has up to 32 disks; systems allow a process 256 files or more
+
+
+class Joined(Source):
+    """Stretches of several files, end to end, with few of the files open at a time."""
+
+    def __init__(self, files: list[Source], stretches: np.ndarray, sure: Any) -> None:
+        """Each stretch is (file, offset, size); ``sure`` says if it follows on from the last."""
+        self._files = files
+        self._file, self._offset, sizes = stretches.T
+        self._begins = np.append(0, np.cumsum(sizes))
+        self.size = int(self._begins[-1])
+        self.name = files[0].name + (f" (and {len(files) - 1} more)" if len(files) > 1 else "")
+        self.seams = tuple(self._begins[1:-1][~np.array(sure, bool)].tolist())
+        self._open: OrderedDict[int, int] = OrderedDict()  # file -> reads under way
+        self._lock = Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_open": OrderedDict()}
+
+    @property
+    def parts(self) -> list[Source]:
+        return self._files
+
+    def _find(self, position: int) -> tuple[int, int, int]:
+        """The file that holds a byte, the offset there, and how many bytes follow in it."""
+        i = min(int(np.searchsorted(self._begins, position, "right")), len(self._file)) - 1
+        offset = self._offset[i] + position - self._begins[i]
+        return int(self._file[i]), int(offset), int(self._begins[i + 1] - position)
+
+    def place(self, position: int) -> tuple[str, int]:
+        file, offset, _ = self._find(position)
+        return self._files[file].name, offset
+
+    def _part_at(self, position: int) -> Source:
+        return self._files[self._find(position)[0]]
+
+    def _read_some(self, position: int, into: memoryview) -> int:
+        file, offset, left = self._find(position)
+        with self._lock:
+            self._open[file] = self._open.pop(file, 0) + 1
+            if len(self._open) > MAX_OPEN_FILES:
+                idle = next((number for number, busy in self._open.items() if not busy), None)
+                if idle is not None:
+                    del self._open[idle]
+                    self._files[idle].close()
+        try:
+            return self._files[file]._read_some(offset, into[:left])
+        finally:
+            with self._lock:
+                self._open[file] -= 1
+
+    def close(self) -> None:
+        for file in self._files:
+            file.close()
