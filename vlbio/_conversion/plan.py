@@ -15,7 +15,7 @@ from ..core import times
 from ..core.errors import DataWarning
 from ..core.format import Format
 from ..lwa.common import CLOCK
-from ..srt.frame import BURST_NBLOCK, RATE
+from ..srt.header import BURST_NBLOCK, RATE
 from ..vdif import FORMAT as VDIF
 from ..vdif import VDIFHeader
 from ..vdif.writer import frame_sizes, usual_frame_size

@@ -7,10 +7,22 @@ from importlib import import_module
 import numpy as np
 
 from . import reference
-from .levels import Levels
+from .levels import FLOATS, OFFSET_BINARY, SIGN_MAGNITUDE, TWO_BIT_HIGH, Levels, encoding_name
 from .packing import Packing
+from .reference import rows
 
-__all__ = ["Levels", "Packing", "kernels"]
+__all__ = [
+    "FLOATS",
+    "OFFSET_BINARY",
+    "SIGN_MAGNITUDE",
+    "TWO_BIT_HIGH",
+    "Levels",
+    "Packing",
+    "encoding_name",
+    "from_base64",
+    "kernels",
+    "rows",
+]
 
 
 def _available() -> tuple[str, ...]:

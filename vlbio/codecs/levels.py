@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-HIGH = 3.316505
+TWO_BIT_HIGH = 3.316505
 """The outer level of 2-bit samples, in every VLBI format."""
 _HIGH_THRESHOLD = 2.174564
 _MAX_TABLE_BITS = 16
@@ -67,7 +67,7 @@ class Levels:
         by_rank = np.argsort(self.table, kind="stable")
         ranked = self.table[by_rank]
         steps = (ranked[1:] + ranked[:-1]) / 2
-        if np.array_equal(ranked, np.array([-HIGH, -1, 1, HIGH], np.float32)):
+        if np.array_equal(ranked, np.array([-TWO_BIT_HIGH, -1, 1, TWO_BIT_HIGH], np.float32)):
             steps = np.array([-_HIGH_THRESHOLD, 0, _HIGH_THRESHOLD], np.float32)
         return steps, by_rank
 
@@ -92,8 +92,8 @@ class Levels:
         return Levels(self.bits, tuple(table.tolist()))
 
 
-OFFSET_BINARY = {1: Levels(1, (-1.0, 1.0)), 2: Levels(2, (-HIGH, -1.0, 1.0, HIGH))}
-SIGN_MAGNITUDE = {1: Levels(1, (1.0, -1.0)), 2: Levels(2, (-HIGH, 1.0, -1.0, HIGH))}
+OFFSET_BINARY = {1: Levels(1, (-1.0, 1.0)), 2: Levels(2, (-TWO_BIT_HIGH, -1.0, 1.0, TWO_BIT_HIGH))}
+SIGN_MAGNITUDE = {1: Levels(1, (1.0, -1.0)), 2: Levels(2, (-TWO_BIT_HIGH, 1.0, -1.0, TWO_BIT_HIGH))}
 """As in Mark 4 and Mark 5B: the lower of two bits is the sign."""
 FLOATS = Levels(32, floating=True)
 

@@ -17,6 +17,29 @@ from astropy.time import Time
 
 from .errors import FormatError
 
+__all__ = [
+    "DAY",
+    "NANOSECOND",
+    "UNIX_MJD",
+    "day_number",
+    "from_calendar",
+    "from_posix",
+    "isot",
+    "midnight",
+    "on_grid",
+    "rounded",
+    "simplest",
+    "split",
+    "split_seconds",
+    "to_calendar",
+    "to_hertz",
+    "to_instant",
+    "to_posix",
+    "to_quantity",
+    "to_seconds",
+    "to_time",
+]
+
 DAY = 86400
 UNIX_MJD = 40587
 NANOSECOND = Fraction(1, 10**9)

@@ -3,8 +3,10 @@
 from typing import Any
 
 from ..core import Format
+from .frame import DADAFrame, DADAPayload
 from .header import DADAHeader
-from .stream import DADAFrame, DADAPayload, DADAStreamReader, DADAStreamWriter
+from .reader import DADAStreamReader
+from .writer import DADAStreamWriter
 
 __all__ = [
     "DADAFrame",

@@ -10,23 +10,15 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..codecs import Levels, Packing
-from ..codecs.levels import FLOATS, encoding_name
+from ..codecs import FLOATS, Levels, Packing, encoding_name
 from ..core import (
     Coding,
     FormatError,
     MissingOptionError,
     TextHeader,
     check_sample_size,
-    decimal,
-    decode_text,
-    exact,
-    keyword_lines,
-    pad_to_size,
-    read_to_size,
-    real,
+    header_text,
     times,
-    whole,
 )
 
 USUAL_NBYTES = 4096
@@ -36,7 +28,7 @@ _HEAP = 256
 
 def looks_like_dada(raw: bytes) -> bool:
     """Return whether bytes begin with a DADA header."""
-    keys = {key for key, _ in keyword_lines(decode_text(raw))}
+    keys = {key for key, _ in header_text.keyword_lines(header_text.decode(raw))}
     return (
         len(keys & {"HDR_SIZE", "HDR_VERSION", "DADA_VERSION", "TSAMP", "UTC_START", "OBS_OFFSET"})
         >= 2
@@ -55,7 +47,7 @@ def _utc(text: str) -> Fraction:
 
 
 def _mjd(text: str) -> Fraction:
-    day, fraction = divmod(exact(text) - times.UNIX_MJD, 1)
+    day, fraction = divmod(header_text.parse_fraction(text) - times.UNIX_MJD, 1)
     if abs(day) > 10**6:
         raise ValueError("it is not a date")
     return times.midnight(day) + fraction * (times.midnight(day + 1) - times.midnight(day))
@@ -71,12 +63,14 @@ class DADAHeader(TextHeader):
         **dict.fromkeys(("OBS_ID", "PRIMARY", "SECONDARY", "FILE_NAME", "RA", "DEC"), str),
         **dict.fromkeys(("SOURCE", "TELESCOPE", "INSTRUMENT", "RECEIVER"), str),
         **dict.fromkeys(
-            ("HDR_SIZE", "FILE_SIZE", "FILE_NUMBER", "OBS_OFFSET", "OBS_OVERLAP"), whole
+            ("HDR_SIZE", "FILE_SIZE", "FILE_NUMBER", "OBS_OFFSET", "OBS_OVERLAP"),
+            header_text.parse_int,
         ),
         **dict.fromkeys(
-            ("NBIT", "NDIM", "NPOL", "NCHAN", "RESOLUTION", "DSB", "PICOSECONDS"), whole
+            ("NBIT", "NDIM", "NPOL", "NCHAN", "RESOLUTION", "DSB", "PICOSECONDS"),
+            header_text.parse_int,
         ),
-        **dict.fromkeys(("FREQ", "BW", "TSAMP"), real),
+        **dict.fromkeys(("FREQ", "BW", "TSAMP"), header_text.parse_float),
     }
     _defaults = {
         **{"HEADER": "DADA", "HDR_VERSION": "1.0", "HDR_SIZE": USUAL_NBYTES, "DADA_VERSION": "1.0"},
@@ -97,8 +91,10 @@ class DADAHeader(TextHeader):
     _nbytes_found: int | None = None  # in the file, which often differs from FILE_SIZE
 
     def _parse(self, raw: bytes) -> dict[str, str]:
-        text = re.split(r"#[^\r\n]{0,80}end of header", decode_text(raw), maxsplit=1)[0]
-        found = {key: value.partition("#")[0].strip() for key, value in keyword_lines(text)}
+        text = re.split(r"#[^\r\n]{0,80}end of header", header_text.decode(raw), maxsplit=1)[0]
+        found = {
+            key: value.partition("#")[0].strip() for key, value in header_text.keyword_lines(text)
+        }
         # A number may be followed by its unit.
         return {
             key: value.split()[0] if value and self._types.get(key, str) is not str else value
@@ -111,7 +107,7 @@ class DADAHeader(TextHeader):
     def _render(self) -> bytes:
         lines = [*(f"{key:12} {value}" for key, value in self._text.items()), "# end of header", ""]
         raw, nbytes = "\n".join(lines).encode(), self._count("HDR_SIZE", USUAL_NBYTES)
-        return pad_to_size(raw, nbytes, "HDR_SIZE")
+        return header_text.pad_to_size(raw, nbytes, "HDR_SIZE")
 
     @classmethod
     def _read(cls, file: Any, **options: Any) -> Self:
@@ -125,7 +121,7 @@ class DADAHeader(TextHeader):
         nbytes = cls(raw[: max(raw.rfind(b"\n"), raw.rfind(b"\r")) + 1])._count(
             "HDR_SIZE", USUAL_NBYTES, 32
         )
-        raw = read_to_size(file, raw, nbytes, "HDR_SIZE")
+        raw = header_text.read_to_size(file, raw, nbytes, "HDR_SIZE")
         header = cls(raw)
         header._nbytes_found = file.seek(0, os.SEEK_END) - begin - nbytes
         # FILE_SIZE can be stale, so data go on past it; but not another header, nor padding.
@@ -203,7 +199,7 @@ class DADAHeader(TextHeader):
 
     @sample_rate.setter
     def sample_rate(self, rate: u.Quantity) -> None:
-        self["TSAMP"] = decimal(10**6 / times.to_hertz(rate), 22)
+        self["TSAMP"] = header_text.format_decimal(10**6 / times.to_hertz(rate), 22)
 
     @property
     def _beginning(self) -> Fraction:
@@ -254,7 +250,8 @@ class DADAHeader(TextHeader):
             times.to_calendar(instant),
             times.split(instant),
         )
-        self["UTC_START"] = f"{date}-{hour:02}:{minute:02}:{'0' * (second < 10)}{decimal(second)}"
+        seconds = "0" * (second < 10) + header_text.format_decimal(second)
+        self["UTC_START"] = f"{date}-{hour:02}:{minute:02}:{seconds}"
         fraction = round(since / (times.midnight(day + 1) - times.midnight(day)) * 10**20)
         self["MJD_START"] = f"{day + times.UNIX_MJD}.{fraction:020}"
         self._drop("PICOSECONDS")

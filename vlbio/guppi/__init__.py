@@ -3,8 +3,10 @@
 from typing import Any
 
 from ..core import Format
+from .frame import GUPPIFrame, GUPPIPayload
 from .header import GUPPIHeader
-from .stream import GUPPIFrame, GUPPIPayload, GUPPIStreamReader, GUPPIStreamWriter
+from .reader import GUPPIStreamReader
+from .writer import GUPPIStreamWriter
 
 __all__ = [
     "GUPPIFrame",

@@ -8,19 +8,15 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..codecs import Levels, Packing
-from ..codecs.levels import HIGH, OFFSET_BINARY, encoding_name
+from ..codecs import OFFSET_BINARY, TWO_BIT_HIGH, Levels, Packing, encoding_name
 from ..core import (
     Coding,
     FormatError,
     MissingOptionError,
     TextHeader,
     check_sample_size,
-    decimal,
-    exact,
-    real,
+    header_text,
     times,
-    whole,
 )
 
 CARD = re.compile(rb"[A-Za-z0-9_ -]{8}=[^\0-\x1f]{71}|(?:COMMENT |HISTORY | {8})[ -~]{72}")
@@ -30,7 +26,11 @@ _PADDING = 512
 
 
 def _number(text: str) -> int | float:
-    return whole(text) if re.fullmatch(r"[+-]?[0-9]+", text) else real(text)
+    return (
+        header_text.parse_int(text)
+        if re.fullmatch(r"[+-]?[0-9]+", text)
+        else header_text.parse_float(text)
+    )
 
 
 class GUPPIHeader(TextHeader):
@@ -41,11 +41,15 @@ class GUPPIHeader(TextHeader):
             ("BACKEND", "PKTFMT", "SRC_NAME", "TELESCOP", "FD_POLN", "RA_STR", "DEC_STR"), str
         ),
         **dict.fromkeys(
-            ("BLOCSIZE", "OBSNCHAN", "NBITS", "NPOL", "NDIM", "OVERLAP", "DIRECTIO", "NANTS"), whole
+            ("BLOCSIZE", "OBSNCHAN", "NBITS", "NPOL", "NDIM", "OVERLAP", "DIRECTIO", "NANTS"),
+            header_text.parse_int,
         ),
-        **dict.fromkeys(("STT_IMJD", "STT_SMJD", "PKTIDX", "PKTSIZE", "PIPERBLK"), whole),
         **dict.fromkeys(
-            ("TBIN", "STT_OFFS", "SYNCTIME", "OBSFREQ", "OBSBW", "CHAN_BW", "RA", "DEC"), real
+            ("STT_IMJD", "STT_SMJD", "PKTIDX", "PKTSIZE", "PIPERBLK"), header_text.parse_int
+        ),
+        **dict.fromkeys(
+            ("TBIN", "STT_OFFS", "SYNCTIME", "OBSFREQ", "OBSBW", "CHAN_BW", "RA", "DEC"),
+            header_text.parse_float,
         ),
     }
     _defaults = {
@@ -222,10 +226,14 @@ class GUPPIHeader(TextHeader):
     @property
     def _beginning(self) -> Fraction:
         if "PIPERBLK" in self and self.get("SYNCTIME"):
-            day, second = divmod(self._value("SYNCTIME", read=exact), times.DAY)
+            day, second = divmod(
+                self._value("SYNCTIME", read=header_text.parse_fraction), times.DAY
+            )
         else:
             day = self._value("STT_IMJD") - times.UNIX_MJD
-            second = self._value("STT_SMJD", read=exact) + self._value("STT_OFFS", 0, exact)
+            second = self._value("STT_SMJD", read=header_text.parse_fraction) + self._value(
+                "STT_OFFS", 0, header_text.parse_fraction
+            )
         if abs(day) > 10**6:
             raise FormatError("expected a date in STT_IMJD or SYNCTIME")
         return Fraction(times.midnight(int(day)) + second)
@@ -251,7 +259,9 @@ class GUPPIHeader(TextHeader):
     def start_time(self, time: Time) -> None:
         day, second = times.split(times.rounded(times.to_instant(time)))
         self.update(
-            STT_IMJD=day + times.UNIX_MJD, STT_SMJD=int(second), STT_OFFS=decimal(second % 1)
+            STT_IMJD=day + times.UNIX_MJD,
+            STT_SMJD=int(second),
+            STT_OFFS=header_text.format_decimal(second % 1),
         )
         self._drop("SYNCTIME")
 
@@ -301,7 +311,11 @@ class GUPPIHeader(TextHeader):
             encoding_name(encoding or "rawspec", ("rawspec", "dspsr")) == "rawspec" and bps < 8
         )
         if bps == 2:
-            table = Levels(2, (HIGH, 1.0, -1.0, -HIGH)) if from_top else OFFSET_BINARY[2]
+            table = (
+                Levels(2, (TWO_BIT_HIGH, 1.0, -1.0, -TWO_BIT_HIGH))
+                if from_top
+                else OFFSET_BINARY[2]
+            )
         else:
             table = Levels(bps, signed=from_top or bps > 4)
         if self.get("PKTFMT") == "SIMPLE":

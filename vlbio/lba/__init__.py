@@ -3,8 +3,10 @@
 from typing import Any
 
 from ..core import Format
+from .frame import LBAFrame, LBAPayload
 from .header import LBAHeader
-from .stream import LBAFrame, LBAPayload, LBAStreamReader, LBAStreamWriter
+from .reader import LBAStreamReader
+from .writer import LBAStreamWriter
 
 __all__ = [
     "LBAFrame",

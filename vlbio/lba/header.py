@@ -9,8 +9,7 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..codecs import Levels, Packing
-from ..codecs.levels import HIGH, SIGN_MAGNITUDE, encoding_name
+from ..codecs import SIGN_MAGNITUDE, TWO_BIT_HIGH, Levels, Packing, encoding_name
 from ..core import (
     Coding,
     FormatError,
@@ -18,21 +17,17 @@ from ..core import (
     TextHeader,
     as_array,
     check_sample_size,
-    decimal,
-    decode_text,
-    exact,
-    keyword_lines,
-    pad_to_size,
+    header_text,
     read_exactly,
-    read_to_size,
-    real,
     times,
-    whole,
 )
 
 USUAL_NBYTES = 4096
 OLD_HEADER = re.compile(rb"[0-9]{8}[:-][0-9]{6}[\r\n\0 ]")
-_TWO_BIT_LEVELS = {"AT": Levels(2, (1.0, -1.0, HIGH, -HIGH)), "VLBA": SIGN_MAGNITUDE[2]}
+_TWO_BIT_LEVELS = {
+    "AT": Levels(2, (1.0, -1.0, TWO_BIT_HIGH, -TWO_BIT_HIGH)),
+    "VLBA": SIGN_MAGNITUDE[2],
+}
 _SIDEBANDS = {"U": 1, "USB": 1, "L": -1, "LSB": -1, "NONE": 0}
 _POLS = {"R": "R", "RCP": "R", "L": "L", "LCP": "L", "X": "X", "Y": "Y", "NONE": ""}
 _LISTS = ("FREQUENCY", "POLARISATION", "SIDEBAND", "TSYS")
@@ -43,7 +38,7 @@ _LONGEST = {
 
 
 def _reals(text: str) -> list[float]:
-    return [real(word) for word in text.split()]
+    return [header_text.parse_float(word) for word in text.split()]
 
 
 def _lookup(table: dict[str, Any], text: str) -> list[Any]:
@@ -70,17 +65,17 @@ class LBAHeader(TextHeader):
 
     _types = {
         **dict.fromkeys(("TIME", "FILETIME"), str),
-        "HEADERSIZE": whole,
-        **dict.fromkeys(("HEADERVERSION", "RECORDERVERSION"), real),
+        "HEADERSIZE": header_text.parse_int,
+        **dict.fromkeys(("HEADERVERSION", "RECORDERVERSION"), header_text.parse_float),
         **dict.fromkeys(("ANTENNAID", "ANTENNANAME", "EXPERIMENTID"), str),
-        **dict.fromkeys(("NUMBITS", "NCHAN", "SEQUENCE"), whole),
-        "BANDWIDTH": real,
+        **dict.fromkeys(("NUMBITS", "NCHAN", "SEQUENCE"), header_text.parse_int),
+        "BANDWIDTH": header_text.parse_float,
         "ENCODING": str.upper,
         "FREQUENCY": _reals,
         **dict.fromkeys(("POLARISATION", "SIDEBAND"), str.split),
         **dict.fromkeys(("REFERENCEANT", "SOURCENAME", "SOURCEDIRECTION"), str),
         "TSYS": _reals,
-        **dict.fromkeys(("TIMEOFFSET", "CLOCKOFFSET"), real),
+        **dict.fromkeys(("TIMEOFFSET", "CLOCKOFFSET"), header_text.parse_float),
         **dict.fromkeys(("OBSERVER", "DATASOURCE"), str),
     }
     _defaults = {
@@ -109,7 +104,7 @@ class LBAHeader(TextHeader):
         if OLD_HEADER.fullmatch(raw):
             return {"TIME": raw[:15].decode()}
         found: dict[str, str] = {}
-        for key, value in keyword_lines(decode_text(raw)):
+        for key, value in header_text.keyword_lines(header_text.decode(raw)):
             if key == "END":
                 break
             if found.setdefault(key, value) != value and key in self._types:
@@ -126,8 +121,8 @@ class LBAHeader(TextHeader):
             nbytes = cls(raw[: max(raw.rfind(b"\n"), raw.rfind(b"\r"), 1)])._count(
                 "HEADERSIZE", USUAL_NBYTES, 32
             )
-            raw = read_to_size(file, raw, nbytes, "HEADERSIZE")
-            if "END" not in dict(keyword_lines(decode_text(raw))):
+            raw = header_text.read_to_size(file, raw, nbytes, "HEADERSIZE")
+            if "END" not in dict(header_text.keyword_lines(header_text.decode(raw))):
                 raise FormatError(
                     f"expected a line END within the {nbytes} bytes of the header (HEADERSIZE)"
                 )
@@ -204,7 +199,7 @@ class LBAHeader(TextHeader):
         ]
         lines = [*(f"{key} {text[key]}" for key in order), "END", ""]
         raw = ("\r" if memo else "\n").join(lines).encode()
-        return pad_to_size(raw, nbytes, "HEADERSIZE")
+        return header_text.pad_to_size(raw, nbytes, "HEADERSIZE")
 
     def _needed(self, **keywords: str) -> None:
         missing = {
@@ -217,7 +212,10 @@ class LBAHeader(TextHeader):
 
     @property
     def _instant(self) -> Fraction:
-        return Fraction(self._value("TIME", read=_instant) + self._value("TIMEOFFSET", 0, exact))
+        return Fraction(
+            self._value("TIME", read=_instant)
+            + self._value("TIMEOFFSET", 0, header_text.parse_fraction)
+        )
 
     @property
     def time(self) -> Time:
@@ -231,7 +229,7 @@ class LBAHeader(TextHeader):
         self["TIME"] = f"{date.year:04}{date:%m%d}:{hour:02}{minute:02}{int(seconds):02}"
         self._drop("TIMEOFFSET")
         if offset:
-            self["TIMEOFFSET"] = decimal(offset)
+            self["TIMEOFFSET"] = header_text.format_decimal(offset)
 
     @property
     def bps(self) -> int:
@@ -252,7 +250,7 @@ class LBAHeader(TextHeader):
     @property
     def _rate(self) -> Fraction:
         self._needed(sample_rate="BANDWIDTH")
-        if not 0 < (megahertz := self._value("BANDWIDTH", read=exact)) < 10**6:
+        if not 0 < (megahertz := self._value("BANDWIDTH", read=header_text.parse_fraction)) < 10**6:
             raise FormatError(
                 f"expected a BANDWIDTH in MHz above 0; found {self._text['BANDWIDTH']}"
             )
@@ -265,7 +263,9 @@ class LBAHeader(TextHeader):
 
     @bandwidth.setter
     def bandwidth(self, bandwidth: u.Quantity) -> None:
-        self["BANDWIDTH"] = decimal(times.to_hertz(bandwidth, "bandwidth") / 10**6, 18)
+        self["BANDWIDTH"] = header_text.format_decimal(
+            times.to_hertz(bandwidth, "bandwidth") / 10**6, 18
+        )
 
     @property
     def sample_rate(self) -> u.Quantity:
@@ -344,7 +344,7 @@ class LBAHeader(TextHeader):
         edges = (np.ravel(frequency) - (np.asarray(self.sideband) < 0) * self.bandwidth).to_value(
             u.MHz
         )
-        self._set_per_channel("FREQUENCY", [decimal(edge, 9) for edge in edges])
+        self._set_per_channel("FREQUENCY", [header_text.format_decimal(edge, 9) for edge in edges])
 
     @property
     def tsys(self) -> u.Quantity | None:
@@ -354,7 +354,8 @@ class LBAHeader(TextHeader):
     @tsys.setter
     def tsys(self, tsys: u.Quantity) -> None:
         self._set_per_channel(
-            "TSYS", [decimal(value, 6) for value in u.Quantity(tsys, u.K).value.ravel()]
+            "TSYS",
+            [header_text.format_decimal(value, 6) for value in u.Quantity(tsys, u.K).value.ravel()],
         )
 
     @property

@@ -8,8 +8,7 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..codecs import Levels, Packing
-from ..codecs.levels import encoding_name
+from ..codecs import Levels, Packing, encoding_name
 from ..core import (
     Coding,
     Columns,
@@ -185,12 +184,10 @@ class LWAWriter(FramedWriter):
     def _start_header(self, wishes: Wishes, **values: Any) -> tuple[Any, Coding]:
         """The first header and its coding, from the options that are left."""
         start = wishes.time(lambda header: header._instant)
-        given, stated = (
-            wishes.set_aside("levels", "encoding"),
-            wishes.set_aside("bps", "complex_data", "samples_per_frame"),
-        )
+        given = wishes.set_aside("levels", "encoding")
+        stated = wishes.set_aside("bps", "complex_data", "samples_per_frame")
         header = wishes.new_header(**values, time=start)
-        wishes.options = stated
+        wishes.suggest(stated)
         wishes.fixed(
             bps=header.bps,
             complex_data=header.complex_data,
@@ -203,11 +200,11 @@ class LWAWriter(FramedWriter):
     def _tuning_words(wishes: Wishes, shape: tuple[int, ...]) -> Any:
         """The tuning words, from ``tuning_word``, ``frequency``, ``like`` or ``header0``."""
         if "tuning_word" in wishes.options:
-            return np.broadcast_to(wishes.options.pop("tuning_word"), shape)
+            return np.broadcast_to(wishes.pop("tuning_word"), shape)
         frequency = wishes.sky("frequency", shape)
         if frequency is not None:
             return to_tuning_word(frequency)
-        return wishes.header["tuning_word"] if wishes._from_header0 else 0
+        return wishes.header["tuning_word"] if wishes.header_is_given else 0
 
     def _set_lanes(self, header: Any, step: int, **fields: Any) -> np.ndarray:
         """Give each lane its header, and return their numbers in the shape of the fields."""

@@ -9,8 +9,7 @@ from typing import Any, Self
 import numpy as np
 from astropy import units as u
 
-from ..codecs import Packing
-from ..codecs.levels import FLOATS
+from ..codecs import FLOATS, Packing
 from ..core import (
     DISCOVERY_NBYTES,
     Coding,
@@ -28,7 +27,7 @@ from ..core import (
     Window,
     Wishes,
     common_step,
-    frequent,
+    commonest_values,
     lane_grid,
     read_exactly,
     times,
@@ -199,7 +198,7 @@ class CORParser(LWAParser):
         starts, counts = _spacings(block, begin + len(block) == view.size)
         # One odd distance is damage, unless it is all that the file has.
         whole_file = len(block) == view.size and len(starts) <= 2
-        for nchan in frequent(
+        for nchan in commonest_values(
             np.array([n for n in counts if n > 0]), 1 if whole_file else max(2, len(counts) // 4)
         )[: 1 if whole_file else 2]:
             start = starts[counts.index(nchan)]
@@ -219,10 +218,10 @@ class CORParser(LWAParser):
         # A single distance overrules Navg only if it is close to one of the latter's meanings.
         near = [
             gap
-            for gap in frequent(gaps, 1)
+            for gap in commonest_values(gaps, 1)
             if not nominal or 2 * nominal > gap > nominal / 2 or gap == header["navg"]
         ]
-        step = common_step(gaps, [nominal] * bool(nominal) + near + frequent(gaps, 2))
+        step = common_step(gaps, [nominal] * bool(nominal) + near + commonest_values(gaps, 2))
         return nominal if step in (0, 2 * nominal, 3 * nominal, 4 * nominal) else step
 
     def describe(self, segment: Segment) -> Layout:
@@ -301,7 +300,7 @@ class CORStreamWriter(LWAWriter):
         template, options = wishes.header, wishes.options
         if "nstand" in options:
             options.setdefault(
-                "baseline", np.column_stack(np.triu_indices(options.pop("nstand"))) + 1
+                "baseline", np.column_stack(np.triu_indices(wishes.pop("nstand"))) + 1
             )
         if "baseline" in options:
             options["baseline"] = np.atleast_2d(options["baseline"])
@@ -316,7 +315,7 @@ class CORStreamWriter(LWAWriter):
             *([] if template is None else [template.nchan]),
             *range(min(len(channels), _MAX_NCHAN), 0, -1),
         ]
-        nchan = options.pop("channels_per_frame", None) or next(
+        nchan = wishes.pop("channels_per_frame") or next(
             n for n in choices if block_starts(channels, n, summed) is not None
         )
         if (firsts := block_starts(channels, nchan, summed)) is None:
@@ -336,9 +335,8 @@ class CORStreamWriter(LWAWriter):
             fields |= {"nsubband": np.array(len(firsts)), "subband": np.arange(1, len(firsts) + 1)}
         coords = {"baseline": pairs, "chan": channels, "pol1": POLS, "pol2": POLS}
         lanes = self._as_recorded(wishes, self._set_lanes(header, step, **fields), coords)
-        return Layout(
-            header, coding, Fraction(CLOCK, step), coords, lanes, header.nbytes
-        ), header._instant
+        layout = Layout(header, coding, Fraction(CLOCK, step), coords, lanes, header.nbytes)
+        return layout, header._instant
 
 
 FORMAT = Format(CORStreamReader, CORStreamWriter)

@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 from astropy import units as u
 
-from ..codecs import Packing
-from ..codecs.levels import FLOATS
+from ..codecs import FLOATS, Packing
 from ..core import (
     Coding,
     Columns,
@@ -383,7 +382,7 @@ class DRSpecStreamWriter(LWAWriter):
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         options, old = wishes.options, wishes.header
-        self._normalize = options.pop(
+        self._normalize = wishes.pop(
             "normalize", wishes.like._parser.normalize if wishes.same_format else True
         )
         if old is not None and old.nbytes < DRSpecHeader.size:
@@ -395,7 +394,7 @@ class DRSpecStreamWriter(LWAWriter):
             **{key: options[key] for key in ("stokes_format", "decimation") if key in options}
         )
         if "stokes_format" in options or "products" in options:
-            options.setdefault("product", options.pop("products", template.products))
+            options.setdefault("product", wishes.pop("products", template.products))
         products, own_count = wishes.labels("product", template.products), "nchan" in options
         channels = wishes.labels("chan", np.arange(template["nchan"]))
         whole = np.array_equal(
@@ -403,7 +402,7 @@ class DRSpecStreamWriter(LWAWriter):
         )
         if wishes.labels("tuning", [1, 2], 1).tolist() != [1, 2] or not whole:
             raise ValueError("a DR Spectrometer frame holds both tunings and all their channels")
-        nint = options.pop("nint", template["nint"] if "sample_rate" not in options else None)
+        nint = wishes.pop("nint", template["nint"] if "sample_rate" not in options else None)
         if "sample_rate" in options:
             ticks, unit = whole_ticks(wishes.rate()), len(channels) * template["decimation"]
             if ticks % unit or nint not in (None, ticks // unit):
@@ -413,16 +412,17 @@ class DRSpecStreamWriter(LWAWriter):
                 )
             nint = ticks // unit
         values = {"fills": nint, "errors": 0, "saturations": 0}
-        values = {key: options.pop(key, value) for key, value in values.items()}
+        values = {key: wishes.pop(key, value) for key, value in values.items()}
         header, coding = self._start_header(
             wishes, nchan=len(channels), nint=nint, products=products, **values
         )
         self._set_lanes(header, header._ticks)
         self._scale = _amend(len(channels), products, True, header._raw)[0]
         coords = {"tuning": np.array([1, 2]), "chan": channels, "product": products}
-        return Layout(
+        layout = Layout(
             header, coding, Fraction(CLOCK, header._ticks), coords, payload_offset=header.nbytes
-        ), header._instant
+        )
+        return layout, header._instant
 
     def _pack(self, values: np.ndarray, frames: np.ndarray, offset: int) -> int:
         return super()._pack(values * self._scale if self._normalize else values, frames, offset)

@@ -197,17 +197,15 @@ class DRXStreamWriter(LWAWriter):
             tuning_word=words,
         )
         coords = {"beam": beams, "tuning": tunings, "pol": POLS[pols]}
-        rate, lanes = (
-            Fraction(CLOCK, header["decimation"]),
-            self._as_recorded(wishes, lanes, coords),
-        )
+        rate = Fraction(CLOCK, header["decimation"])
+        lanes = self._as_recorded(wishes, lanes, coords)
         return Layout(header, coding, rate, coords, lanes, header.nbytes), header._instant
 
     @staticmethod
     def _rate(wishes: Wishes) -> Fraction:
         if "decimation" not in wishes.options:
             return wishes.rate()
-        rate = Fraction(CLOCK, max(wishes.options.pop("decimation"), 1))
+        rate = Fraction(CLOCK, max(wishes.pop("decimation"), 1))
         if "sample_rate" in wishes.options and whole_ticks(wishes.rate()) != CLOCK / rate:
             raise ValueError(
                 f"sample_rate= contradicts decimation=, which gives {times.to_quantity(rate)}"

@@ -20,12 +20,10 @@ def block_starts(channels: np.ndarray, nchan: int, spacing: int = 1) -> np.ndarr
 
 def channel_labels(wishes: Wishes, usual: int, spacing: int = 1) -> np.ndarray:
     """Return the channel numbers from ``chan``, or ``nchan`` and ``first_chan``, or ``like``."""
-    header, first = wishes.header, wishes.options.pop("first_chan", None)
+    header, first = wishes.header, wishes.pop("first_chan")
     if first is not None and "chan" not in wishes.options:
         inherited = len(wishes.like.coords.get("chan", ())) if wishes.like is not None else 0
-        return np.asarray(
-            first + spacing * np.arange(wishes.options.pop("nchan", inherited or usual))
-        )
+        return np.asarray(first + spacing * np.arange(wishes.pop("nchan", inherited or usual)))
     first = 0 if header is None else header["first_chan"]
     count = wishes.options.get("nchan", usual)
     return wishes.labels("chan", first + spacing * np.arange(count))

@@ -21,9 +21,8 @@ from ..core import (
     Segment,
     StreamReader,
     Wishes,
-    changes,
     common_step,
-    frequent,
+    commonest_values,
     lane_grid,
 )
 from .common import (
@@ -129,13 +128,16 @@ class TBNParser(LWAParser):
 
     def steps(self, header: Any, times: np.ndarray) -> Any:
         gaps = np.diff(times)
-        step = common_step(gaps, _STEPS + [gap for gap in frequent(gaps, 2) if gap % 512 == 0])
+        step = common_step(
+            gaps, _STEPS + [gap for gap in commonest_values(gaps, 2) if gap % 512 == 0]
+        )
         if self.given_rate is not None:
             given = whole_ticks(self.given_rate, 512)
             if step and 2 * np.count_nonzero(gaps % given) > len(gaps):
                 self.fixed_rate(Fraction(512 * CLOCK, step))
             return given
-        edges = np.append(np.flatnonzero(changes([gaps], len(gaps))), len(gaps))
+        differs = np.diff(gaps, prepend=gaps[:1] - 1) != 0
+        edges = np.append(np.flatnonzero(differs), len(gaps))
         spells = [
             (a, b)
             for a, b in itertools.pairwise(edges.tolist())

@@ -141,13 +141,12 @@ class TBWStreamWriter(LWAWriter):
         both_pols(wishes, "pol")
         if wishes.rate(Fraction(CLOCK)) != CLOCK or stands.min() < 1:
             raise ValueError("TBW has a sample_rate of 196 MHz, and stands numbered from 1")
-        bps = wishes.take("bps", 12) if wishes.header is not None else wishes.options.pop("bps", 12)
+        bps = wishes.take("bps", 12) if wishes.header is not None else wishes.pop("bps", 12)
         header, coding = self._start_header(wishes, bps=bps)
         lanes = self._set_lanes(header, header.samples_per_frame, stand=stands)
         coords = {"stand": stands, "pol": POLS}
-        return Layout(
-            header, coding, Fraction(CLOCK), coords, lanes, header.nbytes
-        ), header._instant
+        layout = Layout(header, coding, Fraction(CLOCK), coords, lanes, header.nbytes)
+        return layout, header._instant
 
 
 FORMAT = Format(TBWStreamReader, TBWStreamWriter)

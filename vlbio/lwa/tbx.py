@@ -97,7 +97,7 @@ class TBXStreamWriter(SpectrumWriter):
             raise ValueError("TBX has a sample_rate of 23925.78125 Hz")
         choices = [*([wishes.header.nchan] if wishes.header is not None else []), *range(16, 0, -1)]
         usual = next(n for n in choices if block_starts(channels, n) is not None)
-        return {"nchan": wishes.options.pop("channels_per_frame", usual)}
+        return {"nchan": wishes.pop("channels_per_frame", usual)}
 
 
 FORMAT = Format(TBXStreamReader, TBXStreamWriter)

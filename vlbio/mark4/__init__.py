@@ -3,8 +3,10 @@
 from typing import Any
 
 from ..core import Format
+from .frame import Mark4Frame, Mark4Payload
 from .header import Mark4Header
-from .stream import Mark4Frame, Mark4Payload, Mark4StreamReader, Mark4StreamWriter
+from .reader import Mark4StreamReader
+from .writer import Mark4StreamWriter
 
 __all__ = [
     "Mark4Frame",

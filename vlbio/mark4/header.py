@@ -6,8 +6,7 @@ from typing import Any, Self
 import numpy as np
 from astropy.time import Time
 
-from ..codecs import Packing
-from ..codecs.levels import SIGN_MAGNITUDE, encoding_name
+from ..codecs import SIGN_MAGNITUDE, Packing, encoding_name
 from ..core import (
     CRC,
     Coding,

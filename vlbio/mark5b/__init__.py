@@ -3,8 +3,10 @@
 from typing import Any
 
 from ..core import Format
+from .frame import Mark5BFrame, Mark5BPayload
 from .header import Mark5BHeader
-from .stream import Mark5BFrame, Mark5BPayload, Mark5BStreamReader, Mark5BStreamWriter
+from .reader import Mark5BStreamReader
+from .writer import Mark5BStreamWriter
 
 __all__ = [
     "Mark5BFrame",

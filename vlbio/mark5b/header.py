@@ -7,8 +7,7 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..codecs import Packing
-from ..codecs.levels import OFFSET_BINARY, SIGN_MAGNITUDE, encoding_name
+from ..codecs import OFFSET_BINARY, SIGN_MAGNITUDE, Packing, encoding_name
 from ..core import CRC, Coding, Columns, Field, Header, MissingOptionError, from_bcd, times, to_bcd
 
 PAYLOAD_NBYTES = 10000
@@ -28,16 +27,6 @@ _CRC = CRC(0x8005, 16, 48)
 def checksum(headers: np.ndarray) -> np.ndarray:
     """Return the CRC of the time code in headers given as bytes."""
     return _CRC(np.unpackbits(headers[..., [11, 10, 9, 8, 15, 14]], axis=-1))
-
-
-def stamp(headers: np.ndarray, second: np.ndarray, number: np.ndarray, per_second: int) -> None:
-    """Date headers given as bytes, from seconds elapsed since 1970 and frame numbers."""
-    columns, (day, since) = Columns(FIELDS, headers), times.split_seconds(second)
-    columns["frame_nr"] = number
-    columns["bcd_jday"] = to_bcd((day + times.UNIX_MJD) % 1000, 3)
-    columns["bcd_seconds"] = to_bcd(since, 5)
-    columns["bcd_fraction"] = to_bcd(10000 * number // per_second, 4)
-    columns["crc"] = checksum(headers)
 
 
 def kday_of(second: int) -> int:
@@ -142,10 +131,20 @@ class Mark5BHeader(Header):
         second, number = divmod(
             times.on_grid(times.to_instant(time), Fraction(1, per_second), what), per_second
         )
-        stamp(self._raw[None], np.array([second]), np.array([number]), per_second)
+        self.stamp(self._raw[None], np.array([second]), np.array([number]), per_second)
         self.kday = kday_of(second)
 
     time = property(get_time, set_time, doc="Time of the first sample.")
+
+    @staticmethod
+    def stamp(headers: np.ndarray, second: np.ndarray, number: np.ndarray, per_second: int) -> None:
+        """Date headers given as bytes, from seconds elapsed since 1970 and frame numbers."""
+        columns, (day, since) = Columns(FIELDS, headers), times.split_seconds(second)
+        columns["frame_nr"] = number
+        columns["bcd_jday"] = to_bcd((day + times.UNIX_MJD) % 1000, 3)
+        columns["bcd_seconds"] = to_bcd(since, 5)
+        columns["bcd_fraction"] = to_bcd(10000 * number // per_second, 4)
+        columns["crc"] = checksum(headers)
 
     def coding(
         self,

@@ -3,7 +3,8 @@
 from typing import Any
 
 from ..core import Format
-from .frame import SRTFrame, SRTHeader, SRTPayload
+from .frame import SRTFrame, SRTPayload
+from .header import SRTHeader
 from .reader import SRTStreamReader
 from .writer import SRTStreamWriter
 

@@ -20,18 +20,17 @@ from ..core import (
     Segment,
     Source,
     StreamReader,
-    decode_text,
-    real,
+    header_text,
     times,
 )
-from .frame import (
+from .frame import SRTFrame
+from .header import (
     BLOCK_NBYTES,
     BLOCK_NSAMPLE,
     BURST_NBLOCK,
     HEAD,
     MAX_LINE,
     RATE,
-    SRTFrame,
     SRTHeader,
 )
 from .scan import SRTLocator, SRTScanner, line_number
@@ -56,7 +55,7 @@ def comments_in(source: Source, stop: int) -> list[str]:
             before = text[max(at - 256, 0) : at].rstrip(b" \t").removesuffix(b"\xef\xbb\xbf")
             line = re.split(rb"[\r\n]", text[at : at + MAX_LINE], maxsplit=1)[0]
             if not before or before[-1] in b"\r\n":
-                found.append(decode_text(line).strip())
+                found.append(header_text.decode(line).strip())
             at += len(line) - 1
     return found
 
@@ -181,7 +180,7 @@ class SRTStreamReader(StreamReader):
 
     def _number(self, what: str) -> float | None:
         try:
-            return real(self._place(what) or "")
+            return header_text.parse_float(self._place(what) or "")
         except ValueError:
             return None
 

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..codecs import from_base64
-from ..codecs.reference import rows
+from ..codecs import from_base64, rows
 from ..core import FrameLocator, Frames, Kind, Pattern, Scanner, Scratch, Source, Span, times
-from .frame import BLOCK_NBYTES, BLOCK_NCHAR, BURST_NBLOCK, MAX_LINE
+from .header import BLOCK_NBYTES, BLOCK_NCHAR, BURST_NBLOCK, MAX_LINE
 
 # A "frame" is the base64 of one line; what lies between two of them counts as a prefix.
 _KIND = Kind(BLOCK_NCHAR + 2, 0, Pattern(b"", b""), prefix=35)

@@ -8,13 +8,13 @@ import numpy as np
 from astropy import units as u
 
 from ..core import FramedWriter, Layout, Wishes
-from .frame import (
+from .frame import SRTFrame
+from .header import (
     BLOCK_NBYTES,
     BLOCK_NSAMPLE,
     BURST_NBLOCK,
     MAX_LINE,
     RATE,
-    SRTFrame,
     clock_text,
     head_text,
 )
@@ -55,10 +55,10 @@ class SRTStreamWriter(FramedWriter):
         place = {
             key: value if unit is None else f"{u.Quantity(value, unit).value:.10g}"
             for option, (key, unit) in _PLACE.items()
-            if (value := wishes.options.pop(option, None)) is not None
+            if (value := wishes.pop(option)) is not None
         }
         theirs = like.metadata if like else {}
-        pairs = {**theirs, **place, **wishes.options.pop("metadata", {})}
+        pairs = {**theirs, **place, **wishes.pop("metadata", {})}
         for key, value in pairs.items():
             inherited = like is not None and theirs.get(key) == value
             if not inherited and not all(
@@ -71,16 +71,14 @@ class SRTStreamWriter(FramedWriter):
         self._pairs = "".join(f" {key} {value}" for key, value in pairs.items())
         if len(self._pairs.encode()) > MAX_LINE - 32:
             raise ValueError(f"the metadata are too long for a line of {MAX_LINE} bytes")
-        bit_order = wishes.options.pop("bit_order", like._parser.bit_order if like else "msb")
-        given, start = (
-            wishes.set_aside("levels", "encoding"),
-            wishes.time(lambda header: header._instant),
-        )
+        bit_order = wishes.pop("bit_order", like._parser.bit_order if like else "msb")
+        given = wishes.set_aside("levels", "encoding")
+        start = wishes.time(lambda header: header._instant)
         header = wishes.new_header(time=start)
         coding = header.coding(**wishes.coding_options(header, given), bit_order=bit_order)
-        return Layout(
-            header, coding, Fraction(RATE), {"chan": np.zeros(1, int)}, burst=(BURST_NBLOCK, RATE)
-        ), header._instant
+        coords = {"chan": np.zeros(1, int)}
+        layout = Layout(header, coding, Fraction(RATE), coords, burst=(BURST_NBLOCK, RATE))
+        return layout, header._instant
 
     def _prepare(self) -> None:
         self._frame_nbytes = BLOCK_NBYTES

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from vlbio import codecs
 from vlbio.codecs import Levels, Packing, reference
-from vlbio.codecs.levels import FLOATS, HIGH, OFFSET_BINARY, SIGN_MAGNITUDE, encoding_name
+from vlbio.codecs.levels import FLOATS, OFFSET_BINARY, SIGN_MAGNITUDE, TWO_BIT_HIGH, encoding_name
 
 pytestmark = pytest.mark.usefixtures("each_kernel")
 
@@ -107,7 +107,7 @@ def test_pack(packing, nlane, signed, nblock):
     [
         (OFFSET_BINARY[1], [-9, -0.1, 0, 9, np.nan], [0, 0, 1, 1, 1], 0),
         (SIGN_MAGNITUDE[1], [-9, -0.1, 0, np.inf, np.nan], [1, 1, 0, 0, 0], 0),
-        (OFFSET_BINARY[2], [-2.18, -2.17, 2.17, HIGH, np.nan], [0, 1, 2, 3, 2], 0),
+        (OFFSET_BINARY[2], [-2.18, -2.17, 2.17, TWO_BIT_HIGH, np.nan], [0, 1, 2, 3, 2], 0),
         (SIGN_MAGNITUDE[2], [-np.inf, -1, 1, 50, np.nan], [0, 2, 1, 3, 1], 0),
         (Levels(4, signed=True), [-8.6, -8.4, 2.5, 7.5, np.nan], [8, 8, 2, 7, 0], 2),
         (

@@ -8,8 +8,7 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..codecs import Levels, Packing
-from ..codecs.levels import OFFSET_BINARY, SIGN_MAGNITUDE, encoding_name
+from ..codecs import OFFSET_BINARY, SIGN_MAGNITUDE, Levels, Packing, encoding_name
 from ..core import (
     Coding,
     FormatError,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core import Identity, Kind, Pattern, times
+from ..core import COUNTED_SECOND, Identity, Kind, Pattern, split_counted, times
 
 _MAX_CANDIDATES = 12
 _UNSET_CLOCK = times.midnight(times.day_number(2000, 1, 2))
@@ -53,7 +53,7 @@ def is_stream(kind: Kind, offsets: np.ndarray, identity: Identity, size: int) ->
         return False
     tiled = gaps == kind.nbytes
     # Small integers in any table read as the first moments of 2000.
-    unset = np.median(identity.time >> 24) < _UNSET_CLOCK
+    unset = np.median(split_counted(identity.time)[0]) < _UNSET_CLOCK
     if unset and 2 * np.count_nonzero(tiled) <= len(gaps):
         return False
     if len(identity.time) == 1:
@@ -62,8 +62,8 @@ def is_stream(kind: Kind, offsets: np.ndarray, identity: Identity, size: int) ->
     time, same_lane = identity.time[order], np.diff(identity.lane[order]) == 0
     steps = np.diff(time)[same_lane]
     steps = steps[steps > 0]
-    number = time[1:][same_lane & (np.diff(time) > 0)] & 0xFFFFFF
-    ticks = ((steps + (1 << 24) - 1) >> 24 == 1) & (number == 0)
+    _, number = split_counted(time[1:][same_lane & (np.diff(time) > 0)])
+    ticks = (steps <= COUNTED_SECOND) & (number == 0)
     successive = np.count_nonzero((steps == 1) | ticks)
     # Few frames prove little, unless they are most of the file.
     enough = 4 * len(offsets) * kind.nbytes > size and (tiled.any() or (gaps == gaps[0]).all())
@@ -78,7 +78,7 @@ def is_stream(kind: Kind, offsets: np.ndarray, identity: Identity, size: int) ->
         return bool(enough or kind.nbytes >= LEAST_REAL_NBYTES or successive >= 3)
     # Failing that: frames of much the same time, a whole number of frames apart.
     distinct = len(steps) + np.count_nonzero(~same_lane) + 1
-    apart = np.abs(time - np.sort(time)[len(time) // 2]) >> 24
+    apart, _ = split_counted(np.abs(time - np.sort(time)[len(time) // 2]))
     solid = len(gaps) >= 8 and tiled.all() and gaps.sum() > min(size // 4, 1 << 16) and not unset
     return bool(
         (not unset or len(steps) == 0)

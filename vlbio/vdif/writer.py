@@ -17,7 +17,7 @@ from ..core import (
     as_array,
     times,
 )
-from ..mark5b.header import stamp
+from ..mark5b import Mark5BHeader
 from .fields import EXTENDED, LEGACY, MARK5B_EDV
 from .frame import VDIFFrame
 from .header import MARK5B_FRAME_NBYTES, VDIFHeader
@@ -79,7 +79,7 @@ class VDIFStreamWriter(FramedWriter):
         like, options = wishes.like, wishes.options
         self._from_raw_fields(wishes)
         if "frame_rate" in options and "samples_per_frame" in options:
-            frame_rate = times.to_hertz(options.pop("frame_rate"), "frame_rate")
+            frame_rate = times.to_hertz(wishes.pop("frame_rate"), "frame_rate")
             options.setdefault("sample_rate", frame_rate * options["samples_per_frame"])
         threads, nchan = self._lanes(wishes)
         rate = wishes.rate()
@@ -90,10 +90,10 @@ class VDIFStreamWriter(FramedWriter):
         }
         if wishes.header is None:
             storable = rate / (1 if values["complex_data"] else 2) % 1000 == 0
-            options.setdefault("edv", False if options.pop("legacy_mode", False) else int(storable))
+            options.setdefault("edv", False if wishes.pop("legacy_mode", False) else int(storable))
         sizes, given = wishes.set_aside(*_SIZES), wishes.set_aside("levels", "encoding")
-        each = {key: options.pop(key) for key in list(options) if as_array(options[key]).ndim}
-        epoch = options.pop("ref_epoch", None)
+        each = {key: wishes.pop(key) for key in list(options) if as_array(options[key]).ndim}
+        epoch = wishes.pop("ref_epoch")
         if epoch is None and wishes.header is not None and wishes.header._second == start // 1:
             epoch = wishes.header["ref_epoch"]
         shared = {**options, **values, "nchan": nchan, "sample_rate": rate}
@@ -103,7 +103,7 @@ class VDIFStreamWriter(FramedWriter):
         header._set_instant(start, rate, epoch)
         header["invalid_data"] = False
 
-        own = like.headers if wishes.same_format and not wishes._from_header0 else {}
+        own = like.headers if wishes.same_format and not wishes.header_is_given else {}
         rows = []
         for i, thread in enumerate(threads.tolist()):
             one = header.copy()
@@ -147,10 +147,10 @@ class VDIFStreamWriter(FramedWriter):
         wishes.alias("lg2_nchan", "nchan", lambda power: 1 << power)
         if "ref_time" in options:
             options["ref_epoch"] = VDIFHeader.fromvalues(
-                time=times.to_instant(options.pop("ref_time")) // 1 + Fraction(0)
+                time=times.to_instant(wishes.pop("ref_time")) // 1 + Fraction(0)
             )["ref_epoch"]
         if options.get("nthread", 1) > 1:
-            options.pop("thread_id", None)
+            wishes.pop("thread_id")
         if "sampling_rate" in options:
             stated = VDIFHeader.fromvalues(
                 edv=1,
@@ -171,14 +171,14 @@ class VDIFStreamWriter(FramedWriter):
         """The thread IDs, and the channels in each."""
         options, like = wishes.options, wishes.like
         if "thread_ids" in options:
-            options["thread"] = options.pop("thread_ids")
+            options["thread"] = wishes.pop("thread_ids")
         if "thread_id" in options:
-            options.setdefault("thread", options.pop("thread_id"))
+            options.setdefault("thread", wishes.pop("thread_id"))
         if like is not None and not wishes.same_format:
             # Each value of another format's sample gets a thread, unless they are to be channels.
             nvalue = math.prod(like.sample_shape)
             nthread = len(options["thread"]) if "thread" in options else options.get("nthread")
-            nchan = options.pop("nchan", nvalue // nthread if nthread else 1)
+            nchan = wishes.pop("nchan", nvalue // nthread if nthread else 1)
             return wishes.labels("thread", np.arange(max(nvalue // nchan, 1))), nchan
         header = wishes.header
         single = header is not None and options.get("nthread", 1) == 1
@@ -246,7 +246,9 @@ class VDIFStreamWriter(FramedWriter):
         if header.edv == 4:
             columns["validity_mask"] = (1 << header["mask_length"]) - 1
         if header.edv == MARK5B_EDV and header.frame_nbytes == MARK5B_FRAME_NBYTES:
-            stamp(columns.headers[..., 16:], header._second + later, number, self._per_second)
+            Mark5BHeader.stamp(
+                columns.headers[..., 16:], header._second + later, number, self._per_second
+            )
         return columns.headers
 
     def flag(self, frames: np.ndarray, invalid: np.ndarray) -> None:

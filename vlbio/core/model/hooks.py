@@ -13,7 +13,7 @@ from ..errors import FormatError
 from ..storage.source import Cursor, Source
 from ..storage.window import Pattern, Window
 from ..times import from_posix, to_hertz, to_quantity
-from .clock import COUNTED_SECOND
+from .clock import split_counted
 from .fields import Columns
 from .frame import Frame
 from .kinds import Identity, Kind
@@ -91,7 +91,7 @@ class FramedHooks(Hooks):
     ticks_per_second: ClassVar[int]
     """The unit of the times that `identify` returns."""
     counted: ClassVar[bool] = False
-    """Whether a time is ``second << 24 | frame number``, with the frame rate still to be found."""
+    """Whether times are made by `join_counted`, with the frame rate still to be found."""
     frames_per_second: ClassVar[int | None] = None
     """That rate, if the format fixes it."""
     lanes_are_bands: ClassVar[bool] = False
@@ -154,8 +154,10 @@ class FramedHooks(Hooks):
 
     def follows(self, times: np.ndarray, step: int) -> bool:
         """Return whether a lane's second time comes right after its first."""
-        if self.counted and times[1] >> 24 == (times[0] >> 24) + 1:
-            return bool(times[1] % COUNTED_SECOND == 0)
+        if self.counted:
+            seconds, numbers = split_counted(times[:2])
+            if seconds[1] == seconds[0] + 1:
+                return bool(numbers[1] == 0)
         steps = np.diff(times)
         return bool(steps[0] == (step or steps[steps > 0].min(initial=np.iinfo(np.int64).max)))
 

@@ -42,7 +42,8 @@ class Wishes:
             key: value for key, value in options.items() if value is not None
         }
         self.same_format = like is not None and type(like.header0) is header_class
-        self._header_class, self._from_header0 = header_class, header0 is not None
+        self._header_class = header_class
+        self.header_is_given = header0 is not None
         template: Any = (
             header0 if header0 is not None else self.like.header0 if self.same_format else None
         )
@@ -57,16 +58,20 @@ class Wishes:
             if np.any(self.options.setdefault(option, value) != value):
                 raise ValueError(f"{name}= contradicts {option}=")
 
-    def _suggest(self, values: dict[str, Any]) -> None:
+    def suggest(self, values: dict[str, Any]) -> None:
         """Add those values that are not `None` as options, before the given ones, which win."""
         known = {key: value for key, value in values.items() if value is not None}
         self.options = {**known, **self.options}
+
+    def pop(self, key: str, default: Any = None) -> Any:
+        """Take an option that was given as a keyword; ``header0`` and ``like`` are not asked."""
+        return self.options.pop(key, default)
 
     def take(self, key: str, default: Any = None) -> Any:
         """Return an option, else the attribute of that name of ``header0`` or ``like``."""
         if key in self.options:
             return self.options.pop(key)
-        sources = (self.header, self.like) if self._from_header0 else (self.like, self.header)
+        sources = (self.header, self.like) if self.header_is_given else (self.like, self.header)
         for source in sources:
             if source is not None and (value := getattr(source, key, None)) is not None:
                 return value
@@ -80,7 +85,7 @@ class Wishes:
                 return to_instant(self.options.pop(key)) + (
                     0 if offset is None else rounded(to_seconds(offset), 12)
                 )
-        if self._from_header0:
+        if self.header_is_given:
             return of_header(self.header) if of_header else to_instant(self.header.time)
         if self.like is None:
             raise TypeError("give time=, the time of the first sample (or like= or header0=)")
@@ -88,7 +93,7 @@ class Wishes:
 
     def rate(self, default: Fraction | None = None) -> Fraction:
         """Return the sample rate in Hz."""
-        if "sample_rate" not in self.options and self.like is not None and not self._from_header0:
+        if "sample_rate" not in self.options and self.like is not None and not self.header_is_given:
             return Fraction(self.like._layout.sample_rate)
         rate = self.take("sample_rate", default)
         if rate is None:
@@ -130,7 +135,7 @@ class Wishes:
             value = self.options.pop(key)
         elif (
             self.like is not None
-            and not self._from_header0
+            and not self.header_is_given
             and np.prod(self.like.sample_shape) == np.prod(shape)
         ):
             value = getattr(self.like, key)

@@ -1,4 +1,4 @@
-"""Mark 5B files as frames and as streams."""
+"""Mark 5B as a stream of samples."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,54 +9,24 @@ import numpy as np
 from ..core import (
     COUNTED_SECOND,
     Columns,
-    Frame,
     FramedParser,
-    FramedWriter,
     Identity,
     Kind,
     Layout,
     MissingOptionError,
     Note,
-    Payload,
     Segment,
     StreamReader,
-    Wishes,
     from_bcd,
+    join_counted,
+    split_counted,
     times,
 )
-from .header import PAYLOAD_NBYTES, Mark5BHeader, checksum, kday_of, nearest_mjd, stamp
+from .frame import Mark5BFrame
+from .header import Mark5BHeader, checksum, kday_of, nearest_mjd
 
-_FILL = np.frombuffer(bytes.fromhex("44332211") * (PAYLOAD_NBYTES // 4), np.uint8)
 _ANY_KDAY = 56000  # stands in until the caller is asked for the real one
-_MAX_FRAME_RATE = 1 << 15
-
-
-class Mark5BPayload(Payload):
-    """The samples of a Mark 5B frame, by (time, channel)."""
-
-
-class Mark5BFrame(Frame):
-    """A Mark 5B header with its payload; reading one needs ``nchan``."""
-
-    header_class = Mark5BHeader
-    payload_class = Mark5BPayload
-    _header_options = ("kday", "ref_time")
-    _coding_options = ("levels", "encoding", "nchan", "bps")
-
-    @classmethod
-    def fromdata(cls, data: np.ndarray, header: Any = None, **values: Any) -> Any:
-        """Encode samples by (time, channel); the values are ``bps``, and those for the header."""
-        options = {key: values.pop(key) for key in cls._coding_options if key in values}
-        header = Mark5BHeader.fromvalues() if header is None else header.copy()
-        header.update(**values)
-        return cls(
-            header, Mark5BPayload.fromdata(data, header, **{"nchan": np.size(data[0]), **options})
-        )
-
-    @property
-    def valid(self) -> bool:
-        """False if the payload has the fill pattern in it."""
-        return _FILL[:8].tobytes() not in self.payload.tobytes()
+MAX_FRAME_RATE = 1 << 15
 
 
 @dataclass(kw_only=True, eq=False)
@@ -89,7 +59,7 @@ class Mark5BParser(FramedParser):
         if not self.ignore_crc:
             sane &= checksum(columns.headers) == columns["crc"]
         second += times.midnight(nearest_mjd(jday, kind.context) - times.UNIX_MJD)
-        return Identity(second << 24 | columns["frame_nr"], sane=sane)
+        return Identity(join_counted(second, columns["frame_nr"]), sane=sane)
 
     def describe(self, segment: Segment) -> Layout:
         missing = {}
@@ -109,7 +79,7 @@ class Mark5BParser(FramedParser):
         rate = self.counted_rate(
             segment, coding.nsample, Fraction(implied * coding.nsample) if implied else None, notes
         )
-        header.kday = kday_of(segment.first >> 24)
+        header.kday = kday_of(split_counted(segment.first)[0])
         header._per_second = int(rate / coding.nsample)
         return Layout(
             header,
@@ -123,7 +93,7 @@ class Mark5BParser(FramedParser):
 
 def _frame_rate(*headers: Mark5BHeader) -> int | None:
     """The frame rate that gives the headers' fractions, if only one does, or only one usual one."""
-    rates = np.arange(1, _MAX_FRAME_RATE + 1)
+    rates = np.arange(1, MAX_FRAME_RATE + 1)
     for header in headers:
         rates = rates[10000 * header["frame_nr"] // rates == from_bcd(header["bcd_fraction"], 4)]
     if len(rates) > 1:
@@ -151,52 +121,3 @@ class Mark5BStreamReader(StreamReader):
     """
 
     parser_class = Mark5BParser
-
-
-class Mark5BStreamWriter(FramedWriter):
-    """Writes samples by (time, channel) as Mark 5B; an invalid frame holds the fill pattern.
-
-    Parameters
-    ----------
-    name : path, file object, template or list of paths
-    time : `~astropy.time.Time`
-        It must be the start of a frame.
-    sample_rate : `~astropy.units.Quantity`
-    nchan, bps : int
-        1 and 2 by default.
-    **options
-        Header fields such as ``user``, and as for `~vlbio.core.StreamWriter`.
-    """
-
-    frame_class = Mark5BFrame
-
-    def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
-        wishes.fixed(complex_data=False)
-        channels, bps, rate = wishes.flat_channels(1), wishes.take("bps", 2), wishes.rate()
-        template = wishes.header or Mark5BHeader.fromvalues()
-        given = wishes.coding_options(template, wishes.set_aside("levels", "encoding"))
-        coding = template.coding(**given, nchan=len(channels), bps=bps)
-        wishes.fixed(samples_per_frame=coding.nsample)
-        per_second, rest = divmod(rate, coding.nsample)
-        if rest or per_second > _MAX_FRAME_RATE:
-            raise ValueError(
-                f"Mark 5B frames of {len(channels)} channels hold {coding.nsample} samples, so "
-                "sample_rate "
-                f"must be 1 to {_MAX_FRAME_RATE} times {coding.nsample} Hz; got "
-                f"{times.to_quantity(rate)}"
-            )
-        start = wishes.time(lambda header: header._instant(per_second))
-        header = wishes.new_header(frame_rate=Fraction(per_second), time=start)
-        return Layout(
-            header, coding, rate, {"chan": channels}, payload_offset=header.nbytes
-        ), header._instant(per_second)
-
-    def headers(self, slots: np.ndarray) -> np.ndarray:
-        header, per_second = self.header0, self.header0._per_second
-        headers = header.repeat(len(slots), 1).headers
-        later, number = np.divmod(slots[:, None] + header["frame_nr"], per_second)
-        stamp(headers, int(self._start // 1) + later, number, per_second)
-        return np.asarray(headers)
-
-    def flag(self, frames: np.ndarray, invalid: np.ndarray) -> None:
-        frames[invalid[..., 0], self.header0.nbytes :] = _FILL

@@ -1,0 +1,90 @@
+"""DADA as a stream of samples."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import (
+    Block,
+    BlockParser,
+    Cursor,
+    Layout,
+    Note,
+    Source,
+    StreamReader,
+    bands,
+)
+from .frame import DADAFrame
+from .header import USUAL_NBYTES, DADAHeader, looks_like_dada
+
+_SETUP = ("NBIT", "NDIM", "NPOL", "NCHAN", "FREQ", "BW", "INSTRUMENT", "TELESCOPE")
+
+
+@dataclass(kw_only=True, eq=False)
+class DADAParser(BlockParser):
+    """The meaning of DADA files."""
+
+    name = "dada"
+    axes = ("pol", "chan")
+    frame_class = DADAFrame
+
+    order: str | None = None
+
+    def detect(self, source: Source, reach: int) -> float:
+        return float(looks_like_dada(source.read(0, USUAL_NBYTES)))
+
+    def blocks_in(self, file: Source) -> Iterator[Block]:
+        cursor = Cursor(file)
+        while (begin := cursor.tell()) < file.size:
+            if begin and not looks_like_dada(file.read(begin, USUAL_NBYTES)):
+                return
+            header = DADAHeader.fromfile(cursor, **self._given(DADAFrame._header_options))
+            coding, offset = self.coding(header), cursor.tell()
+            setup = header._rate, *(header.get(key) for key in _SETUP)
+            overlap = int(header._count("OBS_OVERLAP", 0, 0) / header._sample_nbytes)
+            end = offset + coding.packing.nbytes(coding.nsample)
+            yield Block(
+                header,
+                begin,
+                offset,
+                end,
+                header._instant,
+                header._rate,
+                coding.nsample,
+                setup,
+                min(overlap, max(coding.nsample - 1, 0)),
+            )
+            cursor.seek(offset + header.payload_nbytes)
+
+    def describe(self, block: Block) -> Layout:
+        header = block.header
+        centre, width = header.get("FREQ"), header.get("BW")
+        return Layout(
+            header,
+            self.coding(header),
+            block.rate,
+            {"pol": np.arange(header.npol), "chan": np.arange(header.nchan)},
+            polarization=bands.pol_names(header.get("BASIS"), header.npol),
+            notes=[Note(text) for text in header._disagreements()],
+            **bands.channel_sky(centre, width, header.nchan, header.complex_data),
+        )
+
+
+class DADAStreamReader(StreamReader):
+    """One or more DADA files as samples by (time, pol, chan), ordered by OBS_OFFSET.
+
+    Parameters
+    ----------
+    name : path, file object, list, glob or URL
+    pol, chan : int or sequence of int, optional
+        Counted from 0.
+    order : {"pol,chan", "chan,pol"}, optional
+        How a sample is stored, slowest first: as baseband has it (the default) or as DSPSR does.
+    encoding : {"twos_complement", "offset_binary", "float"}, optional
+        Needed for depths other than 8 bits, unless NBIT is -32.
+    **options
+        As for `~vlbio.core.StreamReader`.
+    """
+
+    parser_class = DADAParser

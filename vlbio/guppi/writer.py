@@ -1,0 +1,118 @@
+"""Writing GUPPI streams."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from ..core import (
+    FormatError,
+    FramedWriter,
+    Layout,
+    Note,
+    Wishes,
+    bands,
+    times,
+)
+from .frame import GUPPIFrame
+
+
+class GUPPIStreamWriter(FramedWriter):
+    """Writes samples by (time, pol, chan) as GUPPI, without overlap.
+
+    Parameters
+    ----------
+    name : path, file object, template or list of paths
+    time : `~astropy.time.Time`
+    sample_rate : `~astropy.units.Quantity`
+    npol, nchan, bps : int
+        1, 1 and 8 by default.
+    complex_data : bool, optional
+        By default true if there are several channels.
+    samples_per_frame or payload_nbytes : int, optional
+        By default about 4 MB.
+    frames_per_file : int
+        For a series; 128 by default.
+    frequency, sideband, polarization : optional
+        As a reader gives them; a single frequency is the centre of the band.
+    **options
+        Header keys such as ``pktsize``, and as for `~vlbio.core.StreamWriter`.
+    """
+
+    frame_class = GUPPIFrame
+
+    def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
+        options, template = wishes.options, wishes.header
+        wishes.fixed(overlap=0, OVERLAP=0)
+        aliases = {
+            "OBSNCHAN": "nchan",
+            "NBITS": "bps",
+            "BLOCSIZE": "payload_nbytes",
+            "PKTSIZE": "pktsize",
+        }
+        for key, option in aliases.items():
+            wishes.alias(key, option)
+        wishes.alias("TBIN", "sample_rate", lambda interval: times.simplest(1 / interval, 1e-13))
+        rate, start = wishes.rate(), wishes.time(lambda header: header._instant())
+        npol, nchan, basis = bands.pol_and_chan(wishes)
+        values = {
+            "bps": wishes.take("bps", 8),
+            "complex_data": wishes.take("complex_data", nchan > 1),
+        }
+        centre, width = bands.band_of(wishes, (npol, nchan), rate, values["complex_data"])
+        if "payload_nbytes" not in options:
+            usual = max((4 << 20) // (npol * nchan * 2) // 1024, 1) * 1024
+            values["samples_per_frame"] = (
+                wishes.take("samples_per_frame", usual)
+                if template or "samples_per_frame" in options
+                else usual
+            )
+        self._frames_per_file = wishes.pop("frames_per_file")
+        given, pktsize = wishes.set_aside("levels", "encoding"), wishes.pop("pktsize")
+        stated = {
+            "OBSFREQ": centre,
+            "OBSBW": width,
+            "CHAN_BW": width and width / nchan,
+            "FD_POLN": basis,
+        }
+        wishes.suggest(stated)
+        if template is not None:
+            template._drop("PIPERBLK", "NPKT", "NDROP", *(["NANTS"] if width else []))
+            if basis is None and not wishes.header_is_given:
+                template._drop("FD_POLN")
+            template.update(OVERLAP=0, PKTIDX=0)
+        try:
+            header = wishes.new_header(npol=npol, nchan=nchan, sample_rate=rate, **values)
+            coding_options = wishes.coding_options(header, given)
+            coding = header.coding(**coding_options)
+        except FormatError as error:
+            raise ValueError(error.reason) from None
+        nbytes, usual = header.payload_nbytes, header.get("PKTSIZE", 8192)
+        header["PKTSIZE"] = pktsize or (usual if nbytes % usual == 0 else nbytes)
+        if nbytes % header["PKTSIZE"]:
+            raise ValueError(f"pktsize={pktsize} must divide the block of {nbytes} bytes")
+        header.time = start
+        self._packets = int(coding.nsample / header._packet_nsample(coding_options.get("encoding")))
+        coords = {"pol": np.arange(npol), "chan": np.arange(nchan)}
+        layout = Layout(header, coding, rate, coords, payload_offset=header.nbytes)
+        if "NDIM" in header:
+            layout.notes.append(
+                Note(
+                    "other programs take GUPPI data with one channel as real, and with several "
+                    "as complex; only vlbio will read these rightly"
+                )
+            )
+        return layout, header._instant()
+
+    def _prepare(self) -> None:
+        if self._file_size is None and (self._frames_per_file or self._sink.is_series):
+            self._file_size = (self._frames_per_file or 128) * self.header0.frame_nbytes
+        super()._prepare()
+
+    def headers(self, slots: np.ndarray) -> np.ndarray:
+        header = self.header0.copy()
+        headers = np.tile(np.frombuffer(header.tobytes(), np.uint8), (len(slots), 1, 1))
+        at = 80 * list(header).index("PKTIDX")
+        for row, slot in zip(headers, slots.tolist(), strict=True):
+            header["PKTIDX"] = self.header0["PKTIDX"] + slot * self._packets
+            row[0, at : at + 80] = np.frombuffer(header._card("PKTIDX"), np.uint8)
+        return headers

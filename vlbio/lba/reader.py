@@ -1,0 +1,117 @@
+"""LBA as a stream of samples."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core import (
+    Block,
+    BlockParser,
+    Cursor,
+    FormatError,
+    Layout,
+    Note,
+    Source,
+    StreamReader,
+    header_text,
+    times,
+)
+from .frame import LBAFrame
+from .header import OLD_HEADER, USUAL_NBYTES, LBAHeader
+
+_TELLING_KEYS = {"HEADERVERSION", "NUMBITS", "ANTENNAID", "ENCODING", "BANDWIDTH"}
+SKY = ("sideband", "frequency", "polarization")
+
+
+@dataclass(kw_only=True, eq=False)
+class LBAParser(BlockParser):
+    """The meaning of LBA files."""
+
+    name = "lba"
+    axes = ("chan",)
+    frame_class = LBAFrame
+
+    nchan: int | None = None
+    bps: int | None = None
+    bandwidth: Any = None
+    mask_marker: bool = False
+
+    @classmethod
+    def numeric_fields(cls) -> set[str]:
+        return super().numeric_fields() | {"doy", "hhmmss"}
+
+    def detect(self, source: Source, reach: int) -> float:
+        raw = source.read(0, USUAL_NBYTES)
+        if OLD_HEADER.match(raw):
+            return (
+                0.9
+                if raw[16:80].translate(None, bytes(range(32, 127)) + b"\r\n\t") or len(raw) == 16
+                else 0.1
+            )
+        keys = {key for key, _ in header_text.keyword_lines(header_text.decode(raw))}
+        return float("HEADERSIZE" in keys or len(keys & _TELLING_KEYS) >= 2)
+
+    def blocks_in(self, file: Source) -> Iterator[Block]:
+        if self.bandwidth is not None and self.sample_rate is not None:
+            self.fixed_rate(2 * times.to_hertz(self.bandwidth, "bandwidth"))
+        header = LBAHeader.fromfile(Cursor(file), **self._given(LBAFrame._header_options))
+        coding, offset = self.coding(header), header.nbytes
+        if offset > 16 and "HEADERSIZE" not in header and file.read(offset, 256) == bytes(256):
+            raise FormatError(
+                "the keyword HEADERSIZE is missing, and the header seems longer than 4096 bytes"
+            )
+        sky = (
+            None if (value := getattr(header, key)) is None else tuple(np.asarray(value).tolist())
+            for key in SKY
+        )
+        setup = header._rate, header.nchan, coding.levels, header.get("ANTENNAID"), *sky
+        end = offset + coding.packing.nbytes(coding.nsample)
+        yield Block(header, 0, offset, end, header._instant, header._rate, coding.nsample, setup)
+
+    def describe(self, block: Block) -> Layout:
+        header = block.header
+        layout = Layout(header, self.coding(header), block.rate, {"chan": np.arange(header.nchan)})
+        layout.frequency = header.frequency
+        layout.sideband = header.sideband
+        layout.polarization = header.polarization
+        if self.mask_marker:
+            layout.blank = round(block.rate), header._run
+        if (
+            header._run == 4
+            and header.get("ENCODING", "AT") != "AT"
+            and self.encoding is None
+            and self.levels is None
+        ):
+            layout.notes.append(
+                Note(
+                    f"the header says ENCODING {header['ENCODING'][:20]}, but 64 MHz data are "
+                    "recorded as AT whatever it says, so they are decoded as AT; encoding= "
+                    "overrides that"
+                )
+            )
+        if header.nbytes > 16 and "HEADERSIZE" not in header:
+            layout.notes.append(Note("the keyword HEADERSIZE is missing; assuming 4096"))
+        return layout
+
+
+class LBAStreamReader(StreamReader):
+    """One or more LBA files as samples by (time, channel), ordered by their times.
+
+    Parameters
+    ----------
+    name : path, file object, list, glob or URL
+    chan : int or sequence of int, optional
+    encoding : str, optional
+        ``"AT"`` or ``"VLBA"`` for 2 bits; else ``"twos_complement"`` or ``"offset_binary"``.
+    nchan, bps : int, optional
+    sample_rate or bandwidth : `~astropy.units.Quantity`, optional
+        These override the header; with the old 16-byte header they are needed.
+    mask_marker : bool
+        Mask the samples that the recorder overwrites at the start of each second.
+    **options
+        As for `~vlbio.core.StreamReader`.
+    """
+
+    parser_class = LBAParser

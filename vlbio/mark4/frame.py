@@ -1,0 +1,61 @@
+"""Mark 4 payloads and frames."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core import (
+    Frame,
+    Payload,
+)
+from .header import (
+    FRAME_NWORD,
+    HEADER_NWORD,
+    Mark4Header,
+)
+
+ERRORS = (
+    "time_sync_error",
+    "internal_clock_error",
+    "processor_time_out_error",
+    "communication_error",
+)
+
+
+class Mark4Payload(Payload):
+    """The samples of a Mark 4 frame that come after its header, by (time, channel)."""
+
+
+class Mark4Frame(Frame):
+    """A Mark 4 frame.  Its `data` begin with `fill_value`, where the header lies."""
+
+    header_class = Mark4Header
+    payload_class = Mark4Payload
+    _header_options = ("ntrack", "decade", "ref_time")
+
+    @classmethod
+    def fromdata(cls, data: np.ndarray, header: Any = None, **values: Any) -> Any:
+        """Encode a whole frame of samples, of which the header overwrites the first."""
+        return super().fromdata(data[len(data) * HEADER_NWORD // FRAME_NWORD :], header, **values)
+
+    @property
+    def valid(self) -> bool:
+        """False if any track has an error bit set."""
+        return not any(self.header[key].any() for key in ERRORS)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Shape of `data`."""
+        return self.header.samples_per_frame, self.header.nchan
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    @property
+    def data(self) -> np.ndarray:
+        """All samples, with `fill_value` for those under the header or in an invalid frame."""
+        return np.pad(
+            super().data,
+            ((len(self) - len(self.payload), 0), (0, 0)),
+            constant_values=self.fill_value,
+        )

@@ -1,0 +1,146 @@
+"""The start of an SRT line: a time and a block number."""
+
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, Self
+
+from astropy import units as u
+from astropy.time import Time
+
+from ..codecs import OFFSET_BINARY, Packing, encoding_name
+from ..core import BaseHeader, Coding, FormatError, times
+
+RATE = 8_000_000
+BLOCK_NSAMPLE, BLOCK_NBYTES, BLOCK_NCHAR = 4096, 512, 683
+BURST_NBLOCK = 1600
+MAX_LINE = 8192
+HEAD = re.compile(
+    rb"(\d{4}):(\d{3}):(\d\d):(\d\d):(\d\d)\.(\d{6})[ \t]+6[ \t]+"
+    rb"(?:(?i:vlbi)[ \t]+(\d{1,4})|(\d{1,4})[ \t]+(?i:vlbi))[ \t]+"
+)
+_PASSED_OVER = re.compile(rb"(?:\xef\xbb\xbf|[ \t\r\n]|#[^\r\n]*[\r\n])*+")
+_KEYS = ("year", "day", "hour", "minute", "second", "microsecond", "block")
+
+
+def clock_text(second: int) -> str:
+    """Return a second elapsed since 1970 as ``yyyy:ddd:hh:mm:ss``."""
+    date, hour, minute, seconds = times.to_calendar(second)
+    return f"{date:%Y:%j}:{hour:02}:{minute:02}:{int(seconds):02}"
+
+
+def head_text(clock: str, block: int) -> bytes:
+    """Return the start of a line, in the layout of the memo's example."""
+    return f"{clock}.{512 * block:06} 6 vlbi {block} ".encode()
+
+
+class SRTHeader(BaseHeader):
+    """What comes before the samples on a line, with any ``#`` and blank lines before that.
+
+    Parameters
+    ----------
+    raw : bytes
+    """
+
+    _properties = ("time",)
+    bps, nchan, complex_data, samples_per_frame = 1, 1, False, BLOCK_NSAMPLE
+    payload_nbytes = BLOCK_NBYTES
+    """Size of the samples, once out of base64."""
+    sample_rate = 8 * u.MHz
+    """Samples in a second."""
+
+    def __init__(self, raw: bytes) -> None:
+        passed = _PASSED_OVER.match(raw)
+        if passed is None or not (match := HEAD.match(raw, passed.end())):
+            found = raw[passed.end() if passed else 0 :][:40]
+            raise FormatError(
+                f"expected a line like '2005:049:17:10:00.000000 6 vlbi 0 ...'; found {found!r}"
+            )
+        self._raw = raw[: match.end()]
+        self._values = dict(zip(_KEYS, map(int, filter(None, match.groups())), strict=True))
+
+    def __getitem__(self, key: str) -> int:
+        return self._values[key]
+
+    def __setitem__(self, key: str, value: int) -> None:
+        values = {**self._values, key: value}
+        values["block"] = values["microsecond"] // 512 if key == "microsecond" else values["block"]
+        clock = "{year:04}:{day:03}:{hour:02}:{minute:02}:{second:02}".format_map(values)
+        vars(self).update(vars(SRTHeader(head_text(clock, values["block"]))))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    @classmethod
+    def _read(cls, file: Any, **options: Any) -> Self:
+        begin, raw = file.tell(), file.read(8 * MAX_LINE)
+        if _PASSED_OVER.fullmatch(raw + b"\n"):
+            raise EOFError("the file has no more data lines")
+        header = cls(raw, **options)
+        file.seek(begin + header.nbytes)
+        return header
+
+    @classmethod
+    def fromvalues(cls, **values: Any) -> Self:
+        """Make a header.
+
+        Parameters
+        ----------
+        **values
+            ``time``, or fields such as ``block``.
+        """
+        header = cls(head_text("2005:001:00:00:00", 0))
+        header.update(**values)
+        return header
+
+    def tobytes(self) -> bytes:
+        """Return the header as it is stored."""
+        return self._raw
+
+    @property
+    def _instant(self) -> Fraction:
+        day = times.day_number(self["year"]) + self["day"] - 1
+        since = 3600 * self["hour"] + 60 * self["minute"] + self["second"]
+        return times.midnight(day) + since + Fraction(self["block"] * BLOCK_NSAMPLE, RATE)
+
+    @property
+    def time(self) -> Time:
+        """Time of the first sample."""
+        return times.to_time(self._instant)
+
+    @time.setter
+    def time(self, time: Time) -> None:
+        second, rest = divmod(times.rounded(times.to_instant(time), 9), 1)
+        block = round(rest * RATE / BLOCK_NSAMPLE)
+        if (
+            block >= BURST_NBLOCK
+            or abs(rest - Fraction(block * BLOCK_NSAMPLE, RATE)) > times.NANOSECOND
+        ):
+            raise ValueError(
+                f"time={times.isot(second + rest)} is not at the start of a block: those are "
+                "multiples of 512 microseconds, below 0.8192 s, after a whole second"
+            )
+        vars(self).update(vars(SRTHeader(head_text(clock_text(second), block))))
+
+    def coding(
+        self, levels: Any = None, encoding: str | None = None, bit_order: str = "msb"
+    ) -> Coding:
+        """Return how a block holds its samples.
+
+        Parameters
+        ----------
+        levels : (float, float), optional
+            The values of 0 and 1.
+        encoding : {"offset_binary"}, optional
+        bit_order : {"msb", "lsb"}
+            Which bit of a byte comes first in time.
+        """
+        encoding_name(encoding or "offset_binary", ("offset_binary",))
+        order = {"msb": 7, "big": 7, "lsb": 0, "little": 0}.get(bit_order)
+        if order is None:
+            raise ValueError(f"bit_order must be 'msb' or 'lsb'; got {bit_order!r}")
+        packing = Packing(1, 1, Packing.in_order(1, 1).positions ^ order)
+        return Coding(packing, OFFSET_BINARY[1].replaced(levels), BLOCK_NSAMPLE, (1,))
