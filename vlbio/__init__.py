@@ -26,6 +26,17 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from . import codecs as codecs
+    from . import core as core
+    from . import dada as dada
+    from . import data as data
+    from . import guppi as guppi
+    from . import lba as lba
+    from . import lwa as lwa
+    from . import mark4 as mark4
+    from . import mark5b as mark5b
+    from . import srt as srt
+    from . import vdif as vdif
     from ._api import check, file_info, open, segments
     from ._conversion import convert
     from ._registry import formats
@@ -63,13 +74,15 @@ _SUBPACKAGES = (
 )
 
 
-def __getattr__(name: str) -> Any:
-    if name in _SUBPACKAGES:
-        return import_module(f".{name}", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module 'vlbio' has no attribute {name!r}")
-    globals()[name] = value = getattr(import_module(_HOMES[name], __name__), name)
-    return value
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+
+    def __getattr__(name: str) -> Any:
+        if name in _SUBPACKAGES:
+            return import_module(f".{name}", __name__)
+        if name not in _HOMES:
+            raise AttributeError(f"module 'vlbio' has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(_HOMES[name], __name__), name)
+        return value
 
 
 def __dir__() -> list[str]:

@@ -1,19 +1,21 @@
 """The functions that work on a file of any format."""
 
 import contextlib
-import os
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+import inspect
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Literal, overload
 
-from ._registry import detect, formats, get_format
+from ._registry import REGISTRY
 from .core.errors import FormatError, MissingOptionError
-from .core.format import Format, full_mode
+from .core.format import Format
+from .core.framefile import FrameReader, FrameWriter
 from .core.index.parser import Index
+from .core.manual import common_options, notes_on
 from .core.reading.info import FileInfo
-from .core.reading.reader import OPTIONS, effort_of
-from .core.storage.names import Template, as_path
+from .core.reading.reader import OPTIONS, StreamReader, effort_of
 from .core.storage.series import open_source
 from .core.storage.source import Source
+from .core.writing.writer import StreamWriter
 
 if TYPE_CHECKING:
     from astropy.table import QTable
@@ -21,6 +23,24 @@ if TYPE_CHECKING:
     from .core.reading.report import Report
 
 
+@overload
+def open(
+    name: Any, mode: Literal["rs", "r"] = "rs", format: str | None = None, **options: Any
+) -> StreamReader: ...
+@overload
+def open(
+    name: Any, mode: Literal["ws", "w"], format: str | None = None, **options: Any
+) -> StreamWriter: ...
+@overload
+def open(
+    name: Any, mode: Literal["rb"], format: str | None = None, **options: Any
+) -> FrameReader: ...
+@overload
+def open(
+    name: Any, mode: Literal["wb"], format: str | None = None, **options: Any
+) -> FrameWriter: ...
+@overload
+def open(name: Any, mode: str, format: str | None = None, **options: Any) -> Any: ...
 def open(name: Any, mode: str = "rs", format: str | None = None, **options: Any) -> Any:
     """Open a recording.
 
@@ -35,7 +55,9 @@ def open(name: Any, mode: str = "rs", format: str | None = None, **options: Any)
         One of `formats`.  For reading it is found from the content; for writing it is that of
         ``like`` or ``header0``, or else the name's extension.
     **options
-        See `~vlbio.core.StreamReader`, `~vlbio.core.writer.StreamWriter`, and the format's classes.
+        Those that formats share are listed under Notes.  The name of an axis selects by label,
+        as in ``thread=[5, 1]``.  A format's own ``open``, such as `vlbio.vdif.open`, lists all
+        that it takes.
 
     Returns
     -------
@@ -46,6 +68,10 @@ def open(name: Any, mode: str = "rs", format: str | None = None, **options: Any)
     FormatError
         If the file is of no known format, or lacks something that an option must then give.
 
+    Notes
+    -----
+    {options}
+
     Examples
     --------
     >>> import vlbio
@@ -53,64 +79,17 @@ def open(name: Any, mode: str = "rs", format: str | None = None, **options: Any)
     ...     fh.read(100).shape
     (100, 2)
     """
-    return open_among(None, name, mode, format, options)
+    return REGISTRY._open(name, mode, format, options)
 
 
-def open_among(
-    names: Iterable[str] | None, name: Any, mode: str, format: str | None, options: dict[str, Any]
-) -> Any:
-    """As `open`, among some of the formats."""
-    if format is not None and names is not None and format not in names:
-        raise ValueError(f"format must be one of {list(names)}; got {format!r}")
-    if full_mode(mode).startswith("w"):
-        return format_for_writing(name, format, options).open(name, mode, **options)
-    source = open_source(name, options.get("storage_options"))
-    try:
-        source, found = _identified(name, source, format, options, names)
-        return found.open(source, mode, **options)
-    except BaseException:
-        source.close()
-        raise
-
-
-def _identified(
-    name: Any,
-    source: Source,
-    format: str | None,
-    options: dict[str, Any],
-    names: Iterable[str] | None = None,
-) -> tuple[Source, Format]:
-    """The format of a recording, and those files of a template that this format can have named."""
-    options.pop("storage_options", None)
-    found = detect(source, options, names) if format is None else get_format(format)
-    numeric = found.parser.numeric_fields()
-    template = Template.of(as_path(name)) if isinstance(name, str | os.PathLike) else None
-    if template is not None and numeric & {field.lower() for field in template.fields}:
-        source.close()
-        source = open_source(name, None, numeric)
-    return source, found
-
-
-def format_for_writing(name: Any, format: str | None, options: dict[str, Any]) -> Format:
-    """Return the format asked for, or that of ``header0``, ``like`` or the name's extension."""
-    if format is not None:
-        return get_format(format)
-    if options.get("header0") is not None:
-        for candidate in map(get_format, formats()):
-            if candidate.parser.frame_class.header_class is type(options["header0"]):
-                return candidate
-    if hasattr(options.get("like"), "format"):
-        return get_format(options["like"].format)
-    if extension := format_of_extension(name):
-        return get_format(extension)
-    raise ValueError(f"give format= (one of {formats()}), like= or header0= to say what to write")
+if open.__doc__:  # python -OO strips it
+    open.__doc__ = inspect.cleandoc(open.__doc__).replace("{options}", notes_on(common_options()))
 
 
 def format_of_extension(name: Any) -> str | None:
     """Return the format that a name's extension stands for, if any."""
-    extension = str(getattr(name, "name", name)).rpartition(".")[2].lower()
-    extension = {"m5b": "mark5b", "m4": "mark4", "raw": "guppi"}.get(extension, extension)
-    return extension if extension in formats() else None
+    found = REGISTRY._of_extension(name)
+    return None if found is None else found.name
 
 
 def file_info(name: Any, format: str | None = None, **options: Any) -> FileInfo:
@@ -133,7 +112,7 @@ def file_info(name: Any, format: str | None = None, **options: Any) -> FileInfo:
     with contextlib.ExitStack() as stack:
         stack.callback(lambda: source.close())
         try:
-            source, found = _identified(name, source, format, options)
+            source, found = REGISTRY._identify(name, source, format, options)
             info.format = found.name
             return found.reader(source, **{**options, "verify": False}).info
         except MissingOptionError as error:
@@ -163,7 +142,7 @@ def _catalogued(
 ) -> Iterator[tuple[Index, Source, str]]:
     source = open_source(name, options.get("storage_options"))
     try:
-        source, found = _identified(name, source, format, options)
+        source, found = REGISTRY._identify(name, source, format, options)
         parser = found.parser.from_options(_parser_options(found, options))
         yield parser.catalogue(source, effort_of(scan, thorough=True)), source, found.name
     finally:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._api import format_of_extension, open
-from .._registry import get_format
+from .._registry import NEUTRAL_EXTENSION, get_format
 from ..core.errors import DataWarning, warn
 from ..core.format import Format
 from ..core.storage.names import as_path
@@ -21,7 +21,6 @@ _FOREIGN_EXTENSIONS = {
     *("h5", "hdf", "hdf5", "nc", "zarr", "npy", "npz", "mat", "csv", "wav", "png"),
     *("gz", "bz2", "xz", "zst", "zip", "tar"),
 }
-_NEUTRAL_EXTENSION = "raw"  # GUPPI's, but used for any format
 
 
 def convert(
@@ -59,10 +58,10 @@ def convert(
     duration : int or `~astropy.units.Quantity`, optional
         Instead of ``stop``.
     merge_threads : bool
-        Write one VDIF thread with many channels, as DSPSR needs.
+        Write one thread with many channels, as DSPSR needs, in a format that has threads.
     skip_gaps : bool
         Write nothing for what the input lacks or flags, rather than flagged frames.  The times of
-        the rest are kept.  LBA and DADA can do that only as a series.
+        the rest are kept.  Formats with one header to a file can do that only as a series.
     lossy : bool
         Allow requantising, a shift of less than a sample, and losing samples next to gaps.
     overwrite : bool
@@ -86,8 +85,9 @@ def convert(
     found = _target_format(target, format)
     with open(name, "rs", input_format, **options) as reader:
         _check_replaceable(target, reader, overwrite)
-        found, limits = found or get_format(reader.format), _limits(reader, start, stop, duration)
-        plan = make_plan(reader, found, limits, merge_threads, lossy, output or {})
+        found = found or get_format(reader.format)
+        limits = _limits(reader, start, stop, duration)
+        plan, recoder = make_plan(reader, found, limits, merge_threads, lossy, output or {})
         with tempfile.TemporaryDirectory(prefix=".vlbio-", dir=target.absolute().parent) as folder:
             draft = Path(folder, target.name)
             if os.path.lexists(target):
@@ -100,7 +100,7 @@ def convert(
                 if skip_gaps:
                     writer._leave_gaps_out()
                 announce_filling(reader, writer, plan, target)
-                copier = Copier(reader, writer, plan, lossy)
+                copier = Copier(reader, writer, plan, recoder, lossy)
                 with _own_warnings_only():
                     copier.run(progress)
             # A caller who turns warnings into errors must not be left with a file.
@@ -119,12 +119,13 @@ def convert(
 def _target_format(target: Path, asked: str | None) -> Format | None:
     """The format to write, unless it is to be the input's; the extension must not belie it."""
     extension, named = target.suffix[1:].lower(), format_of_extension(target)
-    if extension in _FOREIGN_EXTENSIONS:
+    if named is None and extension in _FOREIGN_EXTENSIONS:
         raise ValueError(f"cannot write {target}: vlbio does not write .{extension} files")
     if asked is None:
         return None if named is None else get_format(named)
     found = get_format(asked)
-    if named not in (None, found.name) and extension != _NEUTRAL_EXTENSION:
+    fits = named in (None, found.name) or found._has_extension(extension)
+    if not fits and extension != NEUTRAL_EXTENSION:
         raise ValueError(f"cannot write {found.name} to {target}: .{extension} stands for {named}")
     return found
 

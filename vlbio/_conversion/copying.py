@@ -10,7 +10,8 @@ import numpy as np
 from ..core.errors import plural, warn
 from ..core.model.layout import Span
 from ..core.reading.decode import Damage
-from .plan import Plan
+from ..core.writing.plan import Plan
+from .levels import Recoder
 
 _CHUNK_NVALUE = 1 << 21
 _NPROBE = 64  # places at which the input is looked at for gaps before anything is written
@@ -40,8 +41,14 @@ def announce_filling(reader: Any, writer: Any, plan: Plan, target: Path) -> None
 class Copier:
     """Carries out a plan, and adds to its notes."""
 
-    def __init__(self, reader: Any, writer: Any, plan: Plan, lossy: bool) -> None:
-        self._reader, self._writer, self._plan, self._lossy = reader, writer, plan, lossy
+    def __init__(
+        self, reader: Any, writer: Any, plan: Plan, recoder: Recoder | None, lossy: bool
+    ) -> None:
+        self._reader = reader
+        self._writer = writer
+        self._plan = plan
+        self._recoder = recoder
+        self._lossy = lossy
         self._nvalue = math.prod(reader.sample_shape)
         self._damage = Damage()
         self._absent = 0  # values that the input lacks or flags
@@ -89,6 +96,8 @@ class Copier:
             tally = None if reader.verify is True else self._damage
             data = reader._read(start, count, None, True, tally).reshape(count, self._nvalue)
             self._absent += int(np.count_nonzero(data.mask))
+            if self._recoder:
+                data = np.ma.MaskedArray(self._recoder(data.data), data.mask)
         else:
             data = np.ma.masked_all((count, self._nvalue), reader.dtype)
         if npadding := self._plan.nvalue - self._nvalue:

@@ -1,41 +1,81 @@
 """A format as the registry knows it."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Generic
 
 from .framefile import FrameReader, FrameWriter
 from .index.parser import Parser
-from .reading.reader import StreamReader
-from .writing.writer import StreamWriter
-
-_MODES = {"rs": "rs", "r": "rs", "ws": "ws", "w": "ws", "rb": "rb", "wb": "wb"}
-
-
-def full_mode(mode: str) -> str:
-    """Return a mode with both its letters."""
-    if mode not in _MODES:
-        raise ValueError(f"mode must be one of {list(_MODES)}; got {mode!r}")
-    return _MODES[mode]
+from .manual import format_options, open_docstring
+from .modes import Opener, RawReader, RawWriter, Reader, Writer, full_mode, publish
+from .writing.plan import Plan, TimeGrid
 
 
 @dataclass(frozen=True)
-class Format:
-    """The classes of one format; a ``vlbio.formats`` entry point names one of these.
+class Format(Generic[Reader, Writer, RawReader, RawWriter]):
+    """The classes of one format, and what it can hold; a ``vlbio.formats`` entry point names one.
 
     Parameters
     ----------
     reader : type
         A `StreamReader` with its ``parser_class`` set.
     writer : type, optional
-        A `FramedWriter`.
+        A `FramedWriter` or a `BlockWriter`.
     frame_reader, frame_writer : type, optional
         For formats that add to the frame-level modes.
+    extensions : tuple of str, optional
+        Those by which its files are known, in lower case and without the dot; by default its
+        name.  The name always serves to say what to write.
+    time_grid : `TimeGrid`, optional
+        Where a stream can start.  By default ``SECOND`` if the parser is ``counted``, ``TICKS``
+        if it has ``ticks_per_second``, and else ``ANY``.
+    fixed_depth : bool
+        If false, a conversion gives the writer a ``bps`` that suits the input.
+    plan : callable, optional
+        Called with the `Plan` of each conversion to this format, to adjust it or to refuse.
+    conversion_note : str, optional
+        What a conversion from this format loses, whatever the target.
     """
 
-    reader: type[StreamReader]
-    writer: type[StreamWriter] | None = None
-    frame_reader: type[FrameReader] = FrameReader
-    frame_writer: type[FrameWriter] = FrameWriter
+    reader: type[Reader]
+    writer: type[Writer] | None = None
+    frame_reader: type[RawReader] = FrameReader  # type: ignore[assignment]
+    frame_writer: type[RawWriter] = FrameWriter  # type: ignore[assignment]
+    _: KW_ONLY
+    extensions: tuple[str, ...] | None = None
+    time_grid: TimeGrid | None = None
+    fixed_depth: bool = True
+    plan: Callable[[Plan], None] | None = None
+    conversion_note: str | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.extensions, str):
+            raise TypeError(f"extensions takes a tuple, such as ({self.extensions!r},)")
+        if self.extensions is None:
+            object.__setattr__(self, "extensions", (self.name,))
+        if self.time_grid is None:
+            object.__setattr__(self, "time_grid", self._usual_time_grid())
+        if not isinstance(self.time_grid, TimeGrid):
+            raise TypeError(f"time_grid takes a vlbio.core.TimeGrid; got {self.time_grid!r}")
+        if self.time_grid is TimeGrid.TICKS and not self._ticks_per_second:
+            raise ValueError("TimeGrid.TICKS needs a parser with ticks_per_second")
+
+    def _usual_time_grid(self) -> TimeGrid:
+        if getattr(self.parser, "counted", False):
+            return TimeGrid.SECOND
+        return TimeGrid.TICKS if self._ticks_per_second else TimeGrid.ANY
+
+    @property
+    def _ticks_per_second(self) -> int:
+        return getattr(self.parser, "ticks_per_second", 0)
+
+    def _has_extension(self, extension: str) -> bool:
+        return extension in (self.extensions or ())
+
+    def _writer_class(self) -> type[Writer]:
+        if self.writer is None:
+            raise ValueError(f"the format {self.name} cannot be written as a stream")
+        return self.writer
 
     @property
     def parser(self) -> type[Parser]:
@@ -57,6 +97,10 @@ class Format:
             Read or write, as a stream of samples or frame by frame.
         **options
             As for `vlbio.open`, and the format's own.
+
+        Returns
+        -------
+        stream reader, stream writer, frame reader or frame writer
         """
         mode = full_mode(mode)
         if mode == "rs":
@@ -68,6 +112,26 @@ class Format:
             if options:
                 raise TypeError(f"unknown option {next(iter(options))!r}: mode 'wb' takes none")
             return self.frame_writer(name, self.parser.frame_class)
-        if self.writer is None:
-            raise ValueError(f"the format {self.name} cannot be written as a stream")
-        return self.writer(name, **options)
+        return self._writer_class()(name, **options)
+
+    def opener(self, module: str) -> Opener[Reader, Writer, RawReader, RawWriter]:
+        """Make the ``open`` of the format's module: ``open = FORMAT.opener(__name__)``.
+
+        Parameters
+        ----------
+        module : str
+            The name of that module, by which the function is pickled.
+
+        Returns
+        -------
+        function
+            Typed by mode.  Its docstring lists the Parameters of the stream classes.
+        """
+
+        def open(name: Any, mode: str = "rs", **options: Any) -> Any:
+            return self.open(name, mode, **options)
+
+        classes = self.reader, self.writer, self.frame_reader, self.frame_writer
+        options = format_options(self.reader, self.writer)
+        docstring = open_docstring([cls for cls in classes if cls], options, [self.name])
+        return publish(open, module, docstring)

@@ -1,12 +1,10 @@
 """PSRDADA."""
 
-from typing import Any
-
 from ..core import Format
 from .frame import DADAFrame, DADAPayload
 from .header import DADAHeader
 from .reader import DADAStreamReader
-from .writer import DADAStreamWriter
+from .writer import DADAStreamWriter, plan_conversion
 
 __all__ = [
     "DADAFrame",
@@ -17,9 +15,5 @@ __all__ = [
     "open",
 ]
 
-FORMAT = Format(DADAStreamReader, DADAStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(DADAStreamReader, DADAStreamWriter, fixed_depth=False, plan=plan_conversion)
+open = FORMAT.opener(__name__)

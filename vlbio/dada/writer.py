@@ -9,6 +9,7 @@ from ..core import (
     BlockWriter,
     FormatError,
     Layout,
+    Plan,
     Varying,
     Wishes,
     bands,
@@ -105,3 +106,8 @@ class DADAStreamWriter(BlockWriter):
 
     def _name_fields(self, sample: int) -> dict[str, Any]:
         return {key.lower(): value for key, value in self._header_at(sample, None).items()}
+
+
+def plan_conversion(plan: Plan) -> None:
+    """Say that the header does not record the order of a sample's values."""
+    plan.decoding_options.append("order")

@@ -1,12 +1,10 @@
 """GUPPI raw, as also written by PUPPI, VEGAS and Breakthrough Listen."""
 
-from typing import Any
-
 from ..core import Format
 from .frame import GUPPIFrame, GUPPIPayload
 from .header import GUPPIHeader
 from .reader import GUPPIStreamReader
-from .writer import GUPPIStreamWriter
+from .writer import GUPPIStreamWriter, plan_conversion
 
 __all__ = [
     "GUPPIFrame",
@@ -17,9 +15,11 @@ __all__ = [
     "open",
 ]
 
-FORMAT = Format(GUPPIStreamReader, GUPPIStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(
+    GUPPIStreamReader,
+    GUPPIStreamWriter,
+    extensions=("raw", "guppi"),
+    fixed_depth=False,
+    plan=plan_conversion,
+)
+open = FORMAT.opener(__name__)

@@ -1,5 +1,6 @@
 """Writing GUPPI streams."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -9,11 +10,16 @@ from ..core import (
     FramedWriter,
     Layout,
     Note,
+    Plan,
     Wishes,
     bands,
     times,
 )
 from .frame import GUPPIFrame
+
+_MOST_BLOCK_NVALUE = 1 << 21  # a block is held in memory while it fills
+_LEAST_BLOCK_NSAMPLE = 64  # smaller blocks would be mostly header
+_PADDED_BLOCK_NSAMPLE = 1024  # where no size fits; it bounds the filler
 
 
 class GUPPIStreamWriter(FramedWriter):
@@ -116,3 +122,18 @@ class GUPPIStreamWriter(FramedWriter):
             header["PKTIDX"] = self.header0["PKTIDX"] + slot * self._packets
             row[0, at : at + 80] = np.frombuffer(header._card("PKTIDX"), np.uint8)
         return headers
+
+
+def plan_conversion(plan: Plan) -> None:
+    """Choose blocks that end with the cut and at its gaps, as GUPPI cannot flag a part of one."""
+    if {"samples_per_frame", "payload_nbytes"} & set(plan.options):
+        return
+    nsample, own = plan.stop - plan.start, plan.reader.samples_per_frame
+    whole = math.gcd(nsample, plan.gap_edges()[0])
+    most = max(_MOST_BLOCK_NVALUE // plan.nvalue, 2)
+    size = next(n for n in range(min(most, whole), 0, -1) if whole % n == 0)
+    if size < min(_LEAST_BLOCK_NSAMPLE, nsample):
+        size = min(most, _PADDED_BLOCK_NSAMPLE)
+    elif plan.same_format and whole % own == 0 and own <= most:
+        size = own
+    plan.options["samples_per_frame"] = size

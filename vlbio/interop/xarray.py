@@ -10,6 +10,7 @@ from xarray.core import indexing
 
 import vlbio
 
+from .._registry import NEUTRAL_EXTENSION, REGISTRY
 from .dask import chunk_nsample
 
 _CHUNK_NBYTES = 64 << 20
@@ -103,9 +104,8 @@ class Engine(BackendEntrypoint):
         return dataset
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
-        """Return whether the extension is that of a format only vlbio would have."""
-        return (
-            str(filename_or_obj)
-            .lower()
-            .endswith((".vdif", ".lba", ".dada", ".m5b", ".m4", ".drx", ".tbn"))
-        )
+        """Return whether the extension is one by which a format's files are known."""
+        _, dot, extension = str(filename_or_obj).lower().rpartition(".")
+        if not dot or extension == NEUTRAL_EXTENSION:
+            return False
+        return any(format._has_extension(extension) for format in REGISTRY)

@@ -1,12 +1,10 @@
 """The disk recorder format of the Australian Long Baseline Array."""
 
-from typing import Any
-
 from ..core import Format
 from .frame import LBAFrame, LBAPayload
 from .header import LBAHeader
 from .reader import LBAStreamReader
-from .writer import LBAStreamWriter
+from .writer import LBAStreamWriter, plan_conversion
 
 __all__ = [
     "LBAFrame",
@@ -17,9 +15,5 @@ __all__ = [
     "open",
 ]
 
-FORMAT = Format(LBAStreamReader, LBAStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(LBAStreamReader, LBAStreamWriter, fixed_depth=False, plan=plan_conversion)
+open = FORMAT.opener(__name__)

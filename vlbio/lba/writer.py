@@ -11,6 +11,7 @@ from ..core import (
     BlockWriter,
     FormatError,
     Layout,
+    Plan,
     Varying,
     Wishes,
     times,
@@ -141,3 +142,9 @@ class LBAStreamWriter(BlockWriter):
             "doy": f"{date:%j}",
             "hhmmss": f"{hour:02}{minute:02}{int(second):02}",
         }
+
+
+def plan_conversion(plan: Plan) -> None:
+    """Say that the header records the encoding of 2-bit samples."""
+    if plan.reader.bps == 2:
+        plan.decoding_options.remove("encoding")

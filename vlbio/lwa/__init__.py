@@ -1,8 +1,7 @@
 """The formats of the Long Wavelength Array."""
 
-from importlib import import_module
-from typing import Any
-
+from ..core import FormatGroup
+from . import cor, drspec, drx, drx8, tbf, tbn, tbw, tbx
 from .cor import CORFrame, CORHeader, CORPayload, CORStreamReader, CORStreamWriter
 from .drspec import DRSpecFrame, DRSpecHeader, DRSpecPayload, DRSpecStreamReader, DRSpecStreamWriter
 from .drx import DRXFrame, DRXHeader, DRXPayload, DRXStreamReader, DRXStreamWriter
@@ -56,8 +55,13 @@ __all__ = [
     "open",
 ]
 
-
-def open(name: Any, mode: str = "rs", format: str | None = None, **options: Any) -> Any:
-    """Open a file of any LWA format, as `vlbio.open` does; the stream classes list the options."""
-    names = ("drx", "drx8", "tbn", "tbw", "drspec", "tbf", "tbx", "cor")
-    return import_module("vlbio._api").open_among(names, name, mode, format, options)
+open = FormatGroup(
+    drx.FORMAT,
+    drx8.FORMAT,
+    tbn.FORMAT,
+    tbw.FORMAT,
+    drspec.FORMAT,
+    tbf.FORMAT,
+    tbx.FORMAT,
+    cor.FORMAT,
+).opener(__name__)

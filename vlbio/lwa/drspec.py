@@ -431,9 +431,9 @@ class DRSpecStreamWriter(LWAWriter):
         Columns(_START, frames)["errors"] = invalid.repeat(2, axis=-1)
 
 
-FORMAT = Format(DRSpecStreamReader, DRSpecStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(
+    DRSpecStreamReader,
+    DRSpecStreamWriter,
+    conversion_note="spectra are rescaled to complete fills, and saturation counts are not kept",
+)
+open = FORMAT.opener(__name__)

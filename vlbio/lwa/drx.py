@@ -214,8 +214,4 @@ class DRXStreamWriter(LWAWriter):
 
 
 FORMAT = Format(DRXStreamReader, DRXStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+open = FORMAT.opener(__name__)

@@ -2,7 +2,6 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -62,8 +61,4 @@ class DRX8StreamWriter(DRXStreamWriter):
 
 
 FORMAT = Format(DRX8StreamReader, DRX8StreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+open = FORMAT.opener(__name__)

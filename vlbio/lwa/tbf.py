@@ -112,8 +112,4 @@ class TBFStreamWriter(SpectrumWriter):
 
 
 FORMAT = Format(TBFStreamReader, TBFStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+open = FORMAT.opener(__name__)

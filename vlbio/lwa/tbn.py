@@ -230,8 +230,4 @@ class TBNStreamWriter(LWAWriter):
 
 
 FORMAT = Format(TBNStreamReader, TBNStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+open = FORMAT.opener(__name__)

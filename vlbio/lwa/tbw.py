@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -16,6 +15,7 @@ from ..core import (
     Kind,
     Layout,
     Payload,
+    Plan,
     Segment,
     StreamReader,
     Wishes,
@@ -149,9 +149,10 @@ class TBWStreamWriter(LWAWriter):
         return layout, header._instant
 
 
-FORMAT = Format(TBWStreamReader, TBWStreamWriter)
+def _plan_conversion(plan: Plan) -> None:
+    """Keep 12 bits as they are; other formats need them widened to 16."""
+    plan.options["bps"] = plan.output.get("bps", plan.reader.bps)
 
 
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(TBWStreamReader, TBWStreamWriter, fixed_depth=False, plan=_plan_conversion)
+open = FORMAT.opener(__name__)

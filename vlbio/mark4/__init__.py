@@ -1,8 +1,6 @@
 """Mark 4, as stored on disk."""
 
-from typing import Any
-
-from ..core import Format
+from ..core import Format, TimeGrid
 from .frame import Mark4Frame, Mark4Payload
 from .header import Mark4Header
 from .reader import Mark4StreamReader
@@ -17,9 +15,11 @@ __all__ = [
     "open",
 ]
 
-FORMAT = Format(Mark4StreamReader, Mark4StreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(
+    Mark4StreamReader,
+    Mark4StreamWriter,
+    extensions=("m4", "mark4"),
+    time_grid=TimeGrid.SECOND,
+    fixed_depth=False,
+)
+open = FORMAT.opener(__name__)

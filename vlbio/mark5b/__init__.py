@@ -1,7 +1,5 @@
 """Mark 5B."""
 
-from typing import Any
-
 from ..core import Format
 from .frame import Mark5BFrame, Mark5BPayload
 from .header import Mark5BHeader
@@ -17,9 +15,7 @@ __all__ = [
     "open",
 ]
 
-FORMAT = Format(Mark5BStreamReader, Mark5BStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(
+    Mark5BStreamReader, Mark5BStreamWriter, extensions=("m5b", "mark5b"), fixed_depth=False
+)
+open = FORMAT.opener(__name__)

@@ -1,12 +1,10 @@
 """The VLBI text format of Haystack's Small Radio Telescope."""
 
-from typing import Any
-
 from ..core import Format
 from .frame import SRTFrame, SRTPayload
 from .header import SRTHeader
 from .reader import SRTStreamReader
-from .writer import SRTStreamWriter
+from .writer import SRTStreamWriter, plan_conversion
 
 __all__ = [
     "SRTFrame",
@@ -17,9 +15,6 @@ __all__ = [
     "open",
 ]
 
-FORMAT = Format(SRTStreamReader, SRTStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+# Most files with the extension .srt are subtitles.
+FORMAT = Format(SRTStreamReader, SRTStreamWriter, extensions=(), plan=plan_conversion)
+open = FORMAT.opener(__name__)

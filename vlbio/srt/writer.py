@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from ..core import FramedWriter, Layout, Wishes
+from ..core import FramedWriter, Layout, Plan, Wishes
 from .frame import SRTFrame
 from .header import (
     BLOCK_NBYTES,
@@ -108,3 +108,9 @@ class SRTStreamWriter(FramedWriter):
             for (second, block), frame in zip(places, frames, strict=True)
         ]
         return b"".join(lines if self._in_file else [self._comment(int(slots[0])), *lines])
+
+
+def plan_conversion(plan: Plan) -> None:
+    """Count blocks from the start of each second, and say that the bit order is not recorded."""
+    plan.phase = int(plan.origin % 1 * plan.rate)
+    plan.decoding_options.append("bit_order")

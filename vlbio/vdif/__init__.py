@@ -1,10 +1,9 @@
 """VDIF, the VLBI Data Interchange Format."""
 
-from typing import Any
-
 from ..core import Format
 from .frame import VDIFFileReader, VDIFFileWriter, VDIFFrame, VDIFFrameSet, VDIFPayload
 from .header import VDIFHeader
+from .plan import plan_conversion
 from .reader import VDIFStreamReader
 from .writer import VDIFStreamWriter
 
@@ -18,9 +17,12 @@ __all__ = [
     "open",
 ]
 
-FORMAT = Format(VDIFStreamReader, VDIFStreamWriter, VDIFFileReader, VDIFFileWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a VDIF file, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(
+    VDIFStreamReader,
+    VDIFStreamWriter,
+    VDIFFileReader,
+    VDIFFileWriter,
+    fixed_depth=False,
+    plan=plan_conversion,
+)
+open = FORMAT.opener(__name__)

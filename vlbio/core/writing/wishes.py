@@ -18,6 +18,17 @@ def as_array(value: Any) -> np.ndarray:
     return np.asanyarray(u.Quantity(value) if listed else value)
 
 
+class MissingLabelsError(TypeError):
+    """Nothing says how long one of a writer's axes is."""
+
+    def __init__(self, axis: str) -> None:
+        super().__init__(axis)
+        self.axis = axis
+
+    def __str__(self) -> str:
+        return f"give {self.axis}=, the labels, or n{self.axis}=, their number (or like=)"
+
+
 class Wishes:
     """The arguments of a writer.  Taking an option removes it, so that unknown ones are left.
 
@@ -120,7 +131,7 @@ class Wishes:
                 if labels is not None and count in (None, len(labels)):
                     return np.asarray(labels)
             if count is None:
-                raise TypeError(f"give {axis}=, the labels, or n{axis}=, their number (or like=)")
+                raise MissingLabelsError(axis)
             return np.arange(first, first + count)
         labels = np.atleast_1d(given)
         if count not in (None, len(labels)):

@@ -11,7 +11,7 @@ from typing import Any
 
 import vlbio
 
-from ..._registry import detect
+from ..._registry import REGISTRY
 from ...core.storage.series import open_source
 
 FORMATS = ("tbw", "tbn", "drx", "drx8", "drspec", "tbf", "tbx", "cor", "lba", "srt")
@@ -23,7 +23,7 @@ def _info(format: str, name: Any, **options: Any) -> vlbio.FileInfo:
     try:
         source = open_source(name)
         try:
-            ours = detect(source, {}).name == format
+            ours = REGISTRY._detect(source, {}).name == format
         finally:
             source.close()
     except (OSError, ValueError, TypeError, ImportError):

@@ -1,0 +1,137 @@
+"""What a conversion is to write, as far as a format has a say in it."""
+
+import enum
+import io
+import math
+import warnings
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataWarning
+from ..reading.reader import StreamReader
+from .writer import StreamWriter
+
+_SERIES_OPTIONS = ("file_size", "file_duration", "frames_per_file")
+
+
+class TimeGrid(enum.Enum):
+    """The times at which a format can start a stream."""
+
+    ANY = enum.auto()
+    """At any time, and with any sample."""
+    TICKS = enum.auto()
+    """At any tick of its parser's ``ticks_per_second``."""
+    SECOND = enum.auto()
+    """A whole number of frames after a whole second."""
+
+
+@dataclass(eq=False)
+class Plan:
+    """What `vlbio.convert` is to write.  The ``plan`` hook of a `Format` gets one to adjust.
+
+    Parameters
+    ----------
+    reader : `StreamReader`
+        The input.
+    writer_class : type
+        The `StreamWriter` of the output.
+    start, stop : int
+        The samples of the input to write.  After the hook they are widened to whole frames.
+    origin : `~fractions.Fraction`
+        The instant that sample 0 of the input gets in the output.
+    nvalue : int
+        Values in a sample of the output; any beyond those of the input are written as invalid.
+    output : dict
+        The caller's options for the writer.
+    options : dict
+        All options for the writer, the caller's included.
+    merge_threads : bool
+        Whether the caller wants a single thread.
+    phase : int
+        Frames begin at those samples of the input where ``sample + phase`` is a multiple of
+        their length.
+    frame_nsample : int, optional
+        That length; by default the writer is asked.
+    small_frames : bool
+        Whether frames were made so small that the good samples in a padded one may be lost.
+    decoding_options : list of str
+        The reader's options that give codes their meaning, and that the output does not record.
+    notes : list of str
+        What the caller is to be told.
+    """
+
+    reader: StreamReader
+    writer_class: type[StreamWriter]
+    start: int
+    stop: int
+    origin: Fraction
+    nvalue: int
+    output: dict[str, Any]
+    options: dict[str, Any]
+    merge_threads: bool = False
+    phase: int = 0
+    frame_nsample: int | None = None
+    small_frames: bool = False
+    decoding_options: list[str] = field(default_factory=lambda: ["encoding", "levels"])
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def rate(self) -> Fraction:
+        """The sample rate in Hz."""
+        return self.reader._layout.sample_rate
+
+    @property
+    def same_format(self) -> bool:
+        """Whether the output has the format of the input."""
+        return self.reader.parser_class.frame_class is self.writer_class.frame_class
+
+    def probe(self, **options: Any) -> StreamWriter:
+        """Try the options so far on a writer that writes nowhere; raises as the real one would.
+
+        Parameters
+        ----------
+        **options
+            To try in addition, such as ``time``.
+
+        Returns
+        -------
+        `StreamWriter`
+            Closed, but it tells what it chose, such as ``samples_per_frame``.
+        """
+        options = {**self.options, **options}
+        for key in _SERIES_OPTIONS:
+            options.pop(key, None)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            with self.writer_class(io.BytesIO(), like=self.reader, **options) as writer:
+                return writer
+
+    def gap_edges(self) -> tuple[int, bool]:
+        """Find which frames would keep the input's gaps apart from its samples.
+
+        This takes a pass over the headers from ``start`` to ``stop``.
+
+        Returns
+        -------
+        nsample : int
+            The longest frame, at this ``phase``, that no gap begins or ends within; 0 for any.
+        ragged : bool
+            Whether some values of a sample can be invalid while others are good.
+        """
+        reader, layout, start = self.reader, self.reader._layout, self.start
+        divisor = math.gcd(*layout.blank, self.phase) if layout.blank else 0
+        ragged, before = bool(layout.amend), None
+        for span in reader._stream.locator.spans(start, self.stop, reader._selection.lanes):
+            holes = span.offsets < 0
+            if holes.any() or before is None or before.any():
+                ragged |= bool((holes != holes[:, :1]).any())
+                changed = np.diff(holes, axis=0, prepend=holes[:1] if before is None else before)
+                slots = np.flatnonzero(changed.any(axis=1))
+                edges = start + np.maximum(slots * span.slot_nsample - span.skip, 0)
+                divisor = math.gcd(divisor, *(edge + self.phase for edge in edges.tolist()))
+            start += span.nsample
+            before = holes[-1:]
+        return divisor, ragged

@@ -1,0 +1,104 @@
+"""Choosing threads, channels and a frame size so that a conversion to VDIF loses nothing."""
+
+import math
+from fractions import Fraction
+
+from ..core import Plan
+from .fields import MARK5B_EDV
+from .header import VDIFHeader
+from .writer import frame_sizes, usual_frame_size
+
+_LEAST_PAYLOAD = 256  # bytes; a cut is widened rather than have frames smaller than this
+_SIZE_OPTIONS = {"samples_per_frame", "frame_nbytes", "payload_nbytes"}
+_EDV_WITH_OWN_SIZE = (2, 3, MARK5B_EDV)
+
+
+def plan_conversion(plan: Plan) -> None:
+    """Fit the input to VDIF's threads, and to frames that are counted from the second."""
+    reader, options = plan.reader, plan.options
+    if reader._layout.coding.levels.floating:
+        raise ValueError(
+            f"VDIF holds integers, and these {reader.format} data are floating-point numbers"
+        )
+    plan.phase = int(plan.origin * plan.rate)
+    between_gaps, ragged = plan.gap_edges()
+    if plan.merge_threads:
+        _merge_threads(plan, ragged)
+    _choose_lanes(plan)
+    edv_gives_size = not plan.same_format and options.get("edv") in _EDV_WITH_OWN_SIZE
+    if edv_gives_size or _SIZE_OPTIONS & set(options):
+        plan.frame_nsample = plan.probe(time=Fraction(plan.origin // 1)).samples_per_frame
+    else:
+        _choose_frame_size(plan, between_gaps)
+
+
+def _merge_threads(plan: Plan, ragged: bool) -> None:
+    """Make all values the channels of one thread; they and their bits must be powers of two."""
+    reader, options = plan.reader, plan.options
+    nchan = 1 << (plan.nvalue - 1).bit_length()
+    padded = nchan > plan.nvalue
+    if padded:
+        plan.notes.append(f"{plan.nvalue} channels were padded to {nchan} with invalid ones")
+    if (ragged or padded) and options.setdefault("edv", 4) == 4:
+        plan.notes.append(
+            "EDV 4 marks the invalid channels; it stores no rate, so a file that spans no "
+            "second tick needs sample_rate="
+        )
+    elif plan.same_format and reader.header0.edv not in (False, 0, 1):
+        options.setdefault("edv", 1 if "sampling_rate" in reader.header0 else 0)
+    plan.nvalue = nchan
+    options.setdefault("nchan", nchan)
+    if reader.bps.bit_count() > 1:
+        options.setdefault("bps", 1 << reader.bps.bit_length())
+
+
+def _choose_lanes(plan: Plan) -> None:
+    """Keep the input's channels together if VDIF can; all else becomes threads."""
+    coords = plan.reader.coords
+    own = len(coords["chan"]) if list(coords)[-1] == "chan" else 1
+    nchan = plan.options.setdefault("nchan", own if own.bit_count() == 1 else 1)
+    if not isinstance(nchan, int) or nchan < 1 or plan.nvalue % nchan:
+        raise ValueError(f"nchan={nchan!r} does not divide the {plan.nvalue} values of a sample")
+    if "thread" not in plan.options:
+        plan.options.setdefault("nthread", plan.nvalue // nchan)
+
+
+def _choose_frame_size(plan: Plan, between_gaps: int) -> None:
+    reader, options = plan.reader, plan.options
+    header = VDIFHeader.fromvalues(
+        bps=options.get("bps", reader.bps), nchan=options["nchan"], complex_data=reader.complex_data
+    )
+    sizes = frame_sizes(header, int(plan.rate))
+    if not sizes:
+        raise ValueError(f"no VDIF frame of these samples fills a second at {reader.sample_rate}")
+    if plan.same_format and reader.samples_per_frame in sizes and not plan.merge_threads:
+        usual = reader.samples_per_frame
+    else:
+        usual = usual_frame_size(header, sizes)
+    least = _LEAST_PAYLOAD // 8 * header._samples_per_8_bytes
+    sparing = [size for size in sizes if size <= usual and between_gaps % size == 0]
+    size = _size_without_padding(plan, sparing, usual, least)
+    if size is None:  # small frames keep down what the padding costs
+        size = max((size for size in sparing or sizes if size <= least), default=sizes[0])
+    plan.frame_nsample = options["samples_per_frame"] = size
+    plan.small_frames = size <= least or size == sizes[0]
+    if size != usual or not plan.same_format:
+        plan.notes.append(f"chose frames of {size} samples to fit the data to VDIF's grid")
+
+
+def _size_without_padding(plan: Plan, sizes: list[int], usual: int, least: Fraction) -> int | None:
+    """The largest size that fits the cut; or, if that is tiny, a cut widened within the input."""
+
+    def largest_that_fits(*edges: int) -> int:
+        common = math.gcd(*(edge + plan.phase for edge in edges))
+        return max((size for size in sizes if common % size == 0), default=0)
+
+    ends_within_reach = [
+        end
+        for end in (0, plan.reader.shape[0])
+        if min(abs(end - plan.start), abs(end - plan.stop)) < usual
+    ]
+    exact = largest_that_fits(plan.start, plan.stop)
+    if exact >= least:
+        return exact
+    return max(exact, largest_that_fits(*ends_within_reach)) or None
