@@ -106,6 +106,13 @@ def file_info(name: Any, format: str | None = None, **options: Any) -> FileInfo:
     -------
     FileInfo
         False if the format is unknown.
+
+    Examples
+    --------
+    >>> import vlbio
+    >>> info = vlbio.file_info(vlbio.data.SAMPLE_DRX)
+    >>> info.format, info.readable, info.dims
+    ('drx', True, ('time', 'tuning', 'pol'))
     """
     source = open_source(name, options.get("storage_options"))
     info = FileInfo(source.name)
@@ -169,6 +176,12 @@ def segments(
     `~astropy.table.QTable`
         With ``segment``, ``start_time``, ``stop_time``, ``sample_rate``, ``nsample``, ``bps``,
         ``lanes``, ``frequency`` if known, and the bytes from ``begin`` to ``end``.
+
+    Examples
+    --------
+    >>> import vlbio
+    >>> vlbio.segments(vlbio.data.SAMPLE_VDIF)["nsample"].tolist()
+    [80000]
     """
     from .core.reading.report import open_all, segment_table
 
@@ -190,6 +203,13 @@ def check(name: Any, format: str | None = None, **options: Any) -> "Report":
     -------
     Report
         Print it, or test its ``ok``.
+
+    Examples
+    --------
+    >>> import vlbio
+    >>> report = vlbio.check(vlbio.data.SAMPLE_DAMAGED_VDIF)
+    >>> report.ok, report.gaps["nsample"].tolist()
+    (False, [20000])
     """
     from .core.reading.report import make_report
 

@@ -78,6 +78,15 @@ def convert(
     -------
     list of `~pathlib.Path`
         The files written.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, vlbio
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     target = pathlib.Path(folder, "cut")
+    ...     _ = vlbio.convert(vlbio.data.SAMPLE_VDIF, target, start=20000, thread=[0, 1])
+    ...     vlbio.file_info(target).shape
+    (60000, 2)
     """
     target = Path(as_path(target))
     if not target.parent.is_dir():

@@ -76,7 +76,18 @@ def packer(packing: Packing, levels: Levels) -> reference.Packer:
 
 
 def from_base64(text: np.ndarray) -> np.ndarray:
-    """Decode groups of four characters, all of the alphabet, into a buffer fit for unpacking."""
+    """Decode groups of four characters, all of the alphabet, into a buffer fit for unpacking.
+
+    Parameters
+    ----------
+    text : array of uint8
+        Contiguous, without padding or line ends.
+
+    Returns
+    -------
+    array of uint8
+        Three bytes for every four characters, and then some spare ones.
+    """
     if kernels() == "numpy":
         return np.frombuffer(binascii.a2b_base64(text.data) + bytes(reference.SLACK), np.uint8)
     from . import _kernels

@@ -72,13 +72,34 @@ class Levels:
         return steps, by_rank
 
     def decode(self, codes: np.ndarray) -> np.ndarray:
-        """Return the float32 values of uint32 codes."""
+        """Return the float32 values of uint32 codes.
+
+        Parameters
+        ----------
+        codes : array of uint32
+            Each below ``2 ** bits``.
+
+        Returns
+        -------
+        array of float32
+            Of the same shape.
+        """
         if self.floating:
             return codes.view(np.float32)
         return self._scale(codes) if self.values is None else self.table.take(codes)
 
     def replaced(self, levels: ArrayLike | None) -> "Levels":
-        """Return the levels that a ``levels=`` option asks for; these, if it is `None`."""
+        """Return the levels that a ``levels=`` option asks for; these, if it is `None`.
+
+        Parameters
+        ----------
+        levels : sequence of float or None
+            The value of each code, from code 0 up.
+
+        Returns
+        -------
+        `Levels`
+        """
         if levels is None:
             return self
         if self.bits > _MAX_TABLE_BITS:
@@ -99,7 +120,20 @@ FLOATS = Levels(32, floating=True)
 
 
 def encoding_name(encoding: str, known: tuple[str, ...]) -> str:
-    """Return the one of ``known`` that an ``encoding=`` option spells."""
+    """Return the one of ``known`` that an ``encoding=`` option spells.
+
+    Parameters
+    ----------
+    encoding : str
+        Case and punctuation do not count.
+    known : tuple of str
+        The encodings that the format has.
+
+    Returns
+    -------
+    str
+        If none fits, `ValueError` is raised instead.
+    """
     plain = re.sub(r"[^a-z0-9]", "", str(encoding).lower())
     for name in known:
         if name.lower() == _SPELLINGS.get(plain, plain):

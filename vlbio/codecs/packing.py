@@ -43,7 +43,22 @@ class Packing:
 
     @classmethod
     def in_order(cls, bits: int, nvalue: int, *, big_endian: bool = False) -> "Packing":
-        """Return the packing of codes that follow each other, ``nvalue`` to a sample."""
+        """Return the packing of codes that follow each other, ``nvalue`` to a sample.
+
+        Parameters
+        ----------
+        bits : int
+            Width of a code.
+        nvalue : int
+            Real numbers in a sample.
+        big_endian : bool
+            Whether the first code is at the top of the first byte.
+
+        Returns
+        -------
+        `Packing`
+            With the shortest block that is a whole number of bytes.
+        """
         nsample = 8 // gcd(8, bits * nvalue)
         positions = np.arange(nsample * nvalue).reshape(nsample, nvalue) * bits
         return cls(bits, nsample * nvalue * bits // 8, positions, big_endian)
@@ -59,11 +74,31 @@ class Packing:
         return self.positions.shape[1]
 
     def nbytes(self, nsample: int) -> int:
-        """Return the size of the blocks that hold ``nsample`` samples of one strand."""
+        """Return the size of the blocks that hold ``nsample`` samples of one strand.
+
+        Parameters
+        ----------
+        nsample : int
+
+        Returns
+        -------
+        int
+            Rounded up to whole blocks.
+        """
         return -(-nsample // self.block_nsample) * self.block_nbytes
 
     def nsample(self, nbytes: int) -> int:
-        """Return the number of samples in the whole blocks among ``nbytes`` of one strand."""
+        """Return the number of samples in the whole blocks among ``nbytes`` of one strand.
+
+        Parameters
+        ----------
+        nbytes : int
+
+        Returns
+        -------
+        int
+            A partial last block does not count.
+        """
         return nbytes // self.block_nbytes * self.block_nsample
 
     @property

@@ -13,7 +13,21 @@ _BATCH = 1 << 18  # values at a time, so that temporaries stay in cache
 
 
 def rows(buffer: np.ndarray, offsets: np.ndarray, nbytes: int) -> np.ndarray:
-    """Return a copy of ``nbytes`` bytes from each offset, along a new last axis."""
+    """Return a copy of ``nbytes`` bytes from each offset, along a new last axis.
+
+    Parameters
+    ----------
+    buffer : array of uint8
+        Contiguous, with one axis.
+    offsets : array of int
+        The rows may overlap, but must lie inside the buffer.
+    nbytes : int
+
+    Returns
+    -------
+    array of uint8
+        Of shape ``(*offsets.shape, nbytes)``.
+    """
     count = max(len(buffer) - nbytes + 1, 0)
     return np.ndarray((count, nbytes), np.uint8, buffer, strides=(1, 1))[offsets]
 

@@ -62,7 +62,15 @@ class DataWarning(AstropyUserWarning):
 
 
 class Note(NamedTuple):
-    """Something the user should hear on opening a file; ``verify=True`` refuses damage."""
+    """Something the user should hear on opening a file; ``verify=True`` refuses damage.
+
+    Parameters
+    ----------
+    text : str
+        It is shown after the name of the file.
+    damage : bool
+        Whether it tells of damage rather than of an assumption.
+    """
 
     text: str
     damage: bool = False

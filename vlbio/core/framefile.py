@@ -51,11 +51,23 @@ class FrameReader(Cursor):
             raise
 
     def read_header(self) -> Any:
-        """Return the next header, and move to its payload."""
+        """Return the next header, and move to its payload.
+
+        Returns
+        -------
+        header
+            Of the format's header class.
+        """
         return self._read(self._parser.header_class)
 
     def read_frame(self) -> Any:
-        """Return the next frame; raises `EOFError` if there is no whole one."""
+        """Return the next frame; raises `EOFError` if there is no whole one.
+
+        Returns
+        -------
+        frame
+            Of the format's frame class.
+        """
         frame_class = self._parser.frame_class
         return self._read(frame_class, **self._parser._given(frame_class._coding_options))
 
@@ -93,7 +105,17 @@ class FrameWriter:
         self.name, self.closed, self._position = self._sink.name, False, 0
 
     def write(self, data: bytes) -> int:
-        """Write bytes as they are, and return their number."""
+        """Write bytes as they are, and return their number.
+
+        Parameters
+        ----------
+        data : bytes
+
+        Returns
+        -------
+        int
+            Always all of them.
+        """
         if self.closed:
             raise ValueError("I/O operation on a closed file")
         nbytes = self._sink.write(data)
@@ -101,7 +123,13 @@ class FrameWriter:
         return nbytes
 
     def tell(self) -> int:
-        """Return the number of bytes written."""
+        """Return the number of bytes written.
+
+        Returns
+        -------
+        int
+            Counted from where this writer began.
+        """
         return self._position
 
     def write_frame(self, data: Any, header: Any = None, **values: Any) -> None:

@@ -49,7 +49,17 @@ _LAST_DAY = datetime.date(9999, 1, 1).toordinal() - _UNIX_ORDINAL
 
 
 def day_number(year: int, month: int = 1, day: int = 1) -> int:
-    """Return the days from 1970-01-01 to a date."""
+    """Return the days from 1970-01-01 to a date.
+
+    Parameters
+    ----------
+    year, month, day : int
+        In the Gregorian calendar.
+
+    Returns
+    -------
+    int
+    """
     return datetime.date(year, month, day).toordinal() - _UNIX_ORDINAL
 
 
@@ -61,7 +71,17 @@ def _leaps(table: bytes, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
 
 
 def midnight(day: Any) -> Any:
-    """Return the instant at which a day (or each of an array of days) since 1970 begins."""
+    """Return the instant at which a day (or each of an array of days) since 1970 begins.
+
+    Parameters
+    ----------
+    day : int or array of int
+        As from `day_number`.
+
+    Returns
+    -------
+    int or array of int
+    """
     table = erfa.leap_seconds.get()
     days, counts = _leaps(table.tobytes(), table.dtype)
     instant = day * DAY + counts[np.searchsorted(days, day, "right")]
@@ -69,13 +89,35 @@ def midnight(day: Any) -> Any:
 
 
 def from_posix(seconds: Fraction | int) -> Fraction:
-    """Return the instant of a count of seconds that gives every day 86400."""
+    """Return the instant of a count of seconds that gives every day 86400.
+
+    Parameters
+    ----------
+    seconds : `~fractions.Fraction` or int
+        Since 1970.
+
+    Returns
+    -------
+    `~fractions.Fraction`
+        Larger by the leap seconds so far.
+    """
     day, rest = divmod(seconds, DAY)
     return Fraction(midnight(int(day)) + rest)
 
 
 def split(instant: Fraction | int) -> tuple[int, Fraction]:
-    """Return the day since 1970 and the second in it, which reaches 86400 in a leap second."""
+    """Return the day since 1970 and the second in it, which reaches 86400 in a leap second.
+
+    Parameters
+    ----------
+    instant : `~fractions.Fraction` or int
+        One that is no date raises `~vlbio.FormatError`.
+
+    Returns
+    -------
+    day : int
+    second : `~fractions.Fraction`
+    """
     day = int(instant // DAY)
     if not -_LAST_DAY // 10 < day < _LAST_DAY:
         raise FormatError(f"a time of {float(instant):.6g} s after 1970 is not a date")
@@ -84,14 +126,34 @@ def split(instant: Fraction | int) -> tuple[int, Fraction]:
 
 
 def split_seconds(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `split`, for an array of whole seconds."""
+    """As `split`, for an array of whole seconds.
+
+    Parameters
+    ----------
+    seconds : array of int
+        Instants.
+
+    Returns
+    -------
+    days, seconds : array of int
+    """
     days = seconds // DAY
     days -= midnight(days) > seconds
     return days, seconds - midnight(days)
 
 
 def to_posix(instant: Fraction) -> Fraction:
-    """Return seconds elapsed since 1970 as POSIX counts them, with 86400 to every day."""
+    """Return seconds elapsed since 1970 as POSIX counts them, with 86400 to every day.
+
+    Parameters
+    ----------
+    instant : `~fractions.Fraction`
+        Seconds since 1970, leap seconds included.  One inside a leap second raises `ValueError`.
+
+    Returns
+    -------
+    `~fractions.Fraction`
+    """
     day, second = split(instant)
     if second >= DAY:
         raise ValueError("this format has no way to date a start inside a leap second")
@@ -99,7 +161,18 @@ def to_posix(instant: Fraction) -> Fraction:
 
 
 def from_calendar(year: int, month: int, day: int, hour: int, minute: int, second: Any) -> Fraction:
-    """Return the instant of a UTC date; raises `ValueError` if there is no such date."""
+    """Return the instant of a UTC date; raises `ValueError` if there is no such date.
+
+    Parameters
+    ----------
+    year, month, day, hour, minute : int
+    second : int, str or `~fractions.Fraction`
+        60 or more only in a leap second.
+
+    Returns
+    -------
+    `~fractions.Fraction`
+    """
     number, since = day_number(year, month, day), 3600 * hour + 60 * minute + Fraction(second)
     last_minute = (hour, minute) == (23, 59)
     if hour > 23 or minute > 59 or (Fraction(second) >= 60 and not last_minute):
@@ -110,7 +183,19 @@ def from_calendar(year: int, month: int, day: int, hour: int, minute: int, secon
 
 
 def to_calendar(instant: Fraction | int) -> tuple[datetime.date, int, int, Fraction]:
-    """Return the UTC date, hour, minute and second."""
+    """Return the UTC date, hour, minute and second.
+
+    Parameters
+    ----------
+    instant : `~fractions.Fraction` or int
+
+    Returns
+    -------
+    date : `datetime.date`
+    hour, minute : int
+    second : `~fractions.Fraction`
+        60 or more in a leap second.
+    """
     day, second = split(instant)
     minute = min(int(second // 60), 1439)
     date = datetime.date.fromordinal(day + _UNIX_ORDINAL)
@@ -118,7 +203,17 @@ def to_calendar(instant: Fraction | int) -> tuple[datetime.date, int, int, Fract
 
 
 def to_time(instant: Fraction | int) -> Time:
-    """Return an instant as a UTC `~astropy.time.Time`."""
+    """Return an instant as a UTC `~astropy.time.Time`.
+
+    Parameters
+    ----------
+    instant : `~fractions.Fraction` or int
+
+    Returns
+    -------
+    `~astropy.time.Time`
+        It prints as ISO text, to the nanosecond.
+    """
     day, second = split(instant)
     fraction = second / (midnight(day + 1) - midnight(day))
     time = Time(float(_UNIX_JD + day), float(fraction), format="jd", scale="utc", precision=9)
@@ -141,7 +236,18 @@ def to_times(start: Fraction, samples: np.ndarray, rate: Fraction) -> Time:
 
 
 def to_instant(time: Any) -> Fraction:
-    """Return the instant of anything that `~astropy.time.Time` accepts."""
+    """Return the instant of anything that `~astropy.time.Time` accepts.
+
+    Parameters
+    ----------
+    time : `~astropy.time.Time`, str or `~fractions.Fraction`
+        One time, in any scale.  A fraction is an instant already.
+
+    Returns
+    -------
+    `~fractions.Fraction`
+        Rounded to 0.1 ns, unless a fraction was given.
+    """
     if isinstance(time, Fraction):
         return time
     time = time if isinstance(time, Time) else Time(time)
@@ -159,18 +265,51 @@ def to_instant(time: Any) -> Fraction:
 
 
 def rounded(seconds: Fraction | int, places: int = 15) -> Fraction:
-    """Return seconds to some decimal places; by default to as many as a text header gets."""
+    """Return seconds to some decimal places; by default to as many as a text header gets.
+
+    Parameters
+    ----------
+    seconds : `~fractions.Fraction` or int
+    places : int
+        9 gives nanoseconds.
+
+    Returns
+    -------
+    `~fractions.Fraction`
+    """
     return Fraction(round(seconds * 10**places), 10**places)
 
 
 def isot(instant: Fraction | int) -> str:
-    """Return an instant as ISO text, to the nanosecond."""
+    """Return an instant as ISO text, to the nanosecond.
+
+    Parameters
+    ----------
+    instant : `~fractions.Fraction` or int
+
+    Returns
+    -------
+    str
+        In UTC, such as ``"2014-06-16T05:56:07.000000000"``.
+    """
     date, hour, minute, second = to_calendar(rounded(instant, 9))
     return f"{date}T{hour:02}:{minute:02}:{int(second):02}.{int(second % 1 / NANOSECOND):09}"
 
 
 def simplest(value: float | Fraction, tolerance: float = 4e-16) -> Fraction:
-    """Return a fraction with a small denominator that is within a relative tolerance."""
+    """Return a fraction with a small denominator that is within a relative tolerance.
+
+    Parameters
+    ----------
+    value : float or `~fractions.Fraction`
+    tolerance : float
+        By default the rounding of a float.
+
+    Returns
+    -------
+    `~fractions.Fraction`
+        The value itself if nothing simpler is near.
+    """
     exact = Fraction(value)
     for digits in range(16):
         near = exact.limit_denominator(10**digits)
@@ -180,7 +319,19 @@ def simplest(value: float | Fraction, tolerance: float = 4e-16) -> Fraction:
 
 
 def to_hertz(rate: Any, name: str = "sample_rate") -> Fraction:
-    """Return a positive frequency `~astropy.units.Quantity` as an exact number of hertz."""
+    """Return a positive frequency `~astropy.units.Quantity` as an exact number of hertz.
+
+    Parameters
+    ----------
+    rate : `~astropy.units.Quantity` or `~fractions.Fraction`
+        A fraction is taken to be in Hz.
+    name : str
+        The option that gave it, for the error message.
+
+    Returns
+    -------
+    `~fractions.Fraction`
+    """
     if isinstance(rate, Fraction):
         return rate
     if not isinstance(rate, u.Quantity) or not rate.unit.is_equivalent(u.Hz):
@@ -191,7 +342,16 @@ def to_hertz(rate: Any, name: str = "sample_rate") -> Fraction:
 
 
 def to_quantity(hertz: Fraction | int) -> u.Quantity:
-    """Return a rate in Hz, kHz or MHz: the largest that suits it and converts back exactly."""
+    """Return a rate in Hz, kHz or MHz: the largest that suits it and converts back exactly.
+
+    Parameters
+    ----------
+    hertz : `~fractions.Fraction` or int
+
+    Returns
+    -------
+    `~astropy.units.Quantity`
+    """
     for unit, scale in ((u.MHz, 10**6), (u.kHz, 10**3)):
         if hertz >= scale and float(hertz / scale) * scale == float(hertz):
             return float(hertz / scale) * unit
@@ -199,14 +359,37 @@ def to_quantity(hertz: Fraction | int) -> u.Quantity:
 
 
 def to_seconds(duration: Any) -> Fraction:
-    """Return a time `~astropy.units.Quantity` or `~astropy.time.TimeDelta` in seconds."""
+    """Return a time `~astropy.units.Quantity` or `~astropy.time.TimeDelta` in seconds.
+
+    Parameters
+    ----------
+    duration : `~astropy.units.Quantity` or `~astropy.time.TimeDelta`
+
+    Returns
+    -------
+    `~fractions.Fraction`
+        With any rounding that its floats have.
+    """
     if hasattr(duration, "jd1"):
         return (Fraction(float(duration.jd1)) + Fraction(float(duration.jd2))) * DAY
     return Fraction(float(duration.to_value(u.s)))
 
 
 def on_grid(instant: Fraction, step: Fraction, what: str) -> int:
-    """Return ``instant / step``, which must be whole to within a nanosecond."""
+    """Return ``instant / step``, which must be whole to within a nanosecond.
+
+    Parameters
+    ----------
+    instant, step : `~fractions.Fraction`
+        In seconds.
+    what : str
+        What lasts a step, such as ``"a frame"``, for the error message.
+
+    Returns
+    -------
+    int
+        If it is not whole, `ValueError` names the nearest times that are.
+    """
     count = round(instant / step)
     if abs(count * step - instant) > NANOSECOND:
         before = instant // step * step

@@ -8,11 +8,25 @@ from .header import DADAHeader
 
 
 class DADAPayload(Payload):
-    """The samples under a DADA header, by (time, pol, chan); index it to decode a part."""
+    """The samples under a DADA header, by (time, pol, chan); index it to decode a part.
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `DADAHeader.coding`.
+    """
 
 
 class DADAFrame(bands.PolChanFrame):
-    """A DADA header with its data, usually a whole file."""
+    """A DADA header with its data, usually a whole file.
+
+    Parameters
+    ----------
+    header : `DADAHeader`
+    payload : `DADAPayload`
+    """
 
     header_class = DADAHeader
     payload_class = DADAPayload

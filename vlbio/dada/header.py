@@ -54,7 +54,13 @@ def _mjd(text: str) -> Fraction:
 
 
 class DADAHeader(TextHeader):
-    """A DADA header."""
+    """A DADA header.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     _types = {
         **dict.fromkeys(
@@ -286,6 +292,11 @@ class DADAHeader(TextHeader):
             Needed for depths other than 8 bits, unless NBIT is -32.
         order : {"pol,chan", "chan,pol"}, optional
             Slowest first.  The first is baseband's and the default; the second is DSPSR's.
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For samples by (pol, chan).
         """
         if order not in (None, *ORDERS):
             raise ValueError(f"order must be one of {ORDERS}; got {order!r}")

@@ -29,8 +29,10 @@ class DADAStreamWriter(BlockWriter):
     sample_rate : `~astropy.units.Quantity`
     npol, nchan, bps, complex_data
         1, 1, 8 and `False` by default.
-    samples_per_frame : int, optional
-        The samples under each header; by default all.
+    sample_shape : (int, int), optional
+        Instead of ``npol`` and ``nchan``.
+    samples_per_frame or payload_nbytes : int, optional
+        The samples or bytes under each header; by default all.
     frequency, sideband, polarization : optional
         As a reader gives them; a single frequency is the centre of the band.
     order, encoding : optional

@@ -8,11 +8,25 @@ from .header import GUPPIHeader
 
 
 class GUPPIPayload(Payload):
-    """The samples of a GUPPI block, by (time, pol, chan); index it to decode a part."""
+    """The samples of a GUPPI block, by (time, pol, chan); index it to decode a part.
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `GUPPIHeader.coding`.
+    """
 
 
 class GUPPIFrame(bands.PolChanFrame):
-    """A GUPPI header with its block of data."""
+    """A GUPPI header with its block of data.
+
+    Parameters
+    ----------
+    header : `GUPPIHeader`
+    payload : `GUPPIPayload`
+    """
 
     header_class = GUPPIHeader
     payload_class = GUPPIPayload

@@ -34,7 +34,13 @@ def _number(text: str) -> int | float:
 
 
 class GUPPIHeader(TextHeader):
-    """A GUPPI header.  Numbers that are needed for decoding may be quoted."""
+    """A GUPPI header.  Numbers that are needed for decoding may be quoted.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     _types = {
         **dict.fromkeys(
@@ -292,6 +298,11 @@ class GUPPIHeader(TextHeader):
         levels : sequence of float, optional
         encoding : {"rawspec", "dspsr"}, optional
             Needed for 2 and 4 bits, where these two programs disagree.
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For samples by (pol, chan).
         """
         bps, nchan, npol, ndim = self.bps, self.nchan, self.npol, 1 + self.complex_data
         check_sample_size(nchan * npol * ndim)

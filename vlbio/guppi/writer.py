@@ -32,16 +32,20 @@ class GUPPIStreamWriter(FramedWriter):
     sample_rate : `~astropy.units.Quantity`
     npol, nchan, bps : int
         1, 1 and 8 by default.
+    sample_shape : (int, int), optional
+        Instead of ``npol`` and ``nchan``.
     complex_data : bool, optional
         By default true if there are several channels.
     samples_per_frame or payload_nbytes : int, optional
         By default about 4 MB.
+    pktsize : int, optional
+        Bytes in a packet, which PKTIDX counts; it must divide a block.
     frames_per_file : int
         For a series; 128 by default.
     frequency, sideband, polarization : optional
         As a reader gives them; a single frequency is the centre of the band.
     **options
-        Header keys such as ``pktsize``, and as for `~vlbio.core.StreamWriter`.
+        Header keys, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = GUPPIFrame

@@ -57,6 +57,11 @@ def _instant(text: str) -> Fraction:
 class LBAHeader(TextHeader):
     """An LBA header.  As a mapping it has the keywords; its properties have astropy types.
 
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+
     Attributes
     ----------
     spelling : {"correlator", "memo"}
@@ -432,6 +437,11 @@ class LBAHeader(TextHeader):
         levels : sequence of float, optional
         encoding : str, optional
             ``"AT"`` or ``"VLBA"`` for 2 bits; else ``"twos_complement"`` or ``"offset_binary"``.
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For real samples by channel.
         """
         needs_encoding = (
             encoding is None

@@ -136,6 +136,11 @@ class LWAHeader(Header):
         levels : sequence of float, optional
             The value of each code.
         encoding : {"twos_complement", "offset_binary"}, optional
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            Of unscaled integers, unless ``levels`` is given.
         """
         check_sample_size(self._nvalue)
         name = encoding_name(encoding or "twos_complement", ("twos_complement", "offset_binary"))

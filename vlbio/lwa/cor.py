@@ -155,19 +155,44 @@ class CORHeader(LWAHeader):
         ) * self._width
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its samples; the options do not apply to floats."""
+        """Return how the payload holds its samples; the options do not apply to floats.
+
+        Parameters
+        ----------
+        levels, encoding : None
+            Anything else raises `ValueError`.
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For one integration by (chan, pol1, pol2).
+        """
         refuse_levels(levels, encoding)
         return Coding(Packing.in_order(32, self._nvalue), FLOATS, 1, self._sample_shape, True)
 
 
 class CORPayload(Payload):
-    """The visibilities of a COR frame, by (chan, pol1, pol2)."""
+    """The visibilities of a COR frame, by (chan, pol1, pol2).
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `CORHeader.coding`.
+    """
 
     has_time_axis = False
 
 
 class CORFrame(Frame):
-    """A COR header with its payload."""
+    """A COR header with its payload.
+
+    Parameters
+    ----------
+    header : `CORHeader`
+    payload : `CORPayload`
+    """
 
     header_class = CORHeader
     payload_class = CORPayload
@@ -290,7 +315,7 @@ class CORStreamWriter(LWAWriter):
     channels_per_frame : int, optional
         By default as in ``like``, or else the most that the channels allow.
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = CORFrame

@@ -105,7 +105,13 @@ def _amend(
 
 
 class DRSpecHeader(LWAHeader):
-    """A DR Spectrometer header, of the present layout or either of those of 2012."""
+    """A DR Spectrometer header, of the present layout or either of those of 2012.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = _LAYOUTS[76]
     size = 76
@@ -130,7 +136,17 @@ class DRSpecHeader(LWAHeader):
 
     @classmethod
     def fromvalues(cls, **values: Any) -> Self:
-        """Make a header of the present layout; the fills are complete unless given."""
+        """Make a header of the present layout; the fills are complete unless given.
+
+        Parameters
+        ----------
+        **values
+            Raw fields, and ``products``, ``frequency`` and ``time``.
+
+        Returns
+        -------
+        `DRSpecHeader`
+        """
         header = super().fromvalues(**values)
         header["fills"] = values.get("fills", header["nint"])
         return header
@@ -189,7 +205,18 @@ class DRSpecHeader(LWAHeader):
         self["tuning_word"] = to_tuning_word(frequency)
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its samples; the options do not apply to floats."""
+        """Return how the payload holds its samples; the options do not apply to floats.
+
+        Parameters
+        ----------
+        levels, encoding : None
+            Anything else raises `ValueError`.
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For the stored sums, by (tuning, chan, product).
+        """
         refuse_levels(levels, encoding)
         check_sample_size(self._nvalue)
         order: np.ndarray = np.arange(self._nvalue)
@@ -204,13 +231,26 @@ class DRSpecHeader(LWAHeader):
 
 
 class DRSpecPayload(Payload):
-    """The stored sums of a DR Spectrometer frame, by (tuning, chan, product)."""
+    """The stored sums of a DR Spectrometer frame, by (tuning, chan, product).
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `DRSpecHeader.coding`.
+    """
 
     has_time_axis = False
 
 
 class DRSpecFrame(Frame):
     """A DR Spectrometer header with its payload.
+
+    Parameters
+    ----------
+    header : `DRSpecHeader`
+    payload : `DRSpecPayload`
 
     Attributes
     ----------
@@ -225,7 +265,19 @@ class DRSpecFrame(Frame):
 
     @classmethod
     def fromfile(cls, file: Any, **options: Any) -> Self:
-        """Read a frame; with ``normalize=False`` its `data` are the stored sums."""
+        """Read a frame; with ``normalize=False`` its `data` are the stored sums.
+
+        Parameters
+        ----------
+        file : file object
+            Positioned at a header.
+        **options
+            Only ``normalize``, which is true by default.
+
+        Returns
+        -------
+        `DRSpecFrame`
+        """
         normalize = options.pop("normalize", True)
         frame = super().fromfile(file, **options)
         frame.normalize = normalize
@@ -233,7 +285,19 @@ class DRSpecFrame(Frame):
 
     @classmethod
     def fromdata(cls, data: np.ndarray, header: Any = None, **values: Any) -> Self:
-        """Encode a spectrum by (tuning, chan, product); with ``normalize=False``, stored sums."""
+        """Encode a spectrum by (tuning, chan, product); with ``normalize=False``, stored sums.
+
+        Parameters
+        ----------
+        data : array
+        header : `DRSpecHeader`, optional
+        **values
+            Fields and properties for the header, and ``normalize``.
+
+        Returns
+        -------
+        `DRSpecFrame`
+        """
         normalize = values.pop("normalize", True)
         frame = super().fromdata(data, header, **values)
         frame.normalize = normalize
@@ -374,7 +438,7 @@ class DRSpecStreamWriter(LWAWriter):
     normalize : bool
         Whether the data are normalised, as when reading.
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = DRSpecFrame

@@ -43,7 +43,13 @@ __all__ = ["DRXFrame", "DRXHeader", "DRXPayload", "DRXStreamReader", "DRXStreamW
 
 
 class DRXHeader(LWAHeader):
-    """A DRX header."""
+    """A DRX header.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = {
         **PREAMBLE,
@@ -99,11 +105,25 @@ class DRXHeader(LWAHeader):
 
 
 class DRXPayload(Payload):
-    """The samples of a DRX frame."""
+    """The samples of a DRX frame.
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `DRXHeader.coding`.
+    """
 
 
 class DRXFrame(Frame):
-    """A DRX header with its payload."""
+    """A DRX header with its payload.
+
+    Parameters
+    ----------
+    header : `DRXHeader`
+    payload : `DRXPayload`
+    """
 
     header_class: ClassVar[Any] = DRXHeader
     payload_class: ClassVar[type[Payload]] = DRXPayload
@@ -171,7 +191,7 @@ class DRXStreamWriter(LWAWriter):
     frequency : `~astropy.units.Quantity`, optional
         One, or one for each tuning; or ``tuning_word`` likewise.
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class: ClassVar[type[Frame]] = DRXFrame

@@ -12,7 +12,13 @@ __all__ = ["DRX8Frame", "DRX8Header", "DRX8Payload", "DRX8StreamReader", "DRX8St
 
 
 class DRX8Header(DRXHeader):
-    """A DRX8 header."""
+    """A DRX8 header.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = {
         **DRXHeader.fields,
@@ -22,11 +28,25 @@ class DRX8Header(DRXHeader):
 
 
 class DRX8Payload(Payload):
-    """The samples of a DRX8 frame."""
+    """The samples of a DRX8 frame.
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `DRX8Header.coding`.
+    """
 
 
 class DRX8Frame(DRXFrame):
-    """A DRX8 header with its payload."""
+    """A DRX8 header with its payload.
+
+    Parameters
+    ----------
+    header : `DRX8Header`
+    payload : `DRX8Payload`
+    """
 
     header_class = DRX8Header
     payload_class = DRX8Payload
@@ -49,13 +69,27 @@ class DRX8Parser(DRXParser):
 
 
 class DRX8StreamReader(DRXStreamReader):
-    """A DRX8 recording as samples by (time, beam, tuning, pol); see `DRXStreamReader`."""
+    """A DRX8 recording as samples by (time, beam, tuning, pol); see `DRXStreamReader`.
+
+    Parameters
+    ----------
+    name : path, file object, list, glob or URL
+    **options
+        As for `DRXStreamReader`.
+    """
 
     parser_class = DRX8Parser
 
 
 class DRX8StreamWriter(DRXStreamWriter):
-    """Writes samples by (time, beam, tuning, pol) as DRX8; see `DRXStreamWriter`."""
+    """Writes samples by (time, beam, tuning, pol) as DRX8; see `DRXStreamWriter`.
+
+    Parameters
+    ----------
+    name : path, file object, template or list of paths
+    **options
+        As for `DRXStreamWriter`.
+    """
 
     frame_class = DRX8Frame
 

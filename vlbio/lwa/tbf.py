@@ -15,7 +15,13 @@ _TICKS = {1: ADP_TICKS, 5: NDP_TICKS}
 
 
 class TBFHeader(SpectrumHeader):
-    """A TBF header."""
+    """A TBF header.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = {
         **PREAMBLE,
@@ -41,13 +47,27 @@ class TBFHeader(SpectrumHeader):
 
 
 class TBFPayload(Payload):
-    """The samples of a TBF frame, by (chan, stand, pol)."""
+    """The samples of a TBF frame, by (chan, stand, pol).
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `TBFHeader.coding`.
+    """
 
     has_time_axis = False
 
 
 class TBFFrame(Frame):
-    """A TBF header with its payload."""
+    """A TBF header with its payload.
+
+    Parameters
+    ----------
+    header : `TBFHeader`
+    payload : `TBFPayload`
+    """
 
     header_class = TBFHeader
     payload_class = TBFPayload
@@ -97,7 +117,7 @@ class TBFStreamWriter(SpectrumWriter):
         In blocks of 12.
     nstand : int
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = TBFFrame

@@ -55,7 +55,13 @@ def _tuning_word(header: Any) -> Any:
 
 
 class TBNHeader(LWAHeader):
-    """A TBN header."""
+    """A TBN header.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = {
         **{key: field for key, field in PREAMBLE.items() if key != "second_count"},
@@ -101,11 +107,25 @@ class TBNHeader(LWAHeader):
 
 
 class TBNPayload(Payload):
-    """The samples of a TBN frame."""
+    """The samples of a TBN frame.
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `TBNHeader.coding`.
+    """
 
 
 class TBNFrame(Frame):
-    """A TBN header with its payload."""
+    """A TBN header with its payload.
+
+    Parameters
+    ----------
+    header : `TBNHeader`
+    payload : `TBNPayload`
+    """
 
     header_class = TBNHeader
     payload_class = TBNPayload
@@ -207,7 +227,7 @@ class TBNStreamWriter(LWAWriter):
         By default X and Y.
     frequency : `~astropy.units.Quantity`, optional
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = TBNFrame

@@ -27,7 +27,13 @@ __all__ = ["TBWFrame", "TBWHeader", "TBWPayload", "TBWStreamReader", "TBWStreamW
 
 
 class TBWHeader(LWAHeader):
-    """A TBW header."""
+    """A TBW header.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = {
         **PREAMBLE,
@@ -66,11 +72,25 @@ class TBWHeader(LWAHeader):
 
 
 class TBWPayload(Payload):
-    """The samples of a TBW frame, by (time, pol)."""
+    """The samples of a TBW frame, by (time, pol).
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `TBWHeader.coding`.
+    """
 
 
 class TBWFrame(Frame):
-    """A TBW header with its payload."""
+    """A TBW header with its payload.
+
+    Parameters
+    ----------
+    header : `TBWHeader`
+    payload : `TBWPayload`
+    """
 
     header_class = TBWHeader
     payload_class = TBWPayload
@@ -131,7 +151,7 @@ class TBWStreamWriter(LWAWriter):
     stand : sequence of int, or nstand : int
     bps : {12, 4}
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = TBWFrame

@@ -13,7 +13,13 @@ __all__ = ["TBXFrame", "TBXHeader", "TBXPayload", "TBXStreamReader", "TBXStreamW
 
 
 class TBXHeader(SpectrumHeader):
-    """A TBX header."""
+    """A TBX header.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = {
         **PREAMBLE,
@@ -40,13 +46,27 @@ class TBXHeader(SpectrumHeader):
 
 
 class TBXPayload(Payload):
-    """The samples of a TBX frame, by (chan, stand, pol)."""
+    """The samples of a TBX frame, by (chan, stand, pol).
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `TBXHeader.coding`.
+    """
 
     has_time_axis = False
 
 
 class TBXFrame(Frame):
-    """A TBX header with its payload."""
+    """A TBX header with its payload.
+
+    Parameters
+    ----------
+    header : `TBXHeader`
+    payload : `TBXPayload`
+    """
 
     header_class = TBXHeader
     payload_class = TBXPayload
@@ -68,7 +88,17 @@ class TBXParser(SpectrumParser):
 
 
 class TBXStreamReader(StreamReader):
-    """A TBX recording as samples by (time, chan, stand, pol); the options are as for TBF."""
+    """A TBX recording as samples by (time, chan, stand, pol).
+
+    Parameters
+    ----------
+    name : path, file object, list, glob or URL
+    chan, stand : int or sequence of int, optional
+        Channels by their numbers in the whole band; stands from 1.
+    pol : "X", "Y" or a sequence of them, optional
+    **options
+        As for `~vlbio.core.StreamReader`.
+    """
 
     parser_class = TBXParser
 
@@ -85,7 +115,7 @@ class TBXStreamWriter(SpectrumWriter):
     channels_per_frame : int, optional
         By default as in ``like``, or else the most up to 16 that the channels allow.
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = TBXFrame

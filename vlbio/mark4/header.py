@@ -159,7 +159,13 @@ class Mark4Header(Header):
         return values.astype(bool) if self.fields[key].width == 1 else values
 
     def tobytes(self) -> bytes:
-        """Return the header as it is stored."""
+        """Return the header as it is stored.
+
+        Returns
+        -------
+        bytes
+            With the bits of all tracks interleaved.
+        """
         return from_tracks(self._raw).tobytes()
 
     @classmethod
@@ -196,6 +202,10 @@ class Mark4Header(Header):
         ----------
         **values
             ``ntrack`` (64), ``fanout`` (4) and ``bps`` (2); then fields and ``time``.
+
+        Returns
+        -------
+        `Mark4Header`
         """
         ntrack, fanout, bps = (
             values.pop("ntrack", 64),
@@ -330,6 +340,11 @@ class Mark4Header(Header):
         levels : sequence of float, optional
             By sign bit plus twice the magnitude bit.
         encoding : {"mark4"}, optional
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For the samples that come after the header, by channel.
         """
         encoding_name(encoding or "mark4", ("mark4",))
         sign, *magnitude = self._tracks

@@ -37,7 +37,10 @@ class Mark4StreamWriter(FramedWriter):
     sample_rate : `~astropy.units.Quantity`
     ntrack, nchan, fanout, bps : int
         ``ntrack = nchan * fanout * bps``; by default 2 bits, and the most fan-out that fits.
+    samples_per_frame : int, optional
+        Instead of ``fanout``, of which it is 20000 times.
     sideband : array, optional
+        +1 or -1 for each channel.
     **options
         Header fields, and as for `~vlbio.core.StreamWriter`.
     """

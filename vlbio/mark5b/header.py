@@ -111,6 +111,10 @@ class Mark5BHeader(Header):
         frame_rate : `~astropy.units.Quantity`, optional
             Without it, and outside a stream, the header's own fraction is used, which is exact
             only at power-of-two rates up to 512 Mbit/s.
+
+        Returns
+        -------
+        `~astropy.time.Time`
         """
         per_second = self._per_second if frame_rate is None else round(times.to_hertz(frame_rate))
         return times.to_time(self._instant(per_second))
@@ -138,7 +142,17 @@ class Mark5BHeader(Header):
 
     @staticmethod
     def stamp(headers: np.ndarray, second: np.ndarray, number: np.ndarray, per_second: int) -> None:
-        """Date headers given as bytes, from seconds elapsed since 1970 and frame numbers."""
+        """Date headers given as bytes, from seconds elapsed since 1970 and frame numbers.
+
+        Parameters
+        ----------
+        headers : array of uint8
+            With the bytes along the last axis.  Their time codes and CRCs are set in place.
+        second, number : array of int
+            For each header.
+        per_second : int
+            Frames in a second.
+        """
         columns, (day, since) = Columns(FIELDS, headers), times.split_seconds(second)
         columns["frame_nr"] = number
         columns["bcd_jday"] = to_bcd((day + times.UNIX_MJD) % 1000, 3)
@@ -161,6 +175,11 @@ class Mark5BHeader(Header):
         encoding : {"mark5b", "offset_binary"}, optional
         nchan, bps : int
             The header says neither.
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For real samples by channel.
         """
         if nchan is None:
             raise MissingOptionError(

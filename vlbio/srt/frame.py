@@ -11,13 +11,35 @@ _BODY = re.compile(rb"([A-Za-z0-9+/]{683})[A-Za-z0-9+/=]?[ \t]*(?:\r\n|\r|\n|\Z)
 
 
 class SRTPayload(Payload):
-    """The samples of one block, by (time, channel); `tobytes` gives its 512 bytes."""
+    """The samples of one block, by (time, channel); `tobytes` gives its 512 bytes.
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `SRTHeader.coding`.
+    """
 
     _text: bytes | None = None
 
     @classmethod
     def fromfile(cls, file: Any, header: Any, **options: Any) -> Self:
-        """Read the rest of a line; the options are those of `SRTHeader.coding`."""
+        """Read the rest of a line; the options are those of `SRTHeader.coding`.
+
+        Parameters
+        ----------
+        file : file object
+            Positioned just after the header.
+        header : `SRTHeader`
+        **options
+            ``levels``, ``encoding`` and ``bit_order``.
+
+        Returns
+        -------
+        `SRTPayload`
+            The file is left at the next line.
+        """
         begin, raw = file.tell(), file.read(MAX_LINE)
         if not (match := _BODY.match(raw)):
             if len(raw) < BLOCK_NCHAR:
@@ -33,12 +55,24 @@ class SRTPayload(Payload):
         return payload
 
     def tofile(self, file: Any) -> None:
-        """Write the rest of the line."""
+        """Write the rest of the line.
+
+        Parameters
+        ----------
+        file : file object
+            It gets the base64 and the line end, as they were read.
+        """
         write_all(file, self._text or binascii.b2a_base64(self.tobytes()))
 
 
 class SRTFrame(Frame):
-    """One line of an SRT file."""
+    """One line of an SRT file.
+
+    Parameters
+    ----------
+    header : `SRTHeader`
+    payload : `SRTPayload`
+    """
 
     header_class = SRTHeader
     payload_class = SRTPayload

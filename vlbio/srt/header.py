@@ -91,13 +91,23 @@ class SRTHeader(BaseHeader):
         ----------
         **values
             ``time``, or fields such as ``block``.
+
+        Returns
+        -------
+        `SRTHeader`
         """
         header = cls(head_text("2005:001:00:00:00", 0))
         header.update(**values)
         return header
 
     def tobytes(self) -> bytes:
-        """Return the header as it is stored."""
+        """Return the header as it is stored.
+
+        Returns
+        -------
+        bytes
+            With any comments that came before the line.
+        """
         return self._raw
 
     @property
@@ -137,6 +147,11 @@ class SRTHeader(BaseHeader):
         encoding : {"offset_binary"}, optional
         bit_order : {"msb", "lsb"}
             Which bit of a byte comes first in time.
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For the 512 bytes that the base64 stands for.
         """
         encoding_name(encoding or "offset_binary", ("offset_binary",))
         order = {"msb": 7, "big": 7, "lsb": 0, "little": 0}.get(bit_order)

@@ -150,6 +150,8 @@ class SRTStreamReader(StreamReader):
     Parameters
     ----------
     name : path, file object, list, glob or URL
+    chan : int, optional
+        There is only channel 0.
     bit_order : {"msb", "lsb"}
         Which bit of a byte comes first in time.
     blank_bytes : int

@@ -298,3 +298,10 @@ def test_single_frames_are_left_out_too(tmp_path):
     assert_same(load(tmp_path / "out")[0], load(SAMPLE_DAMAGED_VDIF)[0])
     with pytest.raises(ValueError, match="only a series can have a gap"):
         vlbio.convert(SAMPLE_DAMAGED_VDIF, tmp_path / "out.lba", skip_gaps=True)
+
+
+def test_a_target_with_another_rate_is_refused(tmp_path):
+    """These options give spectra of the right shape, but the writer's own integration time."""
+    with pytest.raises(ValueError, match="cannot keep the times"):
+        vlbio.convert(SAMPLE_LBA, tmp_path / "out.drspec", output={"nchan": 1})
+    assert list(tmp_path.iterdir()) == []

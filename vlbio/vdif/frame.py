@@ -15,7 +15,15 @@ def _implied(data: np.ndarray) -> dict[str, Any]:
 
 
 class VDIFPayload(Payload):
-    """The samples of a VDIF frame, by (time, channel)."""
+    """The samples of a VDIF frame, by (time, channel).
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `VDIFHeader.coding`.
+    """
 
     @classmethod
     def fromdata(cls, data: np.ndarray, header: Any = None, **options: Any) -> Self:
@@ -28,6 +36,10 @@ class VDIFPayload(Payload):
         header : `VDIFHeader`, optional
         **options
             ``levels`` and ``encoding``; and ``bps``, 2 by default, if there is no header.
+
+        Returns
+        -------
+        `VDIFPayload`
         """
         if header is None:
             header = VDIFHeader.fromvalues(bps=options.pop("bps", 2), **_implied(np.asarray(data)))
@@ -35,7 +47,13 @@ class VDIFPayload(Payload):
 
 
 class VDIFFrame(Frame):
-    """A VDIF header with its payload."""
+    """A VDIF header with its payload.
+
+    Parameters
+    ----------
+    header : `VDIFHeader`
+    payload : `VDIFPayload`
+    """
 
     header_class = VDIFHeader
     payload_class = VDIFPayload
@@ -99,6 +117,11 @@ class VDIFFrameSet:
             The threads to keep, in this order.
         **options
             As for `VDIFFrame.fromfile`.
+
+        Returns
+        -------
+        `VDIFFrameSet`
+            The file is left just after its frames.
         """
         read = (
             file.read_frame
@@ -139,6 +162,10 @@ class VDIFFrameSet:
             One header serves all threads, which are then numbered from 0.
         **values
             As for `VDIFFrame.fromdata`.
+
+        Returns
+        -------
+        `VDIFFrameSet`
         """
         threads = np.moveaxis(np.asarray(data), 1, 0)
         if headers is None or isinstance(headers, VDIFHeader):
@@ -153,7 +180,13 @@ class VDIFFrameSet:
         )
 
     def tofile(self, file: Any) -> None:
-        """Write the frames, in the order in which they were read."""
+        """Write the frames, in the order in which they were read.
+
+        Parameters
+        ----------
+        file : file object
+            Written at its position.
+        """
         for frame in self._stored:
             frame.tofile(file)
 
@@ -191,7 +224,17 @@ class VDIFFileReader(FrameReader):
     """A VDIF file, read frame by frame."""
 
     def read_frameset(self, thread_ids: Sequence[int] | None = None) -> VDIFFrameSet:
-        """Return the next frames that have one time; with ``thread_ids``, only those."""
+        """Return the next frames that have one time; with ``thread_ids``, only those.
+
+        Parameters
+        ----------
+        thread_ids : sequence of int, optional
+            The threads to keep, in this order.
+
+        Returns
+        -------
+        `VDIFFrameSet`
+        """
         return VDIFFrameSet.fromfile(self, thread_ids)
 
 
@@ -199,7 +242,16 @@ class VDIFFileWriter(FrameWriter):
     """A VDIF file, written frame by frame."""
 
     def write_frameset(self, data: Any, header: Any = None, **values: Any) -> None:
-        """Write a `VDIFFrameSet`, or an array as `VDIFFrameSet.fromdata` encodes it."""
+        """Write a `VDIFFrameSet`, or an array as `VDIFFrameSet.fromdata` encodes it.
+
+        Parameters
+        ----------
+        data : `VDIFFrameSet` or array
+            An array is by (time, thread, channel).
+        header : `VDIFHeader` or sequence of them, optional
+        **values
+            Header fields and properties.
+        """
         frames = (
             data
             if isinstance(data, VDIFFrameSet)

@@ -111,6 +111,10 @@ class VDIFHeader(Header):
         **values
             As for `update`.  By default ``edv`` is 0 and ``bps`` is 2; ``edv=False`` makes a
             legacy header.  EDV 2, 3 and 0xab have their usual frame sizes.
+
+        Returns
+        -------
+        `VDIFHeader`
         """
         header = cls(bytes(32))
         header._set_defaults()
@@ -359,6 +363,10 @@ class VDIFHeader(Header):
         ----------
         frame_rate : `~astropy.units.Quantity`, optional
             Needed if the header has no rate and this is not the first frame of a second.
+
+        Returns
+        -------
+        `~astropy.time.Time`
         """
         return times.to_time(self._instant(self._rate_for(frame_rate)))
 
@@ -397,6 +405,11 @@ class VDIFHeader(Header):
         encoding : {"offset_binary", "mark5b", "twos_complement"}, optional
         bps, nchan, complex_data : optional
             Override a header that is wrong about them.
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For samples by channel.
         """
         given = {"bps": bps, "nchan": nchan, "complex_data": complex_data}
         header = self

@@ -58,9 +58,13 @@ class VDIFStreamWriter(FramedWriter):
         Of the first sample; it must be the start of a frame.
     sample_rate : `~astropy.units.Quantity`
     nthread : int, or thread : sequence of int
-        The number of threads, 1 by default, or their IDs.
+        The number of threads, 1 by default, or their IDs; ``thread_ids`` is the same.
+    frame_rate : `~astropy.units.Quantity`, optional
+        With ``samples_per_frame``, instead of ``sample_rate``.
     nchan, bps, complex_data
         1, 2 and `False` by default.
+    ref_epoch : int, or ref_time : `~astropy.time.Time`, optional
+        The half-year from which the seconds count.
     edv : int or False
         By default 1, which stores the rate, or 0 if the rate does not fit it.  `False` is legacy.
     samples_per_frame, frame_nbytes or payload_nbytes : int, optional
@@ -70,7 +74,7 @@ class VDIFStreamWriter(FramedWriter):
         As for reading.
     **options
         Header fields and properties such as ``station`` and ``tuning``, with one value or one for
-        each thread; and as for `~vlbio.core.writer.StreamWriter`.
+        each thread; and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = VDIFFrame

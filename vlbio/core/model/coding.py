@@ -16,7 +16,13 @@ MAX_SAMPLE_VALUES = 1 << 22
 
 
 def check_sample_size(nvalue: int) -> None:
-    """Refuse a header whose channel count would make us allocate without bound."""
+    """Refuse a header whose channel count would make us allocate without bound.
+
+    Parameters
+    ----------
+    nvalue : int
+        Real numbers in a sample; unless from 1 to ``2 ** 22``, `~vlbio.FormatError` is raised.
+    """
     if not 0 < nvalue <= MAX_SAMPLE_VALUES:
         raise FormatError(
             f"the header gives {nvalue} values in a sample; expected 1 to {MAX_SAMPLE_VALUES}"

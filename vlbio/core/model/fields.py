@@ -98,18 +98,51 @@ class Columns:
 
 
 def from_bcd(values: Any, ndigit: int) -> Any:
-    """Return the numbers that binary-coded decimals stand for; -1 where a digit exceeds 9."""
+    """Return the numbers that binary-coded decimals stand for; -1 where a digit exceeds 9.
+
+    Parameters
+    ----------
+    values : int or array of int
+    ndigit : int
+        Digits of four bits in each.
+
+    Returns
+    -------
+    array of int
+    """
     digits = np.asarray(values)[..., None] >> 4 * np.arange(ndigit) & 15
     return np.where((digits > 9).any(-1), -1, digits @ 10 ** np.arange(ndigit))
 
 
 def to_bcd(values: Any, ndigit: int) -> Any:
-    """Undo `from_bcd`."""
+    """Undo `from_bcd`.
+
+    Parameters
+    ----------
+    values : int or array of int
+    ndigit : int
+        Higher digits are dropped.
+
+    Returns
+    -------
+    array of int
+        With four bits to a digit.
+    """
     return np.asarray(values)[..., None] // 10 ** np.arange(ndigit) % 10 @ 16 ** np.arange(ndigit)
 
 
 class CRC:
-    """A cyclic redundancy check (no reflection, no inversion) of many short messages at once."""
+    """A cyclic redundancy check (no reflection, no inversion) of many short messages at once.
+
+    Parameters
+    ----------
+    polynomial : int
+        Without its highest bit.
+    width : int
+        Bits in the check, up to 16.
+    nbit : int
+        Bits in a message.
+    """
 
     def __init__(self, polynomial: int, width: int, nbit: int) -> None:
         # The check is linear: it is the exclusive or of those of the single bits that are set.

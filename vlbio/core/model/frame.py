@@ -47,6 +47,11 @@ class Payload:
         header : header
         **options
             How to decode, such as ``levels`` or ``encoding``.
+
+        Returns
+        -------
+        payload
+            Not yet decoded.  The file is left just after it.
         """
         offset, nbytes = file.tell(), header.payload_nbytes
         try:
@@ -74,16 +79,32 @@ class Payload:
         header : header
         **options
             How to encode, such as ``levels`` or ``encoding``.
+
+        Returns
+        -------
+        payload
+            Clipping and NaN are reported in a `~vlbio.DataWarning`.
         """
         coding = header.coding(**options)
         return cls(coding._encode(data, header.payload_nbytes), coding)
 
     def tobytes(self) -> bytes:
-        """Return the payload as it is stored."""
+        """Return the payload as it is stored.
+
+        Returns
+        -------
+        bytes
+        """
         return self._source.read(self._offset, self.nbytes)
 
     def tofile(self, file: Any) -> None:
-        """Write the payload to a binary file."""
+        """Write the payload to a binary file.
+
+        Parameters
+        ----------
+        file : file object
+            Written at its position.
+        """
         for done in range(0, self.nbytes, _EAGER_NBYTES):
             write_all(
                 file, self._source.read(self._offset + done, min(_EAGER_NBYTES, self.nbytes - done))
@@ -155,6 +176,11 @@ class Frame:
         file : file object
         **options
             What the header does not say, and how to decode.
+
+        Returns
+        -------
+        frame
+            The file is left just after it.
         """
         given = {key: options.pop(key) for key in cls._header_options if key in options}
         header = cls.header_class.fromfile(file, **given)
@@ -172,6 +198,11 @@ class Frame:
         **values
             Fields and properties for a new header or a copy of ``header``; also ``levels``
             and ``encoding``.
+
+        Returns
+        -------
+        frame
+            Clipping and NaN are reported in a `~vlbio.DataWarning`.
         """
         options = {key: values.pop(key) for key in ("levels", "encoding") if key in values}
         if header is None:
@@ -189,7 +220,13 @@ class Frame:
         return {}
 
     def tofile(self, file: Any) -> None:
-        """Write the frame to a binary file."""
+        """Write the frame to a binary file.
+
+        Parameters
+        ----------
+        file : file object
+            It gets the header and then the payload, at its position.
+        """
         self.header.tofile(file)
         self.payload.tofile(file)
 

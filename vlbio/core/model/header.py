@@ -15,7 +15,19 @@ from .fields import Columns, Field
 
 
 def read_exactly(file: Any, nbytes: int, what: str) -> bytes:
-    """Read ``nbytes``, or raise `EOFError`."""
+    """Read ``nbytes``, or raise `EOFError`.
+
+    Parameters
+    ----------
+    file : file object
+    nbytes : int
+    what : str
+        What is being read, such as ``"header"``, for the error message.
+
+    Returns
+    -------
+    bytes
+    """
     data = file.read(nbytes)
     while len(data) < nbytes and (more := file.read(nbytes - len(data))):
         data += more  # an unbuffered file may give less than it has
@@ -54,6 +66,11 @@ class BaseHeader(Mapping[str, Any]):
         **options
             What the header itself does not say, for the formats that need it.
 
+        Returns
+        -------
+        header
+            The file is left at its payload.
+
         Raises
         ------
         vlbio.FormatError
@@ -68,11 +85,22 @@ class BaseHeader(Mapping[str, Any]):
             raise error._at(name_of(file), offset) from None
 
     def tobytes(self) -> bytes:
-        """Return the header as it is stored."""
+        """Return the header as it is stored.
+
+        Returns
+        -------
+        bytes
+        """
         raise NotImplementedError
 
     def tofile(self, file: Any) -> None:
-        """Write the header to a binary file."""
+        """Write the header to a binary file.
+
+        Parameters
+        ----------
+        file : file object
+            Written at its position.
+        """
         write_all(file, self.tobytes())
 
     @property
@@ -91,11 +119,29 @@ class BaseHeader(Mapping[str, Any]):
         return self.nbytes + self.payload_nbytes
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its samples, given a reader's options."""
+        """Return how the payload holds its samples, given a reader's options.
+
+        Parameters
+        ----------
+        levels : sequence of float, optional
+            The value of each code.
+        encoding : str, optional
+            Overrides what the header claims or implies.
+
+        Returns
+        -------
+        `Coding`
+        """
         raise NotImplementedError
 
     def copy(self) -> Self:
-        """Return an independent copy."""
+        """Return an independent copy.
+
+        Returns
+        -------
+        header
+            Changing it leaves this one alone.
+        """
         return copy.deepcopy(self)
 
     def update(self, **values: Any) -> None:
@@ -203,6 +249,10 @@ class Header(BaseHeader):
         ----------
         **values
             As for `update`.
+
+        Returns
+        -------
+        header
         """
         header = cls(bytes(cls.size))
         header._set_defaults()
@@ -215,7 +265,12 @@ class Header(BaseHeader):
                 self[key] = field.default
 
     def tobytes(self) -> bytes:
-        """Return the header as it is stored."""
+        """Return the header as it is stored.
+
+        Returns
+        -------
+        bytes
+        """
         return self._raw.tobytes()
 
     @property
@@ -224,5 +279,16 @@ class Header(BaseHeader):
         return tuple(np.frombuffer(self.tobytes(), "<u4", self.nbytes // 4).tolist())
 
     def repeat(self, *shape: int) -> Columns:
-        """Return an array of copies of this header, whose fields can be set all at once."""
+        """Return an array of copies of this header, whose fields can be set all at once.
+
+        Parameters
+        ----------
+        *shape : int
+            Of the array, such as the numbers of slots and lanes.
+
+        Returns
+        -------
+        `Columns`
+            Its ``headers`` are the bytes.
+        """
         return Columns(self.fields, np.tile(self._raw, (*shape, 1)))

@@ -39,7 +39,19 @@ class Hooks:
 
     @classmethod
     def from_options(cls, options: dict[str, Any], others: tuple[str, ...] = ()) -> Any:
-        """Make a parser, refusing unknown options; ``others`` are named in the error too."""
+        """Make a parser, refusing unknown options; ``others`` are named in the error too.
+
+        Parameters
+        ----------
+        options : dict
+            Values for its dataclass fields.
+        others : tuple of str
+            Options that the caller has already taken.
+
+        Returns
+        -------
+        parser
+        """
         known = [field.name for field in dataclasses.fields(cls)]
         for key in options:
             if key not in known:
@@ -50,7 +62,13 @@ class Hooks:
 
     @classmethod
     def numeric_fields(cls) -> set[str]:
-        """Return the fields of a name template that this format fills with whole numbers."""
+        """Return the fields of a name template that this format fills with whole numbers.
+
+        Returns
+        -------
+        set of str
+            In lower case.
+        """
         return {key.lower() for key in cls.frame_class.header_class._whole_number_keys()}
 
     @property
@@ -64,7 +82,18 @@ class Hooks:
         return None if self.sample_rate is None else to_hertz(self.sample_rate)
 
     def fixed_rate(self, rate: Fraction) -> Fraction:
-        """Return a rate that the headers fix, after checking the caller's against it."""
+        """Return a rate that the headers fix, after checking the caller's against it.
+
+        Parameters
+        ----------
+        rate : `~fractions.Fraction`
+            In Hz.
+
+        Returns
+        -------
+        `~fractions.Fraction`
+            The same; a ``sample_rate`` that differs raises `ValueError`.
+        """
         if self.given_rate is not None and abs(self.given_rate / rate - 1) > 1e-9:
             raise ValueError(
                 f"sample_rate={self.sample_rate} contradicts the headers, which give "
@@ -76,7 +105,17 @@ class Hooks:
         return {key: value for key in names if (value := getattr(self, key, None)) is not None}
 
     def coding(self, header: Any) -> Any:
-        """Return a header's `Coding` under the caller's options."""
+        """Return a header's `Coding` under the caller's options.
+
+        Parameters
+        ----------
+        header : header
+
+        Returns
+        -------
+        `Coding`
+            With ``levels``, ``encoding`` and the like applied.
+        """
         return header.coding(**self._given(self.frame_class._coding_options))
 
 
@@ -102,27 +141,96 @@ class FramedHooks(Hooks):
     """Where a frame comes in several packets: at which spacing to look for the fill pattern."""
 
     def kind(self, header: Any) -> Kind | None:
-        """Return the `Kind` of the frame with this header, or `None` if it is not of the format."""
+        """Return the `Kind` of the frame with this header, or `None` if it is not of the format.
+
+        Parameters
+        ----------
+        header : header
+            Read where a frame may start.
+
+        Returns
+        -------
+        `Kind` or None
+            Usually from `Kind.of`.
+        """
         raise NotImplementedError
 
     def identify(self, columns: Columns, kind: Kind) -> Identity:
-        """Return the time and lane of many frames of one kind."""
+        """Return the time and lane of many frames of one kind.
+
+        Parameters
+        ----------
+        columns : `Columns`
+            The fields of their headers.
+        kind : `Kind`
+
+        Returns
+        -------
+        `Identity`
+            With an item for each header.
+        """
         raise NotImplementedError
 
     def describe(self, segment: Segment) -> Layout:
-        """Return the axes, rate and encoding of a segment."""
+        """Return the axes, rate and encoding of a segment.
+
+        Parameters
+        ----------
+        segment : `Segment`
+            Its lanes, its step and its headers.
+
+        Returns
+        -------
+        `Layout`
+            Where the file does not say enough, raise `MissingOptionError` instead.
+        """
         raise NotImplementedError
 
     def instant(self, time: int) -> Fraction:
-        """Return a time as seconds elapsed since 1970; by default ticks are POSIX time."""
+        """Return a time as seconds elapsed since 1970; by default ticks are POSIX time.
+
+        Parameters
+        ----------
+        time : int
+            As `identify` gives it.
+
+        Returns
+        -------
+        `~fractions.Fraction`
+            Leap seconds included.
+        """
         return from_posix(Fraction(time, self.ticks_per_second))
 
     def steps(self, header: Any, times: np.ndarray) -> Any:
-        """Return the step at each of some distinct times, if `identify` gave 0; or 0 again."""
+        """Return the step at each of some distinct times, if `identify` gave 0; or 0 again.
+
+        Parameters
+        ----------
+        header : header
+            Of one of these frames.
+        times : array of int
+            Ascending.
+
+        Returns
+        -------
+        int or array of int
+            Ticks in a frame: one number for all times, or one for each.
+        """
         return 0
 
     def lane_setups(self, states: np.ndarray) -> np.ndarray:
-        """Return a number for each lane's state; those that differ, 0 apart, share no segment."""
+        """Return a number for each lane's state; those that differ, 0 apart, share no segment.
+
+        Parameters
+        ----------
+        states : array of int
+            As `identify` gives them.
+
+        Returns
+        -------
+        array of int
+            By default all 0.
+        """
         return np.zeros_like(states)
 
     @property
@@ -132,7 +240,20 @@ class FramedHooks(Hooks):
         return [Pattern(pad + self.sync, pad + b"\xff" * len(self.sync))]
 
     def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
-        """Yield where frames may start, among ``nbytes`` from ``begin``, with their kinds."""
+        """Yield where frames may start, among ``nbytes`` from ``begin``, with their kinds.
+
+        Parameters
+        ----------
+        view : `Window`
+            On the recording.
+        begin, nbytes : int
+            The bytes to search; by default for ``sync``.
+
+        Yields
+        ------
+        offset : int
+        kind : `Kind`
+        """
         block, at = view.block(begin, begin + nbytes).tobytes(), self.sync_offset - 1
         for _ in range(_MAX_STARTS):
             if (at := block.find(self.sync, at + 1)) < 0:
@@ -147,13 +268,42 @@ class FramedHooks(Hooks):
             yield start, kind
 
     def is_convincing(self, kind: Kind, offsets: np.ndarray, identity: Identity, size: int) -> bool:
-        """Return whether the places where a kind's pattern was found show it to be real."""
+        """Return whether the places where a kind's pattern was found show it to be real.
+
+        Parameters
+        ----------
+        kind : `Kind`
+        offsets : array of int
+            The places, ascending.
+        identity : `Identity`
+            What the headers there say.
+        size : int
+            Bytes in the recording.
+
+        Returns
+        -------
+        bool
+            By default, true if a header is sane and two lie a frame apart or more, or if the
+            recording has no room for two frames.
+        """
         sane = int(np.broadcast_to(identity.sane, identity.time.shape).sum())
         apart = offsets[-1] - offsets[0] >= kind.nbytes
         return bool(sane and (apart or 2 * kind.nbytes > size))
 
     def follows(self, times: np.ndarray, step: int) -> bool:
-        """Return whether a lane's second time comes right after its first."""
+        """Return whether a lane's second time comes right after its first.
+
+        Parameters
+        ----------
+        times : array of int
+            The first two or more times of the lane, ascending.
+        step : int
+            Ticks in a frame; 0 if that is not known.
+
+        Returns
+        -------
+        bool
+        """
         if self.counted:
             seconds, numbers = split_counted(times[:2])
             if seconds[1] == seconds[0] + 1:
@@ -162,9 +312,33 @@ class FramedHooks(Hooks):
         return bool(steps[0] == (step or steps[steps > 0].min(initial=np.iinfo(np.int64).max)))
 
     def header_options(self, kind: Kind | None) -> dict[str, Any]:
-        """Return what a header of this kind cannot be read without."""
+        """Return what a header of this kind cannot be read without.
+
+        Parameters
+        ----------
+        kind : `Kind` or None
+            `None` while the kind is still to be found.
+
+        Returns
+        -------
+        dict
+            Keywords for the header's ``fromfile``.
+        """
         return self._given(self.frame_class._header_options)
 
     def read_header(self, source: Source, offset: int, kind: Kind | None) -> Any:
-        """Return the header at an offset."""
+        """Return the header at an offset.
+
+        Parameters
+        ----------
+        source : `Source`
+        offset : int
+            Where the frame begins.
+        kind : `Kind` or None
+            Passed on to `header_options`.
+
+        Returns
+        -------
+        header
+        """
         return self.header_class.fromfile(Cursor(source, offset), **self.header_options(kind))

@@ -10,7 +10,22 @@ from .header import Header
 
 @dataclass(frozen=True)
 class Kind:
-    """Frames of one size, and the bits that their headers share.  Make one with `Kind.of`."""
+    """Frames of one size, and the bits that their headers share.  Make one with `Kind.of`.
+
+    Parameters
+    ----------
+    nbytes : int
+        Size of a frame, its header included.
+    header_nbytes : int
+    pattern : `Pattern`
+        The bits that every header has.
+    prefix : int
+        Bytes between one frame and the next.
+    anchor : int
+        The offset of one such frame.
+    context : optional
+        For the parser's own use; kinds that differ only in this are equal.
+    """
 
     nbytes: int
     header_nbytes: int
@@ -33,6 +48,11 @@ class Kind:
             The fields, besides its ``constants``, that all frames of a stream have in common.
         context : optional
             Kept for the parser's own use.
+
+        Returns
+        -------
+        `Kind`
+            With the header's sizes, and those fields as its pattern.
         """
         mask = header.repeat()._mask((*header.constants, *shared))
         value = bytes(a & b for a, b in zip(header.tobytes(), mask, strict=True))

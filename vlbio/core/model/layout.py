@@ -135,7 +135,22 @@ class Slots:
 
 
 class Span(NamedTuple):
-    """Where the frames for ``count`` successive samples are."""
+    """Where the frames for ``count`` successive samples are.
+
+    Parameters
+    ----------
+    nsample : int
+    offsets : array of int
+        By (slot, lane): where the frame begins; negative if it is not there.
+    slot_nsample : int
+        Samples in a slot.
+    skip : int
+        Samples of the first slot that come before.
+    buffer : array of uint8, optional
+        Holds the frames, if they are not to be read from the file.
+    repairs : tuple
+        What had to be put right to find them.
+    """
 
     nsample: int
     offsets: np.ndarray

@@ -121,6 +121,10 @@ class TextHeader(BaseHeader):
         ----------
         **values
             Keywords that the format does not define must be in capitals.
+
+        Returns
+        -------
+        header
         """
         header = cls(b"")
         header.update(**cls._defaults)
@@ -128,5 +132,11 @@ class TextHeader(BaseHeader):
         return header
 
     def tobytes(self) -> bytes:
-        """Return the header as it is stored."""
+        """Return the header as it is stored.
+
+        Returns
+        -------
+        bytes
+            As they were read, unless the header has been changed.
+        """
         return self._stored or self._render()

@@ -14,14 +14,16 @@ from ..display import as_html, as_text, brief
 class FileInfo:
     """What is known of a file; false if its format is unknown.
 
-    Attributes
+    Parameters
     ----------
     name : str
     format : str or None
     readable : bool
-        Whether it opens as a stream.  If so, it has the reader's ``start_time``, ``stop_time``,
-        ``sample_rate``, ``shape``, ``dims``, ``coords``, ``bps``, ``complex_data``,
-        ``samples_per_frame``, ``frequency``, ``sideband`` and ``polarization``.
+        Whether it opens as a stream.
+    start_time, stop_time, sample_rate, shape, dims, coords, frequency, sideband, polarization
+        Those of the reader, if it does.
+    bps, complex_data, samples_per_frame
+        Those of the reader, or else of the first header.
     header0 : header or None
     nsegment : int or None
     missing : dict
@@ -61,7 +63,13 @@ class FileInfo:
         return self.format is not None
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the description in the types of JSON, with rates and frequencies in Hz."""
+        """Return the description in the types of JSON, with rates and frequencies in Hz.
+
+        Returns
+        -------
+        dict
+            By the names of the attributes, without ``header0``.
+        """
         return {
             f.name: to_plain(getattr(self, f.name)) for f in fields(self) if f.name != "header0"
         }

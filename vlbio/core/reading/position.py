@@ -88,6 +88,11 @@ class Position:
         unit : `~astropy.units.Unit` or ``"time"``, optional
             By default the sample number is returned; with a unit, the time since the start;
             with ``"time"``, a `~astropy.time.Time`.
+
+        Returns
+        -------
+        int, `~astropy.units.Quantity` or `~astropy.time.Time`
+            Of the next sample.
         """
         if unit is None:
             return self.offset

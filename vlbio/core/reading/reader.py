@@ -77,9 +77,15 @@ class StreamReader(Position):
         With ``"full"``, index every frame on opening, however large the file.
     storage_options : dict, optional
         For fsspec, if ``name`` is a URL.
+    sample_rate : `~astropy.units.Quantity`, optional
+        For a file that does not show it.  Where the format fixes it, it must agree.
+    levels : sequence of float, optional
+        The value of each integer code, in place of the format's.
+    encoding : str, optional
+        Overrides what the header claims or implies about integer codes.
     **options
-        The name of an axis selects by label, as in ``thread=[5, 1]``.  ``sample_rate``,
-        ``levels`` and ``encoding`` override the file; formats add options of their own.
+        The name of an axis selects by label, as in ``thread=[5, 1]``; formats add options of
+        their own.
     """
 
     parser_class: ClassVar[type[Parser]]
@@ -228,7 +234,13 @@ class StreamReader(Position):
         return FileInfo._of(self)
 
     def readable(self) -> bool:
-        """Return whether the stream is open."""
+        """Return whether the stream is open.
+
+        Returns
+        -------
+        bool
+            False after `close`.
+        """
         return not self.closed
 
     def seek(self, offset: Any, whence: int | str = 0) -> int:
@@ -245,6 +257,14 @@ class StreamReader(Position):
         -------
         int
             The new position.
+
+        Examples
+        --------
+        >>> import vlbio
+        >>> from astropy import units as u
+        >>> with vlbio.open(vlbio.data.SAMPLE_VDIF) as fh:
+        ...     fh.seek(1 * u.ms), fh.seek(-100, "end"), fh.seek(fh.start_time)
+        (32000, 79900, 0)
         """
         self._check_open()
         position = self._position(offset, whence, self._stream.nsample)
@@ -281,6 +301,14 @@ class StreamReader(Position):
             If the stream has too few samples left; the position is unchanged.
         MemoryError
             If they cannot fit in memory; use `chunks`.
+
+        Examples
+        --------
+        >>> import vlbio
+        >>> from astropy import units as u
+        >>> with vlbio.open(vlbio.data.SAMPLE_VDIF) as fh:
+        ...     fh.read(100).shape, fh.read(1 * u.ms).shape, fh.tell()
+        ((100, 8), (32000, 8), 32100)
         """
         left = self._stream.nsample - self.offset
         if count is not None and (count := self._samples(count)) < 0:
@@ -328,6 +356,13 @@ class StreamReader(Position):
         ------
         array
             A new one each time.  The position is just after it.
+
+        Examples
+        --------
+        >>> import vlbio
+        >>> with vlbio.open(vlbio.data.SAMPLE_VDIF) as fh:
+        ...     [len(chunk) for chunk in fh.chunks(30000, overlap=1000)]
+        [30000, 30000, 22000]
         """
         count, overlap = self._samples(count), self._samples(overlap)
         if not 0 <= overlap < count:
@@ -519,11 +554,30 @@ class StreamReader(Position):
             About how long a chunk should be; by default what Dask's ``array.chunk-size`` allows.
         masked : bool
             Make the chunks masked arrays.
+
+        Returns
+        -------
+        `dask.array.Array`
+            Of shape `shape`; nothing is read until it is computed.
+
+        Examples
+        --------
+        >>> import vlbio
+        >>> with vlbio.open(vlbio.data.SAMPLE_VDIF) as fh:
+        ...     power = (fh.to_dask() ** 2).mean(axis=0)
+        >>> power.compute().shape
+        (8,)
         """
         return import_module("vlbio.interop.dask").to_dask(self, chunks, masked)
 
     def to_xarray(self) -> Any:
-        """Return the stream as a lazy `xarray.DataArray`, with its labels as coordinates."""
+        """Return the stream as a lazy `xarray.DataArray`, with its labels as coordinates.
+
+        Returns
+        -------
+        `xarray.DataArray`
+            With the axes `dims`; ``time`` counts seconds from `start_time`.
+        """
         require("xarray", "xarray")
         return import_module("vlbio.interop.xarray").to_xarray(self)
 

@@ -84,7 +84,7 @@ def open_all(catalogue: Index) -> list[Stream | FormatError]:
 class Report:
     """The integrity of a recording.
 
-    Attributes
+    Parameters
     ----------
     name, format : str
     segments : `~astropy.table.QTable`
@@ -114,7 +114,13 @@ class Report:
     ok: bool
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the report in the types of JSON, with rates in Hz and durations in seconds."""
+        """Return the report in the types of JSON, with rates in Hz and durations in seconds.
+
+        Returns
+        -------
+        dict
+            By the names of the attributes.
+        """
         plain = {key: getattr(self, key) for key in ("name", "format", "ok", "notes")}
         for key in "segments", "lanes", "gaps", "junk":
             table = getattr(self, key)

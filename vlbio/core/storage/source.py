@@ -44,15 +44,44 @@ class Source:
         return {_inode_of(part._local()) for part in self.parts}
 
     def reads(self, file: Any) -> bool:
-        """Return whether a path or descriptor is one of its files, by whatever name."""
+        """Return whether a path or descriptor is one of its files, by whatever name.
+
+        Parameters
+        ----------
+        file : path or int
+
+        Returns
+        -------
+        bool
+            True also for a link to one of them.
+        """
         return (inode := _inode_of(file)) is not None and inode in self._inodes
 
     def place(self, position: int) -> tuple[str, int]:
-        """Return the file and the offset in it of a byte."""
+        """Return the file and the offset in it of a byte.
+
+        Parameters
+        ----------
+        position : int
+            In the source as a whole.
+
+        Returns
+        -------
+        name : str
+        offset : int
+        """
         return self.name, position
 
     def read_into(self, position: int, into: memoryview) -> None:
-        """Fill a buffer with bytes that must exist."""
+        """Fill a buffer with bytes that must exist.
+
+        Parameters
+        ----------
+        position : int
+            Of the first byte.
+        into : memoryview
+            If the source ends before it is full, `~vlbio.FormatError` is raised.
+        """
         while len(into):
             count = self._read_some(position, into)
             if not count:
@@ -68,7 +97,17 @@ class Source:
             self.read_into(position, into)
 
     def read(self, position: int, nbytes: int) -> bytes:
-        """Return up to ``nbytes`` bytes."""
+        """Return up to ``nbytes`` bytes.
+
+        Parameters
+        ----------
+        position, nbytes : int
+
+        Returns
+        -------
+        bytes
+            Fewer only if the source ends.
+        """
         buffer = bytearray(max(min(nbytes, self.size - position), 0))
         self.read_into(position, memoryview(buffer))
         return bytes(buffer)
@@ -76,7 +115,21 @@ class Source:
     def fetch(
         self, offsets: np.ndarray, nbytes: int, scratch: "Scratch"
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Read ``nbytes`` at each offset; return a buffer and the offsets into that."""
+        """Read ``nbytes`` at each offset; return a buffer and the offsets into that.
+
+        Parameters
+        ----------
+        offsets : array of int
+        nbytes : int
+        scratch : `Scratch`
+            Provides the buffer.
+
+        Returns
+        -------
+        buffer : array of uint8
+        offsets : array of int
+            In the shape of those given.
+        """
         if not offsets.size:
             return scratch.take(nbytes), offsets
         low, high = int(offsets.min()), int(offsets.max()) + nbytes
@@ -122,7 +175,17 @@ class Scratch(threading.local):
         self._buffer = np.empty(0, np.uint8)
 
     def take(self, nbytes: int) -> np.ndarray:
-        """Return room for ``nbytes`` and the slack that the codecs need."""
+        """Return room for ``nbytes`` and the slack that the codecs need.
+
+        Parameters
+        ----------
+        nbytes : int
+
+        Returns
+        -------
+        array of uint8
+            Longer than asked for, and not cleared.  The thread's next call may reuse it.
+        """
         buffer = self._buffer
         if len(buffer) < nbytes + SLACK:
             buffer = np.zeros(nbytes + nbytes // 8 + SLACK, np.uint8)
@@ -176,18 +239,52 @@ class ObjectSource(Source):
 
 
 class Cursor(io.RawIOBase):
-    """A source as an ordinary file object."""
+    """A source as an ordinary file object.
+
+    Parameters
+    ----------
+    source : `Source`
+    position : int
+        The byte at which to start.
+    """
 
     def __init__(self, source: Source, position: int = 0) -> None:
         self.source, self.name, self._position = source, source.name, position
 
     def readable(self) -> bool:
+        """Return whether it can be read.
+
+        Returns
+        -------
+        bool
+            Always true.
+        """
         return True
 
     def seekable(self) -> bool:
+        """Return whether it can seek.
+
+        Returns
+        -------
+        bool
+            Always true.
+        """
         return True
 
     def seek(self, offset: int, whence: int = 0) -> int:
+        """Move to a byte.
+
+        Parameters
+        ----------
+        offset : int
+        whence : {0, 1, 2}
+            Count from the start, the position or the end.
+
+        Returns
+        -------
+        int
+            The new position.
+        """
         position = offset + (0, self._position, self.source.size)[whence]
         if position < 0:
             raise ValueError(f"cannot seek to byte {position}")
@@ -195,6 +292,17 @@ class Cursor(io.RawIOBase):
         return position
 
     def readinto(self, buffer: Any) -> int:
+        """Fill a buffer from the position on, and move past those bytes.
+
+        Parameters
+        ----------
+        buffer : writeable buffer
+
+        Returns
+        -------
+        int
+            Bytes read; fewer than fit only at the end of the source.
+        """
         view = memoryview(buffer).cast("B")[: max(self.source.size - self._position, 0)]
         self.source.read_into(self._position, view)
         self._position += len(view)

@@ -15,7 +15,13 @@ _SEARCH_NBYTES = 2 << 20
 
 @dataclass(frozen=True)
 class Pattern:
-    """Bits that a header must have: ``header & mask == value``, byte by byte."""
+    """Bits that a header must have: ``header & mask == value``, byte by byte.
+
+    Parameters
+    ----------
+    value, mask : bytes
+        Of the same length, from the start of the header.
+    """
 
     value: bytes
     mask: bytes
@@ -32,7 +38,17 @@ class Pattern:
         return self._words[0].nbytes
 
     def matches(self, headers: np.ndarray) -> np.ndarray:
-        """Return which rows of bytes have the pattern."""
+        """Return which rows of bytes have the pattern.
+
+        Parameters
+        ----------
+        headers : array of uint8
+            By (header, byte), with at least `nbytes` in a row.
+
+        Returns
+        -------
+        array of bool
+        """
         value, mask = self._words
         words = headers[:, : value.nbytes].view(np.uint64)
         if len(value) > 4:
@@ -53,7 +69,19 @@ class Pattern:
         return np.array(self._telling_bytes).T
 
     def search(self, block: np.ndarray, count: int) -> np.ndarray:
-        """Return the offsets below ``count`` at which the pattern is."""
+        """Return the offsets below ``count`` at which the pattern is.
+
+        Parameters
+        ----------
+        block : array of uint8
+        count : int
+            How many offsets to try, from 0.
+
+        Returns
+        -------
+        array of int
+            Ascending.
+        """
         count = min(count, len(block) - len(self.mask.rstrip(b"\0")) + 1)
         if count <= 0:
             return np.zeros(0, np.int64)
@@ -71,7 +99,16 @@ class Pattern:
 
 
 class Window(Source):
-    """The bytes from ``begin`` to ``end``; held in memory unless frames are large."""
+    """The bytes from ``begin`` to ``end``; held in memory unless frames are large.
+
+    Parameters
+    ----------
+    source : `Source`
+    begin, end : int
+        Bytes outside these can be had too, from the source.
+    scratch : `Scratch` or None
+        Where to hold the bytes; with `None` they are read when asked for.
+    """
 
     def __init__(self, source: Source, begin: int, end: int, scratch: Scratch | None) -> None:
         self.source, self.begin, self.end = source, max(begin, 0), min(end, source.size)
@@ -88,14 +125,37 @@ class Window(Source):
         return len(into)
 
     def block(self, begin: int, end: int) -> np.ndarray:
-        """Return bytes; fewer if the source ends."""
+        """Return bytes; fewer if the source ends.
+
+        Parameters
+        ----------
+        begin, end : int
+            Offsets in the source.
+
+        Returns
+        -------
+        array of uint8
+            Not to be changed: it may be a view of the bytes that are held.
+        """
         end = min(end, self.source.size)
         if self._held is not None and self.begin <= begin <= end <= self.end:
             return self._held[begin - self.begin : end - self.begin]
         return np.frombuffer(self.source.read(begin, end - begin), np.uint8)
 
     def rows(self, offsets: np.ndarray, nbytes: int) -> np.ndarray:
-        """Return ``nbytes`` from each of some ascending offsets; zeros past the source's end."""
+        """Return ``nbytes`` from each of some ascending offsets; zeros past the source's end.
+
+        Parameters
+        ----------
+        offsets : array of int
+            In the source.
+        nbytes : int
+
+        Returns
+        -------
+        array of uint8
+            By (offset, byte).
+        """
         if self._held is not None and len(offsets):
             limit = self.end + SLACK * (self.end == self.source.size)
             if self.begin <= offsets[0] and offsets[-1] + nbytes <= limit:
@@ -110,7 +170,19 @@ class Window(Source):
         return np.frombuffer(raw, np.uint8).reshape(len(offsets), nbytes)
 
     def search(self, pattern: Pattern, begin: int, end: int) -> np.ndarray:
-        """Return the offsets from ``begin`` to ``end`` at which a pattern is."""
+        """Return the offsets from ``begin`` to ``end`` at which a pattern is.
+
+        Parameters
+        ----------
+        pattern : `Pattern`
+        begin, end : int
+            Offsets in the source; a match may reach beyond ``end``.
+
+        Returns
+        -------
+        array of int
+            Ascending.
+        """
         found = [np.zeros(0, np.int64)]
         for at in range(begin, min(end, self.source.size), _SEARCH_NBYTES):
             count = min(_SEARCH_NBYTES, end - at)

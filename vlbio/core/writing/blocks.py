@@ -12,7 +12,14 @@ from .writer import StreamWriter
 
 
 class BlockWriter(StreamWriter):
-    """Base of the writers of such formats.  A series leaves a gap by starting a new file."""
+    """Base of the writers of such formats.  A series leaves a gap by starting a new file.
+
+    Parameters
+    ----------
+    name : path, file object, template or list of paths
+    **options
+        As for `StreamWriter`.
+    """
 
     _fate_of_invalid = (
         "that are invalid or skipped were written as filler: this format has no flag, and only a "

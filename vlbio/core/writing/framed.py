@@ -11,7 +11,13 @@ class FramedWriter(StreamWriter):
     """Base of the writers of formats with a header on every frame.
 
     A subclass sets ``frame_class``, and defines ``describe`` and `headers`; and `flag`, if the
-    format can mark frames as bad.  The parameters are those of every stream writer.
+    format can mark frames as bad.
+
+    Parameters
+    ----------
+    name : path, file object, template or list of paths
+    **options
+        As for `StreamWriter`.
     """
 
     _buffer = np.empty((0, 0, 0), np.uint8)
@@ -19,11 +25,29 @@ class FramedWriter(StreamWriter):
     _keeps_flagged = True
 
     def headers(self, slots: np.ndarray) -> np.ndarray:
-        """Return the bytes of the headers for some slots, by (slot, lane, byte)."""
+        """Return the bytes of the headers for some slots, by (slot, lane, byte).
+
+        Parameters
+        ----------
+        slots : array of int
+            The numbers of the time steps, from 0 at the start of the stream.
+
+        Returns
+        -------
+        array of uint8
+        """
         raise NotImplementedError
 
     def flag(self, frames: np.ndarray, invalid: np.ndarray) -> None:
-        """Mark frames, by (slot, lane, byte), as bad where ``invalid``, by (slot, lane, group)."""
+        """Mark frames, by (slot, lane, byte), as bad where ``invalid``, by (slot, lane, group).
+
+        Parameters
+        ----------
+        frames : array of uint8
+            Whole frames, to be changed in place.
+        invalid : array of bool
+            A frame has ``flags_per_frame`` groups.
+        """
         raise NotImplementedError
 
     @property

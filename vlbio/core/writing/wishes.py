@@ -13,7 +13,16 @@ from ..times import rounded, to_hertz, to_instant, to_seconds
 
 
 def as_array(value: Any) -> np.ndarray:
-    """Return an option as an array; a list of quantities becomes one quantity."""
+    """Return an option as an array; a list of quantities becomes one quantity.
+
+    Parameters
+    ----------
+    value : array-like
+
+    Returns
+    -------
+    array or `~astropy.units.Quantity`
+    """
     listed = isinstance(value, list | tuple) and any(isinstance(item, u.Quantity) for item in value)
     return np.asanyarray(u.Quantity(value) if listed else value)
 
@@ -32,9 +41,23 @@ class MissingLabelsError(TypeError):
 class Wishes:
     """The arguments of a writer.  Taking an option removes it, so that unknown ones are left.
 
+    Parameters
+    ----------
+    header_class : type
+        The format's header class.
+    like : stream reader or None
+    header0 : header or None
+    options : dict
+        The other keywords; those that are `None` count as not given.
+
     Attributes
     ----------
-    like : reader or None
+    options : dict
+        Those not yet taken.
+    same_format : bool
+        Whether there is a ``like``, and it has this format.
+    header_is_given : bool
+        Whether ``header0`` was given; it then counts for more than ``like``.
     header : header or None
         A copy of ``header0``, else of the first header of ``like`` if that has this format.
     """
@@ -63,23 +86,61 @@ class Wishes:
     def alias(
         self, key: str, option: str, convert: Callable[[Any], Any] = lambda value: value
     ) -> None:
-        """Let a raw header field, in either case, stand for the option that sets it."""
+        """Let a raw header field, in either case, stand for the option that sets it.
+
+        Parameters
+        ----------
+        key : str
+            The field.
+        option : str
+            If that is given too, they must agree.
+        convert : callable, optional
+            From the value of the field to that of the option.
+        """
         for name in ({key, key.lower()} - {option}) & set(self.options):
             value = convert(self.options.pop(name))
             if np.any(self.options.setdefault(option, value) != value):
                 raise ValueError(f"{name}= contradicts {option}=")
 
     def suggest(self, values: dict[str, Any]) -> None:
-        """Add those values that are not `None` as options, before the given ones, which win."""
+        """Add those values that are not `None` as options, before the given ones, which win.
+
+        Parameters
+        ----------
+        values : dict
+            By option or header field.
+        """
         known = {key: value for key, value in values.items() if value is not None}
         self.options = {**known, **self.options}
 
     def pop(self, key: str, default: Any = None) -> Any:
-        """Take an option that was given as a keyword; ``header0`` and ``like`` are not asked."""
+        """Take an option that was given as a keyword; ``header0`` and ``like`` are not asked.
+
+        Parameters
+        ----------
+        key : str
+        default : optional
+
+        Returns
+        -------
+        object
+            Its value, or else the default.
+        """
         return self.options.pop(key, default)
 
     def take(self, key: str, default: Any = None) -> Any:
-        """Return an option, else the attribute of that name of ``header0`` or ``like``."""
+        """Return an option, else the attribute of that name of ``header0`` or ``like``.
+
+        Parameters
+        ----------
+        key : str
+        default : optional
+            For when none of them has it.
+
+        Returns
+        -------
+        object
+        """
         if key in self.options:
             return self.options.pop(key)
         sources = (self.header, self.like) if self.header_is_given else (self.like, self.header)
@@ -89,7 +150,18 @@ class Wishes:
         return default
 
     def time(self, of_header: Callable[[Any], Fraction] | None = None) -> Fraction:
-        """Return the start, as seconds elapsed since 1970."""
+        """Return the start, as seconds elapsed since 1970.
+
+        Parameters
+        ----------
+        of_header : callable, optional
+            Gives the exact start from ``header0``; by default its ``time`` is used.
+
+        Returns
+        -------
+        `~fractions.Fraction`
+            From ``time=`` or ``start_time=``, ``header0`` or ``like``, in that order.
+        """
         for key in "time", "start_time":
             if key in self.options:
                 offset = self.options.get("offset") if key == "start_time" else None
@@ -103,7 +175,18 @@ class Wishes:
         return Fraction(self.like._start)
 
     def rate(self, default: Fraction | None = None) -> Fraction:
-        """Return the sample rate in Hz."""
+        """Return the sample rate in Hz.
+
+        Parameters
+        ----------
+        default : `~fractions.Fraction`, optional
+            Without it, a rate that nothing gives raises `TypeError`.
+
+        Returns
+        -------
+        `~fractions.Fraction`
+            From ``sample_rate=``, ``header0``, ``like`` or the default, in that order.
+        """
         if "sample_rate" not in self.options and self.like is not None and not self.header_is_given:
             return Fraction(self.like._layout.sample_rate)
         rate = self.take("sample_rate", default)
@@ -112,7 +195,13 @@ class Wishes:
         return to_hertz(rate)
 
     def fixed(self, **values: Any) -> None:
-        """Take options for which the format allows just one value."""
+        """Take options for which the format allows just one value.
+
+        Parameters
+        ----------
+        **values
+            For each option its only value; any other raises `ValueError`.
+        """
         for key, value in values.items():
             if self.options.pop(key, value) != value:
                 raise ValueError(f"this format always has {key}={value}")
@@ -121,6 +210,18 @@ class Wishes:
         """Return the labels along an axis, from ``axis=``, ``n<axis>=``, ``like`` or a default.
 
         Where only their number is known, they count from ``first``.
+
+        Parameters
+        ----------
+        axis : str
+        default : sequence, optional
+            Without it, an axis of which nothing is known raises `TypeError`.
+        first : int
+
+        Returns
+        -------
+        array
+            In the order given.
         """
         given, count = self.options.pop(axis, None), self.options.pop(f"n{axis}", None)
         if count is not None and operator.index(count) < 1:
@@ -141,7 +242,19 @@ class Wishes:
         return labels
 
     def sky(self, key: str, shape: tuple[int, ...]) -> Any:
-        """Return ``frequency``, ``sideband`` or ``polarization`` for each value of a sample."""
+        """Return ``frequency``, ``sideband`` or ``polarization`` for each value of a sample.
+
+        Parameters
+        ----------
+        key : {"frequency", "sideband", "polarization"}
+        shape : tuple of int
+            Of a sample.
+
+        Returns
+        -------
+        array or None
+            Of that shape, from the option or else from ``like``.
+        """
         if key in self.options:
             value = self.options.pop(key)
         elif (
@@ -166,7 +279,18 @@ class Wishes:
             ) from None
 
     def flat_channels(self, default: int) -> np.ndarray:
-        """Return channel numbers from 0, for a format whose only axis that is."""
+        """Return channel numbers from 0, for a format whose only axis that is.
+
+        Parameters
+        ----------
+        default : int
+            Their number, if there is neither ``nchan=`` nor ``like``.
+
+        Returns
+        -------
+        array of int
+            With ``like``, one for each value of its sample.
+        """
         count = self.options.pop("nchan", None)
         if count is None:
             count = default if self.like is None else int(np.prod(self.like.sample_shape))
@@ -175,17 +299,52 @@ class Wishes:
         return np.arange(count)
 
     def set_aside(self, *keys: str) -> dict[str, Any]:
-        """Take those of some options that were given."""
+        """Take those of some options that were given.
+
+        Parameters
+        ----------
+        *keys : str
+            Their names.
+
+        Returns
+        -------
+        dict
+            These no longer reach `new_header`.
+        """
         return {key: self.options.pop(key) for key in keys if key in self.options}
 
     def coding_options(self, header: Any, given: dict[str, Any]) -> dict[str, Any]:
-        """Return ``levels`` and ``encoding``: as given, else as ``like`` was opened with."""
+        """Return ``levels`` and ``encoding``: as given, else as ``like`` was opened with.
+
+        Parameters
+        ----------
+        header : header
+            To be written.  Options of ``like`` count only if it has this format and depth.
+        given : dict
+            As from ``set_aside("levels", "encoding")``.
+
+        Returns
+        -------
+        dict
+            Keywords for the header's ``coding``.
+        """
         if given or not self.same_format or self.like.bps != getattr(header, "bps", self.like.bps):
             return dict(given)
         return dict(self.like._parser._given(("levels", "encoding")))
 
     def new_header(self, **values: Any) -> Any:
-        """Return the header to write: the template or a new one, with the options that are left."""
+        """Return the header to write: the template or a new one, with the options that are left.
+
+        Parameters
+        ----------
+        **values
+            Fields and properties that the writer has settled; options must not contradict them.
+
+        Returns
+        -------
+        header
+            An option that it does not know raises `TypeError`.
+        """
         given, self.options = self.options, {}
         if self.header is None:
             self.header = self._header_class.fromvalues(**{**given, **values})  # type: ignore[attr-defined]

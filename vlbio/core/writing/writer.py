@@ -55,8 +55,14 @@ class StreamWriter(Position):
         By default files are replaced, and any further ones of an older series get ``.old`` added
         to their names.  `True` removes those instead, and `False` refuses to replace anything.
         A file that ``like`` reads is never touched.
+    time : `~astropy.time.Time`
+        Of the first sample.
+    sample_rate : `~astropy.units.Quantity`
+        Unless the format fixes it.
+    levels, encoding : optional
+        For integer codes, as for reading.
     **options
-        ``time``, ``sample_rate``, labels or counts for the axes, and the format's header fields.
+        Labels or counts for the axes, and the format's header fields.
     """
 
     frame_class: ClassVar[type[Frame]]
@@ -126,7 +132,19 @@ class StreamWriter(Position):
         return sink
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
-        """Return the `Layout` and the start that the arguments ask for, or raise."""
+        """Return the `Layout` and the start that the arguments ask for, or raise.
+
+        Parameters
+        ----------
+        wishes : `Wishes`
+            The arguments; any that are not taken from it are refused as unknown.
+
+        Returns
+        -------
+        layout : `Layout`
+        start : `~fractions.Fraction`
+            The instant of the first sample, as the headers will give it.
+        """
         raise NotImplementedError
 
     def _prepare(self) -> None:
@@ -191,6 +209,17 @@ class StreamWriter(Position):
         valid : bool or array of bool
             Whether the samples are good: for all, for each, or for each value.  A frame with any
             invalid value is flagged, or left out if the format has no flag.
+
+        Examples
+        --------
+        >>> import io, vlbio
+        >>> file = io.BytesIO()
+        >>> with vlbio.open(vlbio.data.SAMPLE_VDIF, thread=[5, 1]) as fh:
+        ...     with vlbio.open(file, "ws", like=fh) as fw:
+        ...         for chunk in fh.chunks(30000):
+        ...             fw.write(chunk)
+        >>> vlbio.file_info(file).shape
+        (80000, 2)
         """
         self._check_open()
         mask, data = np.ma.getmask(data), np.asarray(np.ma.getdata(data))
