@@ -58,8 +58,7 @@ with vlbio.open("damaged", antenna=7, verify=False) as fh:
     print(fh.format, fh.start_time.isot, fh.read(masked=True)[::256].tolist())
 vlbio.convert("damaged", "repaired")
 """
-    printed = run(
-        "-W", "ignore", "-c", code, PYTHONPATH=os.pathsep.join([str(tmp_path), str(EXAMPLES)])
-    )
+    path = [str(tmp_path), str(EXAMPLES), *filter(None, [os.environ.get("PYTHONPATH")])]
+    printed = run("-W", "ignore", "-c", code, PYTHONPATH=os.pathsep.join(path))
     assert printed == "toy 2020-09-13T12:26:40.000000000 [-6.0, -5.0, None, -3.0, -2.0]\n"
     assert Path("repaired").read_bytes() == b"".join(frames)
