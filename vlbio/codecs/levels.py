@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-HIGH = 3.316505
+TWO_BIT_HIGH = 3.316505
 """The outer level of 2-bit samples, in every VLBI format."""
 _HIGH_THRESHOLD = 2.174564
 _MAX_TABLE_BITS = 16
@@ -67,18 +67,39 @@ class Levels:
         by_rank = np.argsort(self.table, kind="stable")
         ranked = self.table[by_rank]
         steps = (ranked[1:] + ranked[:-1]) / 2
-        if np.array_equal(ranked, np.array([-HIGH, -1, 1, HIGH], np.float32)):
+        if np.array_equal(ranked, np.array([-TWO_BIT_HIGH, -1, 1, TWO_BIT_HIGH], np.float32)):
             steps = np.array([-_HIGH_THRESHOLD, 0, _HIGH_THRESHOLD], np.float32)
         return steps, by_rank
 
     def decode(self, codes: np.ndarray) -> np.ndarray:
-        """Return the float32 values of uint32 codes."""
+        """Return the float32 values of uint32 codes.
+
+        Parameters
+        ----------
+        codes : array of uint32
+            Each below ``2 ** bits``.
+
+        Returns
+        -------
+        array of float32
+            Of the same shape.
+        """
         if self.floating:
             return codes.view(np.float32)
         return self._scale(codes) if self.values is None else self.table.take(codes)
 
     def replaced(self, levels: ArrayLike | None) -> "Levels":
-        """Return the levels that a ``levels=`` option asks for; these, if it is `None`."""
+        """Return the levels that a ``levels=`` option asks for; these, if it is `None`.
+
+        Parameters
+        ----------
+        levels : sequence of float or None
+            The value of each code, from code 0 up.
+
+        Returns
+        -------
+        `Levels`
+        """
         if levels is None:
             return self
         if self.bits > _MAX_TABLE_BITS:
@@ -92,14 +113,27 @@ class Levels:
         return Levels(self.bits, tuple(table.tolist()))
 
 
-OFFSET_BINARY = {1: Levels(1, (-1.0, 1.0)), 2: Levels(2, (-HIGH, -1.0, 1.0, HIGH))}
-SIGN_MAGNITUDE = {1: Levels(1, (1.0, -1.0)), 2: Levels(2, (-HIGH, 1.0, -1.0, HIGH))}
+OFFSET_BINARY = {1: Levels(1, (-1.0, 1.0)), 2: Levels(2, (-TWO_BIT_HIGH, -1.0, 1.0, TWO_BIT_HIGH))}
+SIGN_MAGNITUDE = {1: Levels(1, (1.0, -1.0)), 2: Levels(2, (-TWO_BIT_HIGH, 1.0, -1.0, TWO_BIT_HIGH))}
 """As in Mark 4 and Mark 5B: the lower of two bits is the sign."""
 FLOATS = Levels(32, floating=True)
 
 
 def encoding_name(encoding: str, known: tuple[str, ...]) -> str:
-    """Return the one of ``known`` that an ``encoding=`` option spells."""
+    """Return the one of ``known`` that an ``encoding=`` option spells.
+
+    Parameters
+    ----------
+    encoding : str
+        Case and punctuation do not count.
+    known : tuple of str
+        The encodings that the format has.
+
+    Returns
+    -------
+    str
+        If none fits, `ValueError` is raised instead.
+    """
     plain = re.sub(r"[^a-z0-9]", "", str(encoding).lower())
     for name in known:
         if name.lower() == _SPELLINGS.get(plain, plain):

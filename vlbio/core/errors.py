@@ -62,13 +62,14 @@ class DataWarning(AstropyUserWarning):
 
 
 class Note(NamedTuple):
-    """Something that the user should hear on opening a file.
+    """Something the user should hear on opening a file; ``verify=True`` refuses damage.
 
     Parameters
     ----------
     text : str
+        It is shown after the name of the file.
     damage : bool
-        Whether ``verify=True`` refuses the file for it.
+        Whether it tells of damage rather than of an assumption.
     fatal : bool
         Whether only ``verify=False`` reads on.
     """

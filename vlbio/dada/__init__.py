@@ -1,10 +1,10 @@
 """PSRDADA."""
 
-from typing import Any
-
 from ..core import Format
+from .frame import DADAFrame, DADAPayload
 from .header import DADAHeader
-from .stream import DADAFrame, DADAPayload, DADAStreamReader, DADAStreamWriter
+from .reader import DADAStreamReader
+from .writer import DADAStreamWriter, plan_conversion
 
 __all__ = [
     "DADAFrame",
@@ -15,9 +15,5 @@ __all__ = [
     "open",
 ]
 
-FORMAT = Format(DADAStreamReader, DADAStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(DADAStreamReader, DADAStreamWriter, fixed_depth=False, plan=plan_conversion)
+open = FORMAT.opener(__name__)

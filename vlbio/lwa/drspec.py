@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 from astropy import units as u
 
-from ..codecs import Packing
-from ..codecs.levels import FLOATS
+from ..codecs import FLOATS, Packing
 from ..core import (
     Coding,
     Columns,
@@ -106,7 +105,13 @@ def _amend(
 
 
 class DRSpecHeader(LWAHeader):
-    """A DR Spectrometer header, of the present layout or either of those of 2012."""
+    """A DR Spectrometer header, of the present layout or either of those of 2012.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = _LAYOUTS[76]
     size = 76
@@ -131,7 +136,17 @@ class DRSpecHeader(LWAHeader):
 
     @classmethod
     def fromvalues(cls, **values: Any) -> Self:
-        """Make a header of the present layout; the fills are complete unless given."""
+        """Make a header of the present layout; the fills are complete unless given.
+
+        Parameters
+        ----------
+        **values
+            Raw fields, and ``products``, ``frequency`` and ``time``.
+
+        Returns
+        -------
+        `DRSpecHeader`
+        """
         header = super().fromvalues(**values)
         header["fills"] = values.get("fills", header["nint"])
         return header
@@ -190,7 +205,18 @@ class DRSpecHeader(LWAHeader):
         self["tuning_word"] = to_tuning_word(frequency)
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its samples; the options do not apply to floats."""
+        """Return how the payload holds its samples; the options do not apply to floats.
+
+        Parameters
+        ----------
+        levels, encoding : None
+            Anything else raises `ValueError`.
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For the stored sums, by (tuning, chan, product).
+        """
         refuse_levels(levels, encoding)
         check_sample_size(self._nvalue)
         order: np.ndarray = np.arange(self._nvalue)
@@ -205,13 +231,26 @@ class DRSpecHeader(LWAHeader):
 
 
 class DRSpecPayload(Payload):
-    """The stored sums of a DR Spectrometer frame, by (tuning, chan, product)."""
+    """The stored sums of a DR Spectrometer frame, by (tuning, chan, product).
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `DRSpecHeader.coding`.
+    """
 
     has_time_axis = False
 
 
 class DRSpecFrame(Frame):
     """A DR Spectrometer header with its payload.
+
+    Parameters
+    ----------
+    header : `DRSpecHeader`
+    payload : `DRSpecPayload`
 
     Attributes
     ----------
@@ -226,7 +265,19 @@ class DRSpecFrame(Frame):
 
     @classmethod
     def fromfile(cls, file: Any, **options: Any) -> Self:
-        """Read a frame; with ``normalize=False`` its `data` are the stored sums."""
+        """Read a frame; with ``normalize=False`` its `data` are the stored sums.
+
+        Parameters
+        ----------
+        file : file object
+            Positioned at a header.
+        **options
+            Only ``normalize``, which is true by default.
+
+        Returns
+        -------
+        `DRSpecFrame`
+        """
         normalize = options.pop("normalize", True)
         frame = super().fromfile(file, **options)
         frame.normalize = normalize
@@ -234,7 +285,19 @@ class DRSpecFrame(Frame):
 
     @classmethod
     def fromdata(cls, data: np.ndarray, header: Any = None, **values: Any) -> Self:
-        """Encode a spectrum by (tuning, chan, product); with ``normalize=False``, stored sums."""
+        """Encode a spectrum by (tuning, chan, product); with ``normalize=False``, stored sums.
+
+        Parameters
+        ----------
+        data : array
+        header : `DRSpecHeader`, optional
+        **values
+            Fields and properties for the header, and ``normalize``.
+
+        Returns
+        -------
+        `DRSpecFrame`
+        """
         normalize = values.pop("normalize", True)
         frame = super().fromdata(data, header, **values)
         frame.normalize = normalize
@@ -375,7 +438,7 @@ class DRSpecStreamWriter(LWAWriter):
     normalize : bool
         Whether the data are normalised, as when reading.
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = DRSpecFrame
@@ -383,7 +446,7 @@ class DRSpecStreamWriter(LWAWriter):
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         options, old = wishes.options, wishes.header
-        self._normalize = options.pop(
+        self._normalize = wishes.pop(
             "normalize", wishes.like._parser.normalize if wishes.same_format else True
         )
         if old is not None and old.nbytes < DRSpecHeader.size:
@@ -395,7 +458,7 @@ class DRSpecStreamWriter(LWAWriter):
             **{key: options[key] for key in ("stokes_format", "decimation") if key in options}
         )
         if "stokes_format" in options or "products" in options:
-            options.setdefault("product", options.pop("products", template.products))
+            options.setdefault("product", wishes.pop("products", template.products))
         products, own_count = wishes.labels("product", template.products), "nchan" in options
         channels = wishes.labels("chan", np.arange(template["nchan"]))
         whole = np.array_equal(
@@ -403,7 +466,7 @@ class DRSpecStreamWriter(LWAWriter):
         )
         if wishes.labels("tuning", [1, 2], 1).tolist() != [1, 2] or not whole:
             raise ValueError("a DR Spectrometer frame holds both tunings and all their channels")
-        nint = options.pop("nint", template["nint"] if "sample_rate" not in options else None)
+        nint = wishes.pop("nint", template["nint"] if "sample_rate" not in options else None)
         if "sample_rate" in options:
             ticks, unit = whole_ticks(wishes.rate()), len(channels) * template["decimation"]
             if ticks % unit or nint not in (None, ticks // unit):
@@ -413,16 +476,17 @@ class DRSpecStreamWriter(LWAWriter):
                 )
             nint = ticks // unit
         values = {"fills": nint, "errors": 0, "saturations": 0}
-        values = {key: options.pop(key, value) for key, value in values.items()}
+        values = {key: wishes.pop(key, value) for key, value in values.items()}
         header, coding = self._start_header(
             wishes, nchan=len(channels), nint=nint, products=products, **values
         )
         self._set_lanes(header, header._ticks)
         self._scale = _amend(len(channels), products, True, header._raw)[0]
         coords = {"tuning": np.array([1, 2]), "chan": channels, "product": products}
-        return Layout(
+        layout = Layout(
             header, coding, Fraction(CLOCK, header._ticks), coords, payload_offset=header.nbytes
-        ), header._instant
+        )
+        return layout, header._instant
 
     def _pack(self, values: np.ndarray, frames: np.ndarray, offset: int) -> int:
         return super()._pack(values * self._scale if self._normalize else values, frames, offset)
@@ -431,9 +495,9 @@ class DRSpecStreamWriter(LWAWriter):
         Columns(_START, frames)["errors"] = invalid.repeat(2, axis=-1)
 
 
-FORMAT = Format(DRSpecStreamReader, DRSpecStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(
+    DRSpecStreamReader,
+    DRSpecStreamWriter,
+    conversion_note="spectra are rescaled to complete fills, and saturation counts are not kept",
+)
+open = FORMAT.opener(__name__)

@@ -43,7 +43,13 @@ __all__ = ["DRXFrame", "DRXHeader", "DRXPayload", "DRXStreamReader", "DRXStreamW
 
 
 class DRXHeader(LWAHeader):
-    """A DRX header."""
+    """A DRX header.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = {
         **PREAMBLE,
@@ -99,11 +105,25 @@ class DRXHeader(LWAHeader):
 
 
 class DRXPayload(Payload):
-    """The samples of a DRX frame."""
+    """The samples of a DRX frame.
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `DRXHeader.coding`.
+    """
 
 
 class DRXFrame(Frame):
-    """A DRX header with its payload."""
+    """A DRX header with its payload.
+
+    Parameters
+    ----------
+    header : `DRXHeader`
+    payload : `DRXPayload`
+    """
 
     header_class: ClassVar[Any] = DRXHeader
     payload_class: ClassVar[type[Payload]] = DRXPayload
@@ -171,7 +191,7 @@ class DRXStreamWriter(LWAWriter):
     frequency : `~astropy.units.Quantity`, optional
         One, or one for each tuning; or ``tuning_word`` likewise.
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class: ClassVar[type[Frame]] = DRXFrame
@@ -197,17 +217,15 @@ class DRXStreamWriter(LWAWriter):
             tuning_word=words,
         )
         coords = {"beam": beams, "tuning": tunings, "pol": POLS[pols]}
-        rate, lanes = (
-            Fraction(CLOCK, header["decimation"]),
-            self._as_recorded(wishes, lanes, coords),
-        )
+        rate = Fraction(CLOCK, header["decimation"])
+        lanes = self._as_recorded(wishes, lanes, coords)
         return Layout(header, coding, rate, coords, lanes, header.nbytes), header._instant
 
     @staticmethod
     def _rate(wishes: Wishes) -> Fraction:
         if "decimation" not in wishes.options:
             return wishes.rate()
-        rate = Fraction(CLOCK, max(wishes.options.pop("decimation"), 1))
+        rate = Fraction(CLOCK, max(wishes.pop("decimation"), 1))
         if "sample_rate" in wishes.options and whole_ticks(wishes.rate()) != CLOCK / rate:
             raise ValueError(
                 f"sample_rate= contradicts decimation=, which gives {times.to_quantity(rate)}"
@@ -216,8 +234,4 @@ class DRXStreamWriter(LWAWriter):
 
 
 FORMAT = Format(DRXStreamReader, DRXStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+open = FORMAT.opener(__name__)

@@ -21,9 +21,8 @@ from ..core import (
     Segment,
     StreamReader,
     Wishes,
-    changes,
     common_step,
-    frequent,
+    commonest_values,
     lane_grid,
 )
 from .common import (
@@ -56,7 +55,13 @@ def _tuning_word(header: Any) -> Any:
 
 
 class TBNHeader(LWAHeader):
-    """A TBN header."""
+    """A TBN header.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = {
         **{key: field for key, field in PREAMBLE.items() if key != "second_count"},
@@ -102,11 +107,25 @@ class TBNHeader(LWAHeader):
 
 
 class TBNPayload(Payload):
-    """The samples of a TBN frame."""
+    """The samples of a TBN frame.
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `TBNHeader.coding`.
+    """
 
 
 class TBNFrame(Frame):
-    """A TBN header with its payload."""
+    """A TBN header with its payload.
+
+    Parameters
+    ----------
+    header : `TBNHeader`
+    payload : `TBNPayload`
+    """
 
     header_class = TBNHeader
     payload_class = TBNPayload
@@ -129,13 +148,16 @@ class TBNParser(LWAParser):
 
     def steps(self, header: Any, times: np.ndarray) -> Any:
         gaps = np.diff(times)
-        step = common_step(gaps, _STEPS + [gap for gap in frequent(gaps, 2) if gap % 512 == 0])
+        step = common_step(
+            gaps, _STEPS + [gap for gap in commonest_values(gaps, 2) if gap % 512 == 0]
+        )
         if self.given_rate is not None:
             given = whole_ticks(self.given_rate, 512)
             if step and 2 * np.count_nonzero(gaps % given) > len(gaps):
                 self.fixed_rate(Fraction(512 * CLOCK, step))
             return given
-        edges = np.append(np.flatnonzero(changes([gaps], len(gaps))), len(gaps))
+        differs = np.diff(gaps, prepend=gaps[:1] - 1) != 0
+        edges = np.append(np.flatnonzero(differs), len(gaps))
         spells = [
             (a, b)
             for a, b in itertools.pairwise(edges.tolist())
@@ -205,7 +227,7 @@ class TBNStreamWriter(LWAWriter):
         By default X and Y.
     frequency : `~astropy.units.Quantity`, optional
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = TBNFrame
@@ -228,8 +250,4 @@ class TBNStreamWriter(LWAWriter):
 
 
 FORMAT = Format(TBNStreamReader, TBNStreamWriter)
-
-
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+open = FORMAT.opener(__name__)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -16,6 +15,7 @@ from ..core import (
     Kind,
     Layout,
     Payload,
+    Plan,
     Segment,
     StreamReader,
     Wishes,
@@ -27,7 +27,13 @@ __all__ = ["TBWFrame", "TBWHeader", "TBWPayload", "TBWStreamReader", "TBWStreamW
 
 
 class TBWHeader(LWAHeader):
-    """A TBW header."""
+    """A TBW header.
+
+    Parameters
+    ----------
+    raw : bytes
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    """
 
     fields = {
         **PREAMBLE,
@@ -66,11 +72,25 @@ class TBWHeader(LWAHeader):
 
 
 class TBWPayload(Payload):
-    """The samples of a TBW frame, by (time, pol)."""
+    """The samples of a TBW frame, by (time, pol).
+
+    Parameters
+    ----------
+    raw : bytes
+        The encoded samples.
+    coding : `~vlbio.core.Coding`
+        From `TBWHeader.coding`.
+    """
 
 
 class TBWFrame(Frame):
-    """A TBW header with its payload."""
+    """A TBW header with its payload.
+
+    Parameters
+    ----------
+    header : `TBWHeader`
+    payload : `TBWPayload`
+    """
 
     header_class = TBWHeader
     payload_class = TBWPayload
@@ -131,7 +151,7 @@ class TBWStreamWriter(LWAWriter):
     stand : sequence of int, or nstand : int
     bps : {12, 4}
     **options
-        Header fields, and as for `~vlbio.core.writer.StreamWriter`.
+        Header fields, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = TBWFrame
@@ -141,18 +161,18 @@ class TBWStreamWriter(LWAWriter):
         both_pols(wishes, "pol")
         if wishes.rate(Fraction(CLOCK)) != CLOCK or stands.min() < 1:
             raise ValueError("TBW has a sample_rate of 196 MHz, and stands numbered from 1")
-        bps = wishes.take("bps", 12) if wishes.header is not None else wishes.options.pop("bps", 12)
+        bps = wishes.take("bps", 12) if wishes.header is not None else wishes.pop("bps", 12)
         header, coding = self._start_header(wishes, bps=bps)
         lanes = self._set_lanes(header, header.samples_per_frame, stand=stands)
         coords = {"stand": stands, "pol": POLS}
-        return Layout(
-            header, coding, Fraction(CLOCK), coords, lanes, header.nbytes
-        ), header._instant
+        layout = Layout(header, coding, Fraction(CLOCK), coords, lanes, header.nbytes)
+        return layout, header._instant
 
 
-FORMAT = Format(TBWStreamReader, TBWStreamWriter)
+def _plan_conversion(plan: Plan) -> None:
+    """Keep 12 bits as they are; other formats need them widened to 16."""
+    plan.options["bps"] = plan.output.get("bps", plan.reader.bps)
 
 
-def open(name: Any, mode: str = "rs", **options: Any) -> Any:
-    """Open a file of this format, as `vlbio.open` does; the stream classes list the options."""
-    return FORMAT.open(name, mode, **options)
+FORMAT = Format(TBWStreamReader, TBWStreamWriter, fixed_depth=False, plan=_plan_conversion)
+open = FORMAT.opener(__name__)

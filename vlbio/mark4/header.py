@@ -6,8 +6,7 @@ from typing import Any, Self
 import numpy as np
 from astropy.time import Time
 
-from ..codecs import Packing
-from ..codecs.levels import SIGN_MAGNITUDE, encoding_name
+from ..codecs import SIGN_MAGNITUDE, Packing, encoding_name
 from ..core import (
     CRC,
     Coding,
@@ -132,6 +131,9 @@ class Mark4Header(Header):
     """
 
     fields = FIELDS
+    _running_keys = frozenset(
+        {"bcd_unit_year", "bcd_day", "bcd_hour", "bcd_minute", "bcd_second", "bcd_fraction", "crc"}
+    )
     size = 20 * max(NTRACKS)
     _properties = ("decade", "time")
 
@@ -160,7 +162,13 @@ class Mark4Header(Header):
         return values.astype(bool) if self.fields[key].width == 1 else values
 
     def tobytes(self) -> bytes:
-        """Return the header as it is stored."""
+        """Return the header as it is stored.
+
+        Returns
+        -------
+        bytes
+            With the bits of all tracks interleaved.
+        """
         return from_tracks(self._raw).tobytes()
 
     @classmethod
@@ -197,6 +205,10 @@ class Mark4Header(Header):
         ----------
         **values
             ``ntrack`` (64), ``fanout`` (4) and ``bps`` (2); then fields and ``time``.
+
+        Returns
+        -------
+        `Mark4Header`
         """
         ntrack, fanout, bps = (
             values.pop("ntrack", 64),
@@ -331,6 +343,11 @@ class Mark4Header(Header):
         levels : sequence of float, optional
             By sign bit plus twice the magnitude bit.
         encoding : {"mark4"}, optional
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For the samples that come after the header, by channel.
         """
         encoding_name(encoding or "mark4", ("mark4",))
         sign, *magnitude = self._tracks

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..codecs import from_base64
-from ..codecs.reference import rows
+from ..codecs import from_base64, rows
 from ..core import (
     FrameLocator,
     Frames,
@@ -17,9 +16,10 @@ from ..core import (
     Scratch,
     Source,
     Span,
+    join_counted,
     times,
 )
-from .frame import BLOCK_NBYTES, BLOCK_NCHAR, BURST_NBLOCK, MAX_LINE
+from .header import BLOCK_NBYTES, BLOCK_NCHAR, BURST_NBLOCK, MAX_LINE
 
 # A "frame" is the base64 of one line; what lies between two of them counts as a prefix.
 _KIND = Kind(BLOCK_NCHAR + 2, 0, Pattern(b"", b""), prefix=35)
@@ -163,7 +163,7 @@ class SRTScanner(Scanner):
             + day
             - 1
         )
-        return (times.midnight(days) + 3600 * hour + 60 * minute + second) << 24 | block, good
+        return join_counted(times.midnight(days) + 3600 * hour + 60 * minute + second, block), good
 
 
 class SRTLocator(FrameLocator):

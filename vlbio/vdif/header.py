@@ -8,8 +8,7 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..codecs import Levels, Packing
-from ..codecs.levels import OFFSET_BINARY, SIGN_MAGNITUDE, encoding_name
+from ..codecs import OFFSET_BINARY, SIGN_MAGNITUDE, Levels, Packing, encoding_name
 from ..core import (
     Coding,
     FormatError,
@@ -62,6 +61,23 @@ class VDIFHeader(Header):
 
     fields = EXTENDED[3]
     size = 32
+    _running_keys = frozenset(
+        {
+            "invalid_data",
+            "seconds",
+            "ref_epoch",
+            "frame_nr",
+            "PSN",
+            "PIC_status",
+            "pps_offset",
+            "validity_mask",
+            "mark5b_frame_nr",
+            "bcd_jday",
+            "bcd_seconds",
+            "bcd_fraction",
+            "crc",
+        }
+    )
     _properties = (
         *("leap_seconds", "bps", "nchan", "frame_nbytes", "payload_nbytes", "samples_per_frame"),
         *("station", "tuning", "sample_rate", "frame_rate", "time"),
@@ -112,6 +128,10 @@ class VDIFHeader(Header):
         **values
             As for `update`.  By default ``edv`` is 0 and ``bps`` is 2; ``edv=False`` makes a
             legacy header.  EDV 2, 3 and 0xab have their usual frame sizes.
+
+        Returns
+        -------
+        `VDIFHeader`
         """
         header = cls(bytes(32))
         header._set_defaults()
@@ -360,6 +380,10 @@ class VDIFHeader(Header):
         ----------
         frame_rate : `~astropy.units.Quantity`, optional
             Needed if the header has no rate and this is not the first frame of a second.
+
+        Returns
+        -------
+        `~astropy.time.Time`
         """
         return times.to_time(self._instant(self._rate_for(frame_rate)))
 
@@ -398,6 +422,11 @@ class VDIFHeader(Header):
         encoding : {"offset_binary", "mark5b", "twos_complement"}, optional
         bps, nchan, complex_data : optional
             Override a header that is wrong about them.
+
+        Returns
+        -------
+        `~vlbio.core.Coding`
+            For samples by channel.
         """
         given = {"bps": bps, "nchan": nchan, "complex_data": complex_data}
         header = self

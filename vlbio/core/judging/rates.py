@@ -93,7 +93,7 @@ def common_step(gaps: np.ndarray, candidates: Iterable[int]) -> int:
     return max(divides, key=lambda step: (counts[divides[step]].sum(), step))
 
 
-def frequent(gaps: np.ndarray, least: int) -> list[int]:
+def commonest_values(gaps: np.ndarray, least: int) -> list[int]:
     """Return up to eight of the commonest gaps that occur ``least`` times or more."""
     values, counts = np.unique(gaps, return_counts=True)
     order = np.argsort(-counts, kind="stable")[:_NFREQUENT]

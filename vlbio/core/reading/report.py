@@ -83,7 +83,7 @@ def open_all(index: Index) -> list[Stream | FormatError]:
 class Report:
     """The integrity of a recording.
 
-    Attributes
+    Parameters
     ----------
     name, format : str
     segments : `~astropy.table.QTable`
@@ -117,7 +117,13 @@ class Report:
     junk_nbytes: int = 0
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the report in the types of JSON, with rates in Hz and durations in seconds."""
+        """Return the report in the types of JSON, with rates in Hz and durations in seconds.
+
+        Returns
+        -------
+        dict
+            By the names of the attributes.
+        """
         plain = {
             key: getattr(self, key)
             for key in ("name", "format", "ok", "notes", "ngap", "junk_nbytes")
