@@ -95,6 +95,17 @@ class DADAHeader(TextHeader):
         "time",
     )
     _nbytes_found: int | None = None  # in the file, which often differs from FILE_SIZE
+    _running_keys = frozenset(
+        {
+            "OBS_OFFSET",
+            "FILE_NUMBER",
+            "FILE_NAME",
+            "FILE_SIZE",
+            "UTC_START",
+            "MJD_START",
+            "PICOSECONDS",
+        }
+    )
 
     def _parse(self, raw: bytes) -> dict[str, str]:
         text = re.split(r"#[^\r\n]{0,80}end of header", header_text.decode(raw), maxsplit=1)[0]

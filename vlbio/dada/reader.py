@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +21,15 @@ from .frame import DADAFrame
 from .header import USUAL_NBYTES, DADAHeader, looks_like_dada
 
 _SETUP = ("NBIT", "NDIM", "NPOL", "NCHAN", "FREQ", "BW", "INSTRUMENT", "TELESCOPE")
+_COUNTING_KEYS = {"OBS_OFFSET", "FILE_NUMBER", "FILE_NAME"}
+
+
+@lru_cache(maxsize=1)
+def _byte_clock(block: Block) -> tuple[Fraction, Fraction | None]:
+    """The time of OBS_OFFSET 0, and the bytes in a second unless FILE_SIZE leaves room for more."""
+    header = block.header
+    is_all_data = header.get("FILE_SIZE", 0) in (0, header.payload_nbytes)
+    return header._beginning, header._sample_nbytes * block.rate if is_all_data else None
 
 
 @dataclass(kw_only=True, eq=False)
@@ -56,6 +67,13 @@ class DADAParser(BlockParser):
                 min(overlap, max(coding.nsample - 1, 0)),
             )
             cursor.seek(offset + header.payload_nbytes)
+
+    def _start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
+        offset = changes.get("OBS_OFFSET", b"")
+        if changes.keys() - _COUNTING_KEYS or not offset.isdigit() or len(offset) > 18:
+            return None
+        origin, byte_rate = _byte_clock(block)
+        return origin + int(offset) / byte_rate if byte_rate else None
 
     def describe(self, block: Block) -> Layout:
         header = block.header

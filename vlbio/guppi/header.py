@@ -58,6 +58,7 @@ class GUPPIHeader(TextHeader):
             header_text.parse_float,
         ),
     }
+    _running_keys = frozenset({"PKTIDX", "STT_IMJD", "STT_SMJD", "STT_OFFS", "NPKT", "NDROP"})
     _defaults = {
         **{"BACKEND": "GUPPI", "BLOCSIZE": 0, "STT_OFFS": 0, "PKTIDX": 0, "OVERLAP": 0},
         **{"SRC_NAME": "unset", "TELESCOP": "unset", "PKTFMT": "1SFA", "PKTSIZE": 8192},

@@ -47,7 +47,8 @@ def _lookup(table: dict[str, Any], text: str) -> list[Any]:
     return [table[word] for word in text.upper().split()]
 
 
-def _instant(text: str) -> Fraction:
+def parse_time(text: str) -> Fraction:
+    """Return the instant of a value of TIME."""
     if not (match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)[:-](\d\d)(\d\d)(\d\d)", text, re.ASCII)):
         raise ValueError("expected YYYYMMDD:HHMMSS or YYYYMMDD-HHMMSS")
     year, month, day, hour, minute, second = map(int, match.groups())
@@ -100,6 +101,7 @@ class LBAHeader(TextHeader):
         ),
     )
     spelling = "correlator"
+    _running_keys = frozenset({"TIME", "FILETIME", "TIMEOFFSET", "SEQUENCE"})
     complex_data = False
     """The samples are always real."""
     payload_nbytes = 0
@@ -142,7 +144,7 @@ class LBAHeader(TextHeader):
 
     def verify(self) -> None:
         """Raise `~vlbio.FormatError` if the time is missing or a list has the wrong length."""
-        self._value("TIME", read=_instant)
+        self._value("TIME", read=parse_time)
         for key in _LISTS:
             if (
                 key in self
@@ -218,7 +220,7 @@ class LBAHeader(TextHeader):
     @property
     def _instant(self) -> Fraction:
         return Fraction(
-            self._value("TIME", read=_instant)
+            self._value("TIME", read=parse_time)
             + self._value("TIMEOFFSET", 0, header_text.parse_fraction)
         )
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,10 +21,15 @@ from ..core import (
     times,
 )
 from .frame import LBAFrame
-from .header import OLD_HEADER, USUAL_NBYTES, LBAHeader
+from .header import OLD_HEADER, USUAL_NBYTES, LBAHeader, parse_time
 
 _TELLING_KEYS = {"HEADERVERSION", "NUMBITS", "ANTENNAID", "ENCODING", "BANDWIDTH"}
 SKY = ("sideband", "frequency", "polarization")
+
+
+@lru_cache(maxsize=1)
+def _minute(text: str) -> int:
+    return int(parse_time(text + "00"))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -69,6 +76,17 @@ class LBAParser(BlockParser):
         setup = header._rate, header.nchan, coding.levels, header.get("ANTENNAID"), *sky
         end = offset + coding.packing.nbytes(coding.nsample)
         yield Block(header, 0, offset, end, header._instant, header._rate, coding.nsample, setup)
+
+    def _start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
+        stated = block.header._text
+        time = changes.get("TIME", b"").decode("latin-1") or stated["TIME"]
+        offset = changes.get("TIMEOFFSET", b"").decode("latin-1") or stated.get("TIMEOFFSET")
+        try:
+            minute, second = _minute(time[:-2]), int(time[-2:])
+            start = minute + second + (header_text.parse_fraction(offset) if offset else 0)
+        except ValueError:
+            return None
+        return Fraction(start) if 0 <= second < 60 and all(changes.values()) else None
 
     def describe(self, block: Block) -> Layout:
         header = block.header

@@ -146,13 +146,13 @@ class TestWriting:
         Path("o.notes.vdif").touch()
         write_series("o.{file_nr}.vdif", 40, overwrite=True)
         assert len(stored()) == 5
-        short, options = join(FRAMES[:20]), {"output": {"file_size": SIZE}}
+        short, options = join(FRAMES[:30]), {"output": {"file_size": SIZE}}
         for name in "o.0.vdif", "o.1.vdif":
             os.remove(name)
         with pytest.raises(FileExistsError):
             vlbio.convert(io.BytesIO(short), "o.{file_nr}.vdif", **options)
         vlbio.convert(io.BytesIO(short), "o.{file_nr}.vdif", overwrite=True, **options)
-        assert sorted(stored()) == ["o.0.vdif", "o.1.vdif", "o.notes.vdif"]
+        assert sorted(stored()) == ["o.0.vdif", "o.1.vdif", "o.2.vdif", "o.notes.vdif"]
 
     def test_other_series_of_a_template_are_kept(self):
         name = "{source}_{obs_offset:05d}.dada"

@@ -5,6 +5,8 @@ import numpy as np
 from ..core import COUNTED_SECOND, Identity, Kind, Pattern, split_counted, times
 
 _MAX_CANDIDATES = 12
+# Masks for the fourth word.  A thread that lags, or has a wrong clock, agrees only with itself.
+_ANY_THREAD, _SAME_THREAD = 0xFC00FFFF, 0xFFFFFFFF
 _UNSET_CLOCK = times.midnight(times.day_number(2000, 1, 2))
 LEAST_REAL_NBYTES = 512
 """Tables in other binary files pass for shorter frames than any recorder writes."""
@@ -26,22 +28,28 @@ def paired_headers(block: np.ndarray) -> np.ndarray:
     nbytes = (words[at + 8] & 0xFFFFFF).astype(np.int64) * 8
     fits = (nbytes >= 24) & (nbytes < len(block)) & (block[at + 11] & 31 <= 22)
     at, nbytes = at[fits][: 1 << 20], nbytes[fits][: 1 << 20]
-    shared = words[at + 8].astype(np.uint64) << np.uint64(32) | words[at + 12] & 0xFC00FFFF
+    this = np.union1d(
+        *(_recurring(words, at, nbytes, mask) for mask in (_ANY_THREAD, _SAME_THREAD))
+    )
+    shared = words[this + 8].astype(np.uint64) << np.uint64(32) | words[this + 12] & _ANY_THREAD
+    _, first, pairs = np.unique(shared, return_index=True, return_counts=True)
+    covered = pairs * (words[this[first] + 8] & 0xFFFFFF) * np.minimum(pairs, 4)
+    return this[first[np.argsort(-covered, kind="stable")[:_MAX_CANDIDATES]]]
+
+
+def _recurring(words: np.ndarray, at: np.ndarray, nbytes: np.ndarray, mask: int) -> np.ndarray:
+    """Those of some would-be headers whose next like one is a later frame of much the same time."""
+    shared = words[at + 8].astype(np.uint64) << np.uint64(32) | words[at + 12] & mask
     order = np.argsort(shared, kind="stable")
     shared, at, nbytes = shared[order], at[order], nbytes[order]
     this, following = at[:-1], at[1:]
     paired = (shared[1:] == shared[:-1]) & (following - this >= nbytes[:-1])
     this, following = this[paired], following[paired]
     seconds = [(words[where] & 0x3FFFFFFF).astype(np.int64) for where in (this, following)]
-    moved_on = (words[this + 4] != words[following + 4]) | (
-        words[this + 12] != words[following + 12]
-    )
+    moved_on = words[this + 4] != words[following + 4]
+    moved_on |= words[this + 12] != words[following + 12]
     apart = np.abs(seconds[1] - seconds[0])
-    this = np.sort(this[(apart <= 1) & (moved_on | (apart == 1))])
-    shared = words[this + 8].astype(np.uint64) << np.uint64(32) | words[this + 12] & 0xFC00FFFF
-    _, first, pairs = np.unique(shared, return_index=True, return_counts=True)
-    covered = pairs * (words[this[first] + 8] & 0xFFFFFF) * np.minimum(pairs, 4)
-    return this[first[np.argsort(-covered, kind="stable")[:_MAX_CANDIDATES]]]
+    return np.asarray(this[(apart <= 1) & (moved_on | (apart == 1))])
 
 
 def is_stream(kind: Kind, offsets: np.ndarray, identity: Identity, size: int) -> bool:

@@ -1,13 +1,18 @@
 """Formats that are long blocks of samples, each under a text header: often a file a block."""
 
+import copy
+import dataclasses
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import ClassVar
 
 from ..errors import FormatError, Note
 from ..model.block import Block
 from ..model.layout import Layout
-from ..storage.source import Source
+from ..model.stencil import Stencil
+from ..storage.source import Cursor, Source
 from .base import Effort, Index, Junk, Parser
 from .blocks import BlockIndex
 
@@ -20,6 +25,11 @@ class BlockParser(Parser):
 
     A subclass sets ``name``, ``axes`` and ``frame_class``, and defines `detect`, `describe`, and
     `blocks_in` or `blocks`.  Its dataclass fields are its reading options.
+
+    Parameters
+    ----------
+    sample_rate, levels, encoding : optional
+        The reader's options of these names.
     """
 
     in_time_order: ClassVar[bool] = False
@@ -42,13 +52,11 @@ class BlockParser(Parser):
         """
         blocks: list[Block] = []
         errors: list[FormatError] = []
-        end = 0
+        end, stencil = 0, None
         for part in source.parts:
             begin, end = end, end + part.size
             try:
-                found = (
-                    [block for block in self.blocks_in(part) if block.nsample] if part.size else []
-                )
+                found = self._sibling_in(part, stencil) or self._parsed_in(part)
             except (FormatError, EOFError) as error:
                 failure = error if isinstance(error, FormatError) else FormatError(str(error))
                 errors.append(failure._at(part.name, 0))
@@ -63,6 +71,8 @@ class BlockParser(Parser):
                 notes.append(Note(f"skipped {part.name}, which is {state}"))
             elif found[-1].end < part.size:
                 junk.add(source, begin + found[-1].end, end, "no whole sample")
+            elif len(found) == 1 and not (stencil and stencil.block.header is found[0].header):
+                stencil = Stencil(copy.copy(found[0]), self._may_differ)
             for block in found:
                 block.begin += begin
                 block.offset += begin
@@ -71,6 +81,31 @@ class BlockParser(Parser):
         if errors and not blocks:
             raise errors[0]
         return blocks
+
+    def _parsed_in(self, file: Source) -> list[Block]:
+        return [block for block in self.blocks_in(file) if block.nsample] if file.size else []
+
+    def _sibling_in(self, file: Source, stencil: Stencil | None) -> list[Block]:
+        """The block of a file that is just like an earlier one but for its time; else none."""
+        if stencil is None or file.size != stencil.block.end:
+            return []
+        changes = stencil.changes(file.read(0, stencil.nbytes))
+        start = None if changes is None else self._start_of_sibling(stencil.block, changes)
+        return [] if start is None else [stencil.block.sibling(0, start)]
+
+    def _may_differ(self, key: str) -> bool:
+        return key in self.header_class._running_keys
+
+    def _start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
+        """The start of a block whose header differs so from another's; `None` has it parsed."""
+        return None
+
+    def _with_own_header(self, source: Source, block: Block) -> Block:
+        cursor = Cursor(source, block.begin)
+        if not self.in_time_order:  # the header's size of the data is that of its own file
+            cursor = Cursor(source._part_at(block.begin), source.place(block.begin)[1])
+        header = self.header_class.fromfile(cursor, **self._given(self.frame_class._header_options))
+        return dataclasses.replace(block, header=header)
 
     def blocks_in(self, file: Source) -> Iterator[Block]:
         """Find the blocks of one file.
@@ -110,4 +145,9 @@ class BlockParser(Parser):
             rest = notes[_NAMED_FILES - 1 :]
             summary = Note(f"skipped {len(rest)} more files", any(note.damage for note in rest))
             notes[_NAMED_FILES - 1 :] = [summary]
-        return BlockIndex(source, blocks, self.describe, not self.in_time_order, junk, notes)
+        index = BlockIndex(source, blocks, self.describe, not self.in_time_order, junk, notes)
+        headers = Counter(id(block.header) for block in blocks)
+        for segment in index.segments:
+            if headers[id(segment[0].header)] > 1:
+                segment[0] = self._with_own_header(source, segment[0])
+        return index

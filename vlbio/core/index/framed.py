@@ -173,9 +173,9 @@ def _clock_note(stream: Stream) -> Note:
     starts = ", ".join(isot(stream.start + error) for error in seconds)
     others = layout._name_lanes(np.flatnonzero(errors == 0))
     return Note(
-        f"the clock of {layout._name_lanes(wrong)} is off by a constant "
-        f"{', '.join(map(str, seconds))} s: by it the recording starts at {starts}, but by that of "
-        f"{others} at {isot(stream.start)}; if read together they follow the latter, and "
-        "clock_from= chooses",
+        f"the clock of {plural(len(wrong), 'lane')} ({layout._name_lanes(wrong)}) is off by a "
+        f"constant {', '.join(map(str, seconds))} s: by it the recording starts at {starts}, but "
+        f"by that of {others} at {isot(stream.start)}; if read together they follow the latter, "
+        "and clock_from= chooses",
         damage=True,
     )

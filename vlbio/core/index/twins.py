@@ -61,9 +61,8 @@ def rivalry_note(survey: Survey, rivalry: Rivalry) -> Note:
             damage=True,
             fatal=True,
         )
-    return Note(
-        f"{text}: the clock steps back, and where times recur only one frame is read", damage=True
-    )
+    cause = "a header is wrong, or the clock steps back"
+    return Note(f"{text}: {cause}; of such frames only one is read", damage=True)
 
 
 def separate_streams(survey: Survey, rivalry: Rivalry) -> list[Source]:

@@ -57,8 +57,11 @@ def _error(
     if 2 * step >= second:  # with a frame or two a second, only the ends can tell which
         choices = error + second * np.arange(-1, 2)
         error = int(choices[np.abs(ends - choices[:, None]).sum(axis=1).argmin()])
-    elif times.min() - others.min() == times.max() - others.max() and ends[0] % second == 0:
-        error, rest, typical = int(times.min() - others.min()), 0, np.ones_like(typical)
+    elif (shift := int(times.min() - others.min())) % second == 0 and (
+        shift == times.max() - others.max()
+    ):
+        # Lanes that come in long turns have no neighbours to go by, but their ends can agree.
+        error, rest, typical = shift, 0, np.ones_like(typical)
     # A lag of some seconds is conceivable, so a small error must be exact.
     is_exact = abs(rest) <= step and rest % step == 0 and typical.mean() > 1 / 2
     is_large = abs(error) > limits.LONGEST_LAG_SECONDS * second

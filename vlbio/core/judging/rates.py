@@ -33,7 +33,7 @@ def settle_frame_rate(
         rate, basis = stated, "the header"
     elif ticks.crossed:
         rate, basis = Fraction(ticks.likely * nsample), "the second ticks"
-        notes += _doubts(rate, ticks)
+        notes += [] if stated else _doubts(rate, ticks)  # else the disagreement says it
     else:
         why = "the headers give none"
         if stated is not None:
@@ -82,7 +82,20 @@ def _doubts(rate: Fraction, ticks: Ticks) -> list[Note]:
 
 
 def common_step(gaps: np.ndarray, candidates: Iterable[int]) -> int:
-    """Return the largest of the steps that divide the most gaps between times; 0 if none does."""
+    """Find the time from one frame to the next, when frames may be lost.
+
+    Parameters
+    ----------
+    gaps : array of int
+        Between successive distinct times.
+    candidates : iterable of int
+        The steps that are possible.
+
+    Returns
+    -------
+    int
+        The largest of those that divide the most gaps; 0 if none does.
+    """
     values, counts = np.unique(gaps, return_counts=True)
     divides = {int(step): values % step == 0 for step in candidates}
     possible = values[np.any([np.zeros(len(values), bool), *divides.values()], axis=0)]
@@ -94,7 +107,19 @@ def common_step(gaps: np.ndarray, candidates: Iterable[int]) -> int:
 
 
 def commonest_values(gaps: np.ndarray, least: int) -> list[int]:
-    """Return up to eight of the commonest gaps that occur ``least`` times or more."""
+    """Pick out the values that recur most.
+
+    Parameters
+    ----------
+    gaps : array of int
+    least : int
+        How often a value must occur.
+
+    Returns
+    -------
+    list of int
+        Up to eight, the commonest first.
+    """
     values, counts = np.unique(gaps, return_counts=True)
     order = np.argsort(-counts, kind="stable")[:_NFREQUENT]
     return list(values[order][counts[order] >= least].tolist())

@@ -13,6 +13,7 @@ class Block:
     Parameters
     ----------
     header : header
+        Its own, or that of a block of which it is a `sibling`.
     begin, offset, end : int
         Where the header begins, and where the samples begin and end.
     start : `~fractions.Fraction`
@@ -35,3 +36,30 @@ class Block:
     nsample: int
     setup: Hashable
     overlap: int = 0
+
+    def sibling(self, begin: int, start: Fraction) -> "Block":
+        """Make a block that is like this one.
+
+        Parameters
+        ----------
+        begin : int
+            Where its header is.
+        start : `~fractions.Fraction`
+            Its time.
+
+        Returns
+        -------
+        `Block`
+        """
+        offset, end = self.offset - self.begin + begin, self.end - self.begin + begin
+        return Block(
+            self.header,
+            begin,
+            offset,
+            end,
+            start,
+            self.rate,
+            self.nsample,
+            self.setup,
+            self.overlap,
+        )

@@ -174,8 +174,8 @@ class Repair(Enum):
     JUNK = "skipped bytes that are no frames of this stream"
     REPEATS = "dropped repeated frames"
     RIVALS = (
-        "dropped frames that claim the times of others but have other samples, as after a clock "
-        "steps back"
+        "dropped frames that claim the times of others but have other samples, as after a "
+        "wrong header or a clock that steps back"
     )
 
 
@@ -193,8 +193,10 @@ class Span(NamedTuple):
         Samples of the first slot that come before.
     buffer : array of uint8, optional
         Holds the frames, if they are not to be read from the file.
-    repairs : tuple
-        What had to be put right to find them.
+    repairs : mapping of `Repair` to int
+        What had to be put right to find them, and how often.
+    detail : str, optional
+        What the format itself can say of the junk that was skipped.
     """
 
     nsample: int
@@ -206,9 +208,7 @@ class Span(NamedTuple):
     buffer: np.ndarray | None = None
     """If given, the frames are already in it, and the offsets count from its start."""
     repairs: Mapping[Repair, int] = MappingProxyType({})
-    """How often each kind was made."""
     detail: str | None = None
-    """What the format itself can say of the junk that was skipped."""
 
 
 class Locator(Protocol):

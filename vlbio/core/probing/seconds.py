@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import limits
-from ..model.clock import split_counted
+from ..model.clock import join_counted, split_counted
 from ..model.segment import Segment
 from ..model.tables import Flag, Frames, groups
 from .probes import Probes
@@ -70,6 +70,8 @@ def _probe_tick(
         if high.offset - low.offset <= margin:
             break
         frames = _own(probes.glance(at - width, at + width), segment)
+        if join_counted(second, 0) in frames.time:
+            break
         if lane in frames.lane:  # others may lag
             frames = frames[frames.lane == lane]
         earlier = split_counted(frames.time)[0] < second

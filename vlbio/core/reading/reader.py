@@ -73,6 +73,9 @@ class StreamReader(Position):
         Threads among which a large read is divided; -1 for one on each core.
     scan : {"auto", "full"}
         With ``"full"``, index every frame on opening, however large the file.
+    clock_from : label or dict, optional
+        The thread or stand whose clock rules, if theirs differ by whole seconds; where one label
+        does not name it, give labels by axis.  Not for LBA, DADA and GUPPI, which have one clock.
     storage_options : dict, optional
         For fsspec, if ``name`` is a URL.
     sample_rate : `~astropy.units.Quantity`, optional

@@ -11,12 +11,18 @@ from .source import Source
 
 
 class Varying(NamedTuple):
-    """The header fields that differ between the files of a series, and so can name them."""
+    """The header fields that differ between the files of a series, and so can name them.
+
+    Parameters
+    ----------
+    positions : tuple of str
+        Those that count from the start of the series.
+    clocks : tuple of str
+        Those that give the date, which other scans have too.
+    """
 
     positions: tuple[str, ...] = ()
-    """Those that count from the start of the series."""
     clocks: tuple[str, ...] = ()
-    """Those that give the date, which other scans have too."""
 
 
 class Destination:

@@ -17,7 +17,18 @@ except ImportError:  # Windows
 
 
 def write_all(file: Any, data: Any) -> int:
-    """Write all of a contiguous buffer to a file object, and return its size."""
+    """Write all of a buffer, however little the file takes at a time.
+
+    Parameters
+    ----------
+    file : file object
+    data : bytes or contiguous array
+
+    Returns
+    -------
+    int
+        Its size in bytes.
+    """
     view = memoryview(data).cast("B") if len(data) else memoryview(b"")
     nbytes = len(view)
     while len(view):

@@ -4,6 +4,7 @@ import enum
 import io
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataWarning
+from ..model.layout import Span
+from ..progress import Progress
 from ..reading.reader import StreamReader
 from .writer import StreamWriter
 
@@ -121,10 +124,10 @@ class Plan:
         ragged : bool
             Whether some values of a sample can be invalid while others are good.
         """
-        reader, layout, start = self.reader, self.reader._layout, self.start
+        layout, start = self.reader._layout, self.start
         divisor = math.gcd(*layout.blank, self.phase) if layout.blank else 0
         ragged, before = bool(layout.amend), None
-        for span in reader._stream.locator.spans(start, self.stop, reader._selection.lanes):
+        for span in self._spans():
             holes = span.offsets < 0
             if holes.any() or before is None or before.any():
                 ragged |= bool((holes != holes[:, :1]).any())
@@ -135,3 +138,11 @@ class Plan:
             start += span.nsample
             before = holes[-1:]
         return divisor, ragged
+
+    def _spans(self) -> Iterator[Span]:
+        locator, lanes, done = self.reader._stream.locator, self.reader._selection.lanes, 0
+        with Progress(f"looking for gaps in {self.reader.name}") as progress:
+            for span in locator.spans(self.start, self.stop, lanes):
+                yield span
+                done += span.nsample
+                progress(done, self.stop - self.start)
