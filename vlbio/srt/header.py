@@ -15,9 +15,10 @@ RATE = 8_000_000
 BLOCK_NSAMPLE, BLOCK_NBYTES, BLOCK_NCHAR = 4096, 512, 683
 BURST_NBLOCK = 1600
 MAX_LINE = 8192
+_BLANKS = rb"[^!-\xff\r\n]+"  # as for the scanner, any control character parts two words
 HEAD = re.compile(
-    rb"(\d{4}):(\d{3}):(\d\d):(\d\d):(\d\d)\.(\d{6})[ \t]+6[ \t]+"
-    rb"(?:(?i:vlbi)[ \t]+(\d{1,4})|(\d{1,4})[ \t]+(?i:vlbi))[ \t]+"
+    rb"(\d{4}):(\d{3}):(\d\d):(\d\d):(\d\d)\.(\d{6}) 6 "
+    rb"(?:(?i:vlbi) (\d{1,4})|(\d{1,4}) (?i:vlbi)) ".replace(b" ", _BLANKS)
 )
 _PASSED_OVER = re.compile(rb"(?:\xef\xbb\xbf|[ \t\r\n]|#[^\r\n]*[\r\n])*+")
 _KEYS = ("year", "day", "hour", "minute", "second", "microsecond", "block")

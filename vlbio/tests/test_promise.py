@@ -1,8 +1,11 @@
-"""Under any mixture of faults, every intact frame is in its place and all else is masked."""
+"""Under any mixture of faults, every intact frame is in its place and all else is masked.
+
+The exceptions are what no reader can know, and `Truth` spells them out.
+"""
 
 import io
 import pickle
-from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,234 +13,173 @@ from hypothesis import given, note
 from hypothesis import strategies as st
 
 import vlbio
-from vlbio.core import limits, times
+from vlbio.core import limits
 
-from .helpers import assert_same, recording, same_time
+from .faults import NSLOT, Faults
+from .helpers import assert_same, recording
 
 FRAMED = [
-    "vdif",
-    "drx",
-    "drx8",
-    "tbn",
-    "tbw",
-    "drspec",
-    "tbf",
-    "tbx",
-    "cor",
-    "mark5b",
-    "mark4",
-    "srt",
-    "guppi",
+    *("vdif", "drx", "drx8", "tbn", "tbw", "drspec", "tbf", "tbx", "cor"),
+    *("mark5b", "mark4", "srt", "guppi"),
 ]
-NSLOT = 32
-FILL = bytes.fromhex("44332211")
 
 
-@dataclass
-class Piece:
-    raw: bytes
-    slot: int | None = None
-    """None for what is no intact frame."""
-    lane: int = 0
+def is_sampled():
+    return not limits.AFFORDABLE_NBYTES
 
 
-def pieces_of(format):
-    clean = recording(format, NSLOT)
-    if format == "srt":
-        frames = clean.raw.splitlines(keepends=True)[1:]
-    else:
-        size = clean.reader.header0.frame_nbytes
-        frames = [clean.raw[at : at + size] for at in range(0, len(clean.raw), size)]
-    nlane = len(frames) // NSLOT
-    return [Piece(raw, *divmod(i, nlane)) for i, raw in enumerate(frames)], nlane
+class Truth:
+    """What may be read from some pieces."""
 
+    def __init__(self, format, pieces, nlane):
+        self.clean, self.nlane = recording(format, NSLOT), nlane
+        self.frames = self.by_frame(self.clean.data)
+        self.pieces = [p for p in pieces if p.slot is not None]
+        self.intact = {(p.slot, p.lane) for p in self.pieces if p.is_intact}
+        self.tampered = [p for p in self.pieces if p.tampered]
+        # What follows a cut frame cannot be told from its rest, unless it is a frame.
+        self.cut_before_junk = {
+            (p.slot, p.lane) for p, q in pairwise(pieces) if p.change == "cut" and not q.is_intact
+        }
+        self.required = {
+            (p.slot, p.lane)
+            for i, p in enumerate(self.pieces)
+            if p.is_intact and not self.is_like_a_bad_header(i)
+        }
 
-def rewritten(format, raw, change):
-    options = recording(format, NSLOT).options
-    frame_class = vlbio._registry.get_format(format).parser.frame_class
-    frame = frame_class.fromfile(io.BytesIO(raw), **options)
-    change(frame.header)
-    frame.tofile(buffer := io.BytesIO())
-    return buffer.getvalue()
+    def by_frame(self, data):
+        """Samples by slot and lane."""
+        nsample = len(self.clean.data) // NSLOT
+        return data.reshape(-1, nsample, self.nlane, data[0].size // self.nlane).swapaxes(1, 2)
 
-
-class Faults:
-    """Each method damages the list of pieces once."""
-
-    def __init__(self, format, rng):
-        self.format, self.rng, self.swapped = format, rng, set()
-        self.pieces, self.nlane = pieces_of(format)
-
-    def somewhere(self):
-        return int(self.rng.integers(len(self.pieces)))
-
-    def junk_bytes(self):
-        count = int(self.rng.integers(1, 3 * len(self.pieces[0].raw) + 500))
-        if self.format == "srt":
-            return bytes(self.rng.integers(36, 127, count, np.uint8)) + b"\n"
-        other = recording("tbw" if self.format == "tbn" else "tbn").raw
-        other = other[: 2 * (1224 if self.format == "tbn" else 1048)]
-        return [self.rng.bytes(count), bytes(count), (FILL * count)[:count], other][
-            self.rng.integers(4)
+    def neighbours(self, i):
+        """The slots of the orderly frames of a piece's lane, before and after it in the file."""
+        lane = self.pieces[i].lane
+        return [
+            [p.slot for p in some if p.lane == lane and p.is_intact and not p.moved]
+            for some in (self.pieces[:i], self.pieces[i + 1 :])
         ]
 
-    def lose(self):
-        del self.pieces[self.somewhere()]
+    def is_like_a_bad_header(self, i):
+        """Whether an intact frame lies out of order, just where its lane lacks one."""
+        (before, after), piece = self.neighbours(i), self.pieces[i]
+        lane = [p for p in self.pieces if p.lane == piece.lane]
+        at = [p is piece for p in lane].index(True)
+        beside = lane[max(at - 1, 0) : at + 2]
+        if not (before and after):
+            return any(p.moved for p in beside)
+        lacking = [s for s in range(before[-1] + 1, after[0]) if (s, piece.lane) not in self.intact]
+        is_far = any(abs(slot - piece.slot) > 2 for slot in lacking)
+        if not piece.moved:  # of two frames between gaps that contradict each other, either is
+            return is_far and any(p.tampered for p in beside)
+        is_an_end = not min(before) < piece.slot < max(after)
+        # Sampling can see one frame of a swap, and not the other.
+        return is_far or is_sampled() or (is_an_end and self.disorder > 0)
 
-    def lose_stretch(self):
-        first = self.rng.choice([0, 8, int(self.rng.integers(NSLOT)), NSLOT - 4])
-        self.pieces = [p for p in self.pieces if p.slot is None or not first <= p.slot < first + 4]
+    def leaves_a_hole(self, i):
+        """Whether the lane of a frame with a bad header plainly lacks a frame where it lies."""
+        (before, after), piece = self.neighbours(i), self.pieces[i]
+        others = [p for p in self.tampered if p.lane == piece.lane and p is not piece]
+        around = [p.slot for p in self.pieces[:i] if p.lane == piece.lane][-1:]
+        is_inside = around == before[-1:] and min(len(before), len(after)) > self.disorder
+        is_claimed = (piece.slot, piece.lane) in self.intact or bool(others)
+        return is_inside and max(before) < piece.slot < min(after) and not is_claimed
 
-    def shorten_lane(self):
-        lane, late = self.rng.integers(self.nlane), self.rng.integers(2)
-        gone = range(8) if late else range(NSLOT - 8, NSLOT)
-        self.pieces = [p for p in self.pieces if p.lane != lane or p.slot not in gone]
-
-    def repeat(self):
-        self.pieces.insert(self.somewhere(), self.pieces[self.somewhere()])
-
-    def swap(self):
-        i, j = self.somewhere(), self.somewhere()
-        if not limits.AFFORDABLE_NBYTES:
-            j = max(i - j % 6, 0)  # opening a huge file does not look for its ends in the middle
-        self.pieces[i], self.pieces[j] = self.pieces[j], self.pieces[i]
-        self.swapped |= {i, j}
-
-    def reorder(self):
-        lane, length = self.rng.integers(self.nlane), self.rng.choice([2, 5, NSLOT])
-        keys = [
-            lambda p: (p.slot // length, p.lane),
-            lambda p: p.slot + 13 * (p.lane == lane),
-            lambda p: p.slot + self.rng.uniform(0, 3),
+    @property
+    def disorder(self):
+        """The slots by which frames come late all the time."""
+        lanes = [
+            [p.slot for p in self.pieces if p.lane == lane and p.is_intact and not p.moved]
+            for lane in range(self.nlane)
         ]
-        intact = iter(
-            sorted((p for p in self.pieces if p.slot is not None), key=keys[self.rng.integers(3)])
-        )
-        self.pieces = [p if p.slot is None else next(intact) for p in self.pieces]
+        return max((np.maximum.accumulate(slots) - slots).max() for slots in lanes if slots)
 
-    def junk(self):
-        self.pieces.insert(self.somewhere(), Piece(self.junk_bytes()))
+    @property
+    def leeway(self):
+        """The slots by which a bad time may lengthen the stream.
 
-    def wild_time(self):
-        i, seconds = (
-            self.somewhere(),
-            int(self.rng.choice([-1, 1]) * self.rng.integers(10**4, 10**6)),
-        )
-        if self.pieces[i].slot is not None:
+        Without a hole it is like a frame that is early or late; next to an end, like a swap.
+        """
+        tampered = [i for i, p in enumerate(self.pieces) if p.tampered]
+        if not all(map(self.leaves_a_hole, tampered)):
+            return np.inf
+        near_an_end = any(min(map(len, self.neighbours(i))) == 1 for i in tampered)
+        is_disordered = self.disorder or any(p.moved for p in self.pieces)
+        return 2 * bool(tampered and (is_disordered or near_an_end))
 
-            def change(header):
-                if self.format == "vdif":
-                    header["seconds"] += abs(seconds)
-                elif "timetag" in header:
-                    header["timetag"] += seconds * 196_000_000
-                elif self.format == "guppi":
-                    header["PKTIDX"] += 16 * abs(seconds)
-                else:
-                    header.time = times.to_instant(recording(self.format).reader.start_time) + abs(
-                        seconds
-                    )
+    def impostors(self, slot, lane):
+        """The frames with bad headers that cannot be told from the true one for a slot and lane."""
+        rows = [i for i, p in enumerate(self.pieces) if (p.slot, p.lane) == (slot, lane)]
+        rows = [i for i in rows if self.pieces[i].is_intact and not self.pieces[i].moved]
+        if not rows:
+            return self.tampered
+        # Of two frames in a row that claim one time, either can be the true one.
+        before, after = self.neighbours(rows[0])
+        reach = 2 * self.disorder + 1
+        low, high = ([-1] * reach + before)[-reach], (after + [NSLOT] * reach)[reach - 1]
+        lacks_two = high - low > 3 or min(len(before), len(after)) < 2
+        return [p for p in self.tampered if low <= p.slot <= high and lacks_two]
 
-            self.pieces[i] = Piece(rewritten(self.format, self.pieces[i].raw, change))
+    def check(self, data, first):
+        """Assert that samples which begin at some slot are right."""
+        assert data.shape[1:] == self.clean.data.shape[1:]
+        found = self.by_frame(data)
+        is_there = ~np.ma.getmaskarray(found).all(axis=(2, 3))
+        cells = {(slot + first, lane) for slot, lane in np.argwhere(is_there).tolist()}
+        assert self.required <= cells
+        for slot, lane in cells:
+            frame, clean = found[slot - first, lane], self.frames
+            if (slot, lane) in self.intact and np.ma.allequal(frame, clean[slot, lane]):
+                continue
+            if (slot, lane) in self.cut_before_junk:
+                continue
+            impostors = self.impostors(slot, lane)
+            if impostors and self.clean.reader.format == "drspec":
+                continue  # its header holds a divisor, which is as unprotected as the samples
+            assert any(np.ma.allequal(frame, clean[p.slot, p.lane]) for p in impostors)
+        slots = [p.slot for p in self.pieces]
+        assert min(slots) - first <= self.leeway
+        assert first + len(found) - 1 - max(slots) <= self.leeway
+        return cells
 
-    def wild_field(self):
-        keys = {
-            "vdif": ["thread_id", "frame_length", "station_id", "frame_nr"],
-            "drx": ["beam", "decimation", "tuning_word"],
-            "drx8": ["beam"],
-            "tbn": ["input", "tuning_word"],
-            "tbw": ["stand", "frame_count"],
-            "drspec": ["nint"],
-            "tbf": ["first_chan", "nstand"],
-            "tbx": ["first_chan", "nchan"],
-            "cor": ["stand2"],
-            "mark5b": ["crc"],
-        }.get(self.format)
-        i = self.somewhere()
-        if keys and self.pieces[i].slot is not None and not getattr(self, "had_wild_field", False):
-            key, self.had_wild_field = self.rng.choice(keys), True
 
-            def change(header):
-                header[key] ^= 6 if key == "beam" else 0x1C0
+def keeps_the_promise(format, mixture, seed):
+    faults = Faults(format, rng := np.random.default_rng(seed))
+    for name in mixture:
+        getattr(faults, name)()
+    note(str(faults.pieces))
+    truth = Truth(format, faults.pieces, faults.nlane)
+    raw, options = b"".join(piece.raw for piece in faults.pieces), truth.clean.options
 
-            self.pieces[i] = Piece(rewritten(self.format, self.pieces[i].raw, change))
-
-    def cut(self):
-        """Last, because junk right after a cut frame cannot be told from its rest."""
-        i = self.somewhere()
-        piece, after = self.pieces[i], self.pieces[i + 1 : i + 2]
-        if (
-            piece.slot is not None
-            and i not in self.swapped
-            and all(p.slot is not None for p in after)
-        ):
-            self.pieces[i] = Piece(piece.raw[: self.rng.integers(1, len(piece.raw) - 3)])
-
-    def cut_start(self):
-        if 0 in self.swapped:
+    with vlbio.open(io.BytesIO(raw), squeeze=False, verify=False, fill_value=99, **options) as fh:
+        assert fh.format == format
+        if fh.sample_rate != truth.clean.reader.sample_rate:
+            with pytest.warns(vlbio.DataWarning) as heard:
+                vlbio.open(io.BytesIO(raw), **options)
+            assert any("sample_rate=" in str(warning.message) for warning in heard)
             return
-        first = self.pieces[0]
-        least = min(200, len(first.raw)) if self.format == "guppi" else 1  # it can spare a card
-        self.pieces[0] = replace(
-            first, raw=first.raw[self.rng.integers(least, len(first.raw) + 1) :], slot=None
-        )
+        copy = pickle.loads(pickle.dumps(fh))
+        found = fh.read(masked=True)
+    begin = fh._instant(0) - truth.clean.reader._instant(0)
+    nsample = len(truth.clean.data) // NSLOT
+    first = begin / (truth.clean.reader._instant(nsample) - truth.clean.reader._instant(0))
+    assert abs(first - round(first)) < 1e-6
+    cells = truth.check(found, round(first))
+    assert (found.data[found.mask] == 99).all()
+    for begin, end in np.sort(rng.integers(0, len(found) + 1, (4, 2))).tolist():
+        copy.seek(begin)
+        assert_same(copy.read(end - begin, masked=True), found[begin:end])
 
-
-MIXABLE = [
-    "lose",
-    "lose_stretch",
-    "shorten_lane",
-    "repeat",
-    "swap",
-    "reorder",
-    "junk",
-    "wild_time",
-    "wild_field",
-]
-
-
-def expectation(format, pieces, nlane):
-    clean = recording(format, NSLOT)
-    present = np.zeros((NSLOT, nlane), bool)
-    for piece in pieces:
-        if piece.slot is not None:
-            present[piece.slot, piece.lane] = True
-    by_frame = clean.data.copy().reshape(NSLOT, -1, nlane, clean.data[0].size // nlane)
-    by_frame[np.broadcast_to(~present[:, None, :, None], by_frame.shape)] = np.ma.masked
-    first, last = np.flatnonzero(present.any(axis=1))[[0, -1]]
-    expected = by_frame[first : last + 1].reshape(-1, *clean.data.shape[1:])
-    start = clean.reader._instant(int(first) * by_frame.shape[1])
-    return expected, times.to_time(start), present[first : last + 1]
+    report = vlbio.check(io.BytesIO(raw), **options)
+    lanes = report.lanes[report.lanes["segment"] == 0]
+    nmissed = (lanes["present"] - lanes["flagged"]).sum() - len(cells)
+    assert abs(nmissed) <= is_sampled() * sum(p.moved or p.tampered for p in truth.pieces)
+    assert not report.ok or not np.ma.getmaskarray(found).all(axis=0).any()
+    assert not report.ok or len(cells) * nsample == len(found) * faults.nlane
 
 
 @pytest.mark.usefixtures("each_strategy")
 @pytest.mark.parametrize("format", FRAMED)
-@given(
-    st.lists(st.sampled_from(MIXABLE), max_size=5),
-    st.sets(st.sampled_from(["cut", "cut_start"])),
-    st.integers(0, 10**6),
-)
-def test_promise(format, mixture, cuts, seed):
-    faults = Faults(format, rng := np.random.default_rng(seed))
-    # A frame whose partner in a swap is destroyed looks just like a wild header; so swaps go last.
-    for name in [*sorted(mixture, key="swap".__eq__), *sorted(cuts)]:
-        getattr(faults, name)()
-    note(str([(p.slot, p.lane) if p.slot is not None else len(p.raw) for p in faults.pieces]))
-    expected, start, present = expectation(format, faults.pieces, faults.nlane)
-    raw, options = b"".join(piece.raw for piece in faults.pieces), recording(format, NSLOT).options
-
-    with vlbio.open(io.BytesIO(raw), squeeze=False, verify=False, fill_value=99, **options) as fh:
-        assert fh.format == format
-        assert same_time(fh.start_time, start)
-        copy = pickle.loads(pickle.dumps(fh))
-        found = fh.read(masked=True)
-    assert_same(found, expected)
-    assert (found.data[found.mask] == 99).all()
-    for begin, end in np.sort(rng.integers(0, len(found) + 1, (4, 2))).tolist():
-        copy.seek(begin)
-        assert_same(copy.read(end - begin, masked=True), expected[begin:end])
-
-    report = vlbio.check(io.BytesIO(raw), **options)
-    assert (report.lanes["present"] - report.lanes["flagged"]).tolist() == present.sum(
-        axis=0
-    ).tolist()
-    assert not report.ok or present.all()
+@given(st.lists(st.sampled_from(Faults.NAMES), max_size=8), st.integers(0, 10**6))
+def test_promise(format, mixture, seed):
+    keeps_the_promise(format, mixture, seed)

@@ -24,6 +24,8 @@ class Reach(NamedTuple):
     """The most before the start."""
     least: float = limits.NEAR_NSLOT
     """So far it is believed however short the stream."""
+    in_order: bool = True
+    """Whether the frames are in the order in which they were recorded."""
 
 
 def is_outnumbered(count: np.ndarray | int, rival: np.ndarray | int) -> np.ndarray:
@@ -104,17 +106,23 @@ def wild_times(
     cell = numbered(lane, slot)
     contested = np.bincount(cell, firm)[cell] > 0
     in_small_hole = (places.hole > 0) & (places.hole <= limits.NEAR_NSLOT)
+    amid_late = np.maximum(_distance_to_others(slot, places.is_late), places.distance)
+    may_be_late = (amid_late <= limits.NEAR_NSLOT) & ~extends & ~contested
 
-    wild |= suspect & places.like_bad_bit
+    wild |= suspect & places.like_bad_bit & ~may_be_late
     wild |= suspect & in_small_hole & (lonely | extends)
-    wild |= in_small_hole & (contested | (lonely & extends))
+    wild |= in_small_hole & contested
+    # Amid general disorder, the hole that a bad header leaves can be anywhere near it.
+    is_disordered = np.count_nonzero(places.displaced) > limits.DISORDERED_FRACTION * len(slot)
+    detached = places.displaced & extends & (distance > limits.LEAST_DISORDER_NSLOT)
+    wild |= detached & (in_small_hole | is_disordered)
     wild |= places.like_bad_bit & lonely & (places.at_edge | extends)
     return wild if not wild.all() else ~wild
 
 
 def suspects(places: Places) -> np.ndarray:
     """Return which frames lie in a hole, further from their time than late frames show to occur."""
-    late = np.sort(places.distance[places.displaced & (places.hole == 0)])
+    late = np.sort(places.distance[places.is_late])
     usual = int(late[-limits.RARE_NFRAME - 1]) if len(late) > limits.RARE_NFRAME else 0
     disorder = max(2 * usual, limits.LEAST_DISORDER_NSLOT)
     return np.asarray((places.hole > 0) & (places.distance > disorder))
@@ -159,4 +167,7 @@ def _too_far(
     far = max(limits.FAR_NSPAN * (last + 1 - first), reach.least)
     beyond = (slot < first) | (slot > last)
     too_far = (first - slot > min(far, reach.stale)) | (slot - last > far)
-    return np.asarray((rare & too_far) | (all_marked & beyond))
+    # The frame after a gap at the end of a stream is at the end of the file too.
+    row, usual = np.arange(len(slot)), np.flatnonzero(~rare)
+    inside = np.where(slot < first, row > usual[0], row < usual[-1]) & reach.in_order
+    return np.asarray((rare & too_far) | (beyond & (all_marked | (is_lone[island] & inside))))

@@ -36,6 +36,9 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
             errors[suspect] = _error(
                 frames.time[own], times, offset[own], seconds[own], step, second
             )
+    is_small = np.abs(errors).max() <= limits.LONGEST_LAG_SECONDS * second
+    if errors.any() and is_small and _is_plain_lag(frames.time - errors[lane], lane):
+        return {}
     if errors.any():
         errors -= errors[_ruling_lane(frames.time - errors[lane], lane, errors)]
     return {int(key): int(error) for key, error in zip(lanes, errors, strict=True) if error}
@@ -69,6 +72,17 @@ def _error(
     ends_agree = np.abs(ends - error).max() < abs(error) / 2
     is_distinct = abs(error) >= limits.LEAST_CLOCK_ERROR_NSLOT * step
     return error if is_steady and ends_agree and is_distinct else 0
+
+
+def _is_plain_lag(aligned: np.ndarray, lane: np.ndarray) -> bool:
+    """Whether, with the error taken off, higher lanes would begin and end equally later.
+
+    Cuts within a time step do the opposite.  So a lane lags, by whole seconds and a little.
+    """
+    by_lane = aligned[np.argsort(lane, kind="stable")]
+    starts = np.append(0, np.cumsum(np.bincount(lane))[:-1])
+    first, last = (np.diff(end.reduceat(by_lane, starts)) for end in (np.minimum, np.maximum))
+    return bool((first == last).all() and (first >= 0).all() and first.any())
 
 
 def _middle(values: np.ndarray) -> int:

@@ -54,12 +54,16 @@ class Overlaps(NamedTuple):
         is_repeat = np.zeros(len(frames), bool)
         is_repeat[repeat] = True
         # Disorder across a tick looks far in counted time, but does not last.
-        next_time = frames.time[np.minimum(np.arange(len(frames)) + 1, len(frames) - 1)]
-        is_far = goes_back & (-step > 2 * limits.NEAR_NSLOT * np.maximum(frames.step, 1))
-        is_far &= (next_time < np.roll(frames.time, 1)) | (
-            np.diff(frames.begin, append=0) > limits.PAGE_NBYTES
+        ends = np.flatnonzero(
+            np.append(~same_series[1:] | (np.diff(frames.begin) > limits.PAGE_NBYTES), True)
         )
-        far, back = _some(np.flatnonzero(is_far)), np.flatnonzero(is_far | (goes_back & is_repeat))
+        row = np.arange(len(frames))
+        later = np.minimum(row + limits.NEAR_NSLOT, ends[ends.searchsorted(row)])
+        is_far = goes_back & (-step > 2 * limits.NEAR_NSLOT * np.maximum(frames.step, 1))
+        is_far &= frames.time[later] < np.roll(frames.time, 1)
+        # Disorder among frames that are all repeats is no further step.
+        begins_repeats = goes_back & is_repeat & ~np.roll(is_repeat, 1)
+        far, back = _some(np.flatnonzero(is_far)), np.flatnonzero(is_far | begins_repeats)
         repeats = np.column_stack(
             [frames.begin[repeat], frames.begin[original], frames.kind[repeat]]
         )

@@ -1,7 +1,7 @@
 """Where frames lie in the file, against where their times say that they should."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -26,6 +26,11 @@ class Places(ColumnTable):
     jumps_whole_seconds: np.ndarray
     """For a frame in order, whether whole seconds are missing between it and a neighbour."""
 
+    @property
+    def is_late(self) -> np.ndarray:
+        """Which frames are displaced, but take the place of no other."""
+        return np.asarray(self.displaced & (self.hole == 0))
+
     @classmethod
     def of(cls, slot: np.ndarray, lane: np.ndarray, per_second: int | None) -> Self:
         """Examine frames that are given in file order."""
@@ -33,17 +38,21 @@ class Places(ColumnTable):
         slot, is_first = slot[order], changes([lane[order]], len(order))
         is_last = np.roll(is_first, -1)
         step = np.where(is_first, 1, slot - np.roll(slot, 1))
-        skips = (step > 1) & _is_whole_seconds(step - 1, per_second)
         places = cls(
             displaced=np.zeros(len(slot), bool),
             distance=np.zeros(len(slot), np.int64),
             hole=np.zeros(len(slot), np.int64),
             like_bad_bit=np.zeros(len(slot), bool),
             at_edge=is_first | is_last,
-            jumps_whole_seconds=skips | np.roll(skips, -1),
+            jumps_whole_seconds=np.zeros(len(slot), bool),
         )
         if (step < 1).any():
             places._examine_disorder(slot, is_first, step < 1, per_second)
+        rows = np.flatnonzero(~places.displaced)
+        nmissing = np.diff(slot[rows]) - np.diff(rows)
+        skips = _is_whole_seconds(nmissing, per_second) & (np.diff(lane[order][rows]) == 0)
+        places.jumps_whole_seconds[rows[:-1][skips]] = True
+        places.jumps_whole_seconds[rows[1:][skips]] = True
         back = np.empty_like(order)
         back[order] = np.arange(len(order))
         return places[back]
@@ -56,22 +65,23 @@ class Places(ColumnTable):
         end = np.append(np.flatnonzero(is_first)[1:], len(slot))[lane]
         level = slot - row  # it stays the same as long as no frame is lost or out of place
         orderly = _is_median(level, begin, end, descends)
-        before = np.maximum.accumulate(np.where(orderly, row, -1))
-        after = np.minimum.accumulate(np.where(orderly, row, len(row))[::-1])[::-1]
-        has_before, has_after = before >= begin, after < end
-        before, after = np.where(has_before, before, after), np.where(has_after, after, before)
-        odd = np.flatnonzero(~orderly & (has_before | has_after))
-        before, after = before[odd], after[odd]
-        in_order = ~has_before[odd] | (slot[before] < slot[odd])
-        in_order &= ~has_after[odd] | (slot[odd] < slot[after])
-        odd, before, after = odd[~in_order], before[~in_order], after[~in_order]
+        # Next to a gap a frame is no median, but it is orderly if it fits in with all that do.
+        neighbours = _Neighbours.of(orderly, slot, begin, end)
+        deviation = np.abs(level - level[[neighbours.before, neighbours.after]]).min(axis=0)
+        fitting = np.flatnonzero(neighbours.fits)
+        pairs = _clashes(fitting, slot, lane)
+        worse = pairs[deviation[pairs].argmax(axis=0), np.arange(pairs.shape[1])]
+        fitting = fitting[~np.isin(fitting, worse)]
+        orderly[fitting[~np.isin(fitting, _clashes(fitting, slot, lane))]] = True
+        neighbours = _Neighbours.of(orderly, slot, begin, end)
+        odd = np.flatnonzero(~neighbours.fits)
+        before, after = neighbours.before[odd], neighbours.after[odd]
 
         offsets = np.abs(level[odd] - level[[before, after]])
         is_power_of_two = (offsets > 0) & (offsets & offsets - 1 == 0)
         self.displaced[odd], self.distance[odd] = True, offsets.min(axis=0)
         self.like_bad_bit[odd] = (is_power_of_two | _is_whole_seconds(offsets, per_second)).any(0)
         self.at_edge[odd] = before == after
-        self.jumps_whole_seconds[odd] = False
 
         # A cell that some frame claims, from wherever in the file, is no hole.
         slots, time = np.unique(slot, return_inverse=True)
@@ -80,6 +90,32 @@ class Places(ColumnTable):
         claimed = cells.searchsorted(cell[after]) - cells.searchsorted(cell[before])
         forward = slot[after] > slot[before]
         self.hole[odd] = np.where(forward, slot[after] - slot[before] - claimed, 0)
+
+
+class _Neighbours(NamedTuple):
+    """The orderly frames before and after each in its lane; one stands for both at an end."""
+
+    before: np.ndarray
+    after: np.ndarray
+    fits: np.ndarray
+    """Whether its time is between theirs."""
+
+    @classmethod
+    def of(cls, orderly: np.ndarray, slot: np.ndarray, begin: np.ndarray, end: np.ndarray) -> Self:
+        row = np.arange(len(slot))
+        before = np.maximum.accumulate(np.where(orderly, row, -1))
+        after = np.minimum.accumulate(np.where(orderly, row, len(row))[::-1])[::-1]
+        has_before, has_after = before >= begin, after < end
+        before = np.where(has_before, before, np.where(has_after, after, row))
+        after = np.where(has_after, after, before)
+        fits = (~has_before | (slot[before] < slot)) & (~has_after | (slot < slot[after]))
+        return cls(before, after, fits | orderly)
+
+
+def _clashes(rows: np.ndarray, slot: np.ndarray, lane: np.ndarray) -> np.ndarray:
+    """The successive pairs among some rows, as two arrays, in which time does not go forward."""
+    pairs = np.array([rows[:-1], rows[1:]])
+    return pairs[:, (np.diff(slot[rows]) < 1) & (np.diff(lane[rows]) == 0)]
 
 
 def _is_whole_seconds(nslot: np.ndarray, per_second: int | None) -> np.ndarray:

@@ -94,7 +94,7 @@ def common_step(gaps: np.ndarray, candidates: Iterable[int]) -> int:
     Returns
     -------
     int
-        The largest of those that divide the most gaps; 0 if none does.
+        The largest of those that divide nearly as many gaps as any; 0 if none does.
     """
     values, counts = np.unique(gaps, return_counts=True)
     divides = {int(step): values % step == 0 for step in candidates}
@@ -103,7 +103,9 @@ def common_step(gaps: np.ndarray, candidates: Iterable[int]) -> int:
         return 0
     # A wild time makes long gaps, which some smaller step may divide by chance.
     counts = counts * (values // limits.NEAR_NSLOT <= possible[0])
-    return max(divides, key=lambda step: (counts[divides[step]].sum(), step))
+    votes = {step: counts[fits].sum() for step, fits in divides.items()}
+    most = max(votes.values())
+    return max(step for step, count in votes.items() if (most - count) * limits.RIVAL_RATIO < count)
 
 
 def commonest_values(gaps: np.ndarray, least: int) -> list[int]:

@@ -153,6 +153,23 @@ def _by_range(rows: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.nd
     return [rows[group] for group in groups(low[rows], high[rows])]
 
 
+def at_handovers(pairs: Pairs, marks: Marks, unseen: Unseen, turns: Turns) -> Leads:
+    """Return where frames that are in neither of two successive turns of a lane may be.
+
+    A recorder that flushes its buffers leaves them where other lanes hand over.
+    """
+    every = marks.pairs()
+    low, stop = unseen.after(every.begin), unseen.after(every.end)
+    handovers = np.setdiff1d(np.arange(len(unseen.begin)), low[stop - low == 1])
+    is_one_round = pairs.end - pairs.begin <= limits.PACE_RATIO * turns.nturn * turns.stay_nbytes
+    pairs = pairs[is_one_round & (pairs.last - pairs.first > 1) & turns.in_blocks]
+    pair, inside = np.nonzero(
+        (unseen.begin[handovers] > pairs.begin[:, None])
+        & (unseen.end[handovers] <= pairs.end[:, None])
+    )
+    return Leads(handovers[inside], pairs.first[pair], pairs.last[pair])
+
+
 def beside(marks: Marks, unseen: Unseen, turns: Turns) -> Leads:
     """Return the slots that unseen ranges may hold, going by the marks on either side of each."""
     after = unseen.after(marks.offset)
