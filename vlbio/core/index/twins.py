@@ -14,7 +14,7 @@ from ..storage.source import Source
 from .base import Audit, Index, Junk
 from .locate import FrameLocator
 
-_SEARCHED_STEPS = 4  # steps back whose other frames are looked for; each costs a search
+_SEARCHED_PLACES = 8  # in the file, for frames that rival those at steps back; each costs pages
 
 
 class Rivalry(NamedTuple):
@@ -32,14 +32,15 @@ def find_rivalry(
     for later, earlier, kind in overlaps.repeats.tolist():
         if scanner._payloads_differ(earlier, later, scanner.kinds[kind]):
             return Rivalry(earlier, later)
-    frames = overlaps.steps_back[: 2 * _SEARCHED_STEPS * (not survey.is_whole)]
+    frames = overlaps.steps_back[: 0 if survey.is_whole else None]
     for number, segment in enumerate(survey.segments if len(frames) else ()):
         if not segment._claim(frames, segment._rough_clock)[2].any():
             continue
         if (locator := locator_of(number)) is None:
             continue
         slot, lane, own = segment._claim(frames, locator._clock)
-        for cell in zip(slot[own].tolist(), lane[own].tolist(), strict=True):
+        cells = list(zip(slot[own].tolist(), lane[own].tolist(), strict=True))
+        for cell in cells[: max(int(_SEARCHED_PLACES / locator._nplace), 1)]:
             offsets = sorted(locator._claimants(*cell))
             if offsets[1:] and scanner._payloads_differ(offsets[0], offsets[-1], segment.kind):
                 return Rivalry(offsets[0], offsets[-1])
