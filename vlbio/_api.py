@@ -144,7 +144,7 @@ def _parser_options(found: Format, options: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def _catalogued(
+def _indexed(
     name: Any, format: str | None, effort: Effort, options: dict[str, Any]
 ) -> Iterator[tuple[Index, Source, str]]:
     source = open_source(name, options.get("storage_options"))
@@ -185,8 +185,8 @@ def segments(
     """
     from .core.reading.report import open_all, segment_table
 
-    with _catalogued(name, format, effort_of(scan, thorough=True), options) as (catalogue, _, _):
-        return segment_table(catalogue, open_all(catalogue))
+    with _indexed(name, format, effort_of(scan, thorough=True), options) as (index, _, _):
+        return segment_table(index, open_all(index))
 
 
 def check(name: Any, format: str | None = None, **options: Any) -> "Report":
@@ -213,5 +213,5 @@ def check(name: Any, format: str | None = None, **options: Any) -> "Report":
     """
     from .core.reading.report import make_report
 
-    with _catalogued(name, format, Effort.AUDIT, options) as found:
+    with _indexed(name, format, Effort.AUDIT, options) as found:
         return make_report(*found)

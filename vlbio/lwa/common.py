@@ -169,7 +169,6 @@ class LWAParser(FramedParser):
 
     sync = bytes.fromhex("dec0de5c")
     ticks_per_second = CLOCK
-    starts_stale = True
 
     def kind(self, header: Any) -> Kind | None:
         return Kind.of(header, *header._shared)

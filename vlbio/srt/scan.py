@@ -104,14 +104,14 @@ class SRTScanner(Scanner):
         explained[last[:, None] + np.arange(-3, 1)] = True
         explained[last - 4] = ends[last - 4] - begins[last - 4] == len(_STAMP)
 
-        offsets, strays = begins[last] + origin, begins[leader[~explained]] + origin
+        offsets, garbled = begins[last] + origin, begins[leader[~explained]] + origin
         if len(self.garbled) < _MAX_REMEMBERED:
             self.garbled.update(
-                np.unique(strays[(strays >= begin) & (strays < end)])[:_MAX_REMEMBERED].tolist()
+                np.unique(garbled[(garbled >= begin) & (garbled < end)])[:_MAX_REMEMBERED].tolist()
             )
-        strays = np.append(strays, high)
+        garbled = np.append(garbled, high)
         reach = np.minimum(
-            np.append(offsets[1:], high), strays[strays.searchsorted(offsets, "right")]
+            np.append(offsets[1:], high), garbled[garbled.searchsorted(offsets, "right")]
         )
         if len(offsets) and not self.kinds:
             self.kinds.append(_KIND)

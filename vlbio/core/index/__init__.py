@@ -1,1 +1,1 @@
-"""Where each frame is: which bytes to scan on opening, and how to find a frame later."""
+"""Where each frame is: the segments of a file, and how a read finds their frames."""

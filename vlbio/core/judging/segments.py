@@ -48,7 +48,7 @@ def organise(scanner: Scanner, judge: Judge, findings: Findings) -> list[Segment
         segment._ticks = _ticks_of(parser, segment._runs, findings.ticks)
     segments.sort(key=lambda segment: (segment._begin, segment.first))
     if len(segments) > 1:
-        _leftovers_last(segments, findings.seen)
+        _stale_segments_last(segments, findings.seen)
     return segments
 
 
@@ -214,11 +214,11 @@ def _by_lane_setup(segment: Segment, setups: np.ndarray) -> list[Segment]:
     return parts
 
 
-def _leftovers_last(segments: list[Segment], seen: Seen) -> None:
+def _stale_segments_last(segments: list[Segment], seen: Seen) -> None:
     """A file often begins with a few frames of the mode before; those are not its first segment."""
     weights = {segment: _weight(segment, seen) for segment in segments}
     for segment in segments[:]:
-        small = weights[segment] * segment.kind.stride <= limits.LEFTOVER_NBYTES
+        small = weights[segment] * segment.kind.stride <= limits.STALE_NBYTES
         if not (small and _is_minor(weights[segment], max(weights.values()))):
             return
         segments.append(segments.pop(0))

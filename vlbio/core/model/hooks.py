@@ -136,7 +136,7 @@ class FramedHooks(Hooks):
     lanes_are_bands: ClassVar[bool] = False
     """Whether lanes are blocks of channels, so that some replacing others is a retune."""
     starts_stale: ClassVar[bool] = False
-    """Whether files are known to begin with some frames that are much older than the rest."""
+    """Without effect: frames that are much older than the rest are judged alike in all formats."""
     fill_spacing: ClassVar[int | None] = None
     """Where a frame comes in several packets: at which spacing to look for the fill pattern."""
 
