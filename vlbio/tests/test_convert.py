@@ -305,3 +305,9 @@ def test_a_target_with_another_rate_is_refused(tmp_path):
     with pytest.raises(ValueError, match="cannot keep the times"):
         vlbio.convert(SAMPLE_LBA, tmp_path / "out.drspec", output={"nchan": 1})
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_writer_doubts_a_rate_other_than_that_of_like():
+    like = vlbio.open(vlbio.data.SAMPLE_LBA)
+    with pytest.warns(vlbio.DataWarning, match="written as if at.*sample_rate="):
+        vlbio.open(io.BytesIO(), "ws", "drspec", like=like, nchan=4)

@@ -22,7 +22,7 @@ from ..reading.position import Position, named_shape
 from ..storage.destination import Destination, Varying
 from ..storage.sink import Sink
 from ..storage.source import Source, descriptor_of
-from ..times import isot
+from ..times import isot, to_quantity
 from .wishes import Wishes
 
 _BATCH_NVALUE = 1 << 22
@@ -95,6 +95,9 @@ class StreamWriter(Position):
                 f"unknown option {next(iter(wishes.options))!r} for {type(self).__name__}"
             )
         layout, coding = self._layout, self._layout.coding
+        rate_is_open = header0 is None and options.get("sample_rate") is None
+        if like is not None and not wishes.same_format and rate_is_open:
+            _doubt_other_rate(layout.sample_rate, like)
         self.squeeze, self.offset, self._nlane = squeeze, 0, layout.lanes.size
         lead = round(self._start % 1 * layout.sample_rate) // self._unit if layout.burst else 0
         self._slots = Slots(self._unit, layout.burst, lead)
@@ -402,3 +405,11 @@ class StreamWriter(Position):
             ("sample_shape", self.sample_shape),
         ]
         return as_text(f"<{type(self).__name__} at sample {self.offset}>", rows)
+
+
+def _doubt_other_rate(rate: Fraction, like: Any) -> None:
+    if rate != like._layout.sample_rate:
+        warn(
+            f"the samples of like= come at {like.sample_rate}, but are written as if at "
+            f"{to_quantity(rate)}, which changes their times; sample_rate= settles it"
+        )
