@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.errors import plural, warn
 from ..core.model.layout import Span
-from ..core.reading.decode import Damage
+from ..core.reading.damage import Damage
 from ..core.writing.plan import Plan
 from .levels import Recoder
 

@@ -9,7 +9,7 @@ from ..core import times
 from ..core.format import Format
 from ..core.reading.reader import StreamReader
 from ..core.writing.framed import FramedWriter
-from ..core.writing.plan import Plan, TimeGrid
+from ..core.writing.plan import Plan, TimeGrid, as_output_options
 from ..core.writing.wishes import MissingLabelsError
 from ..core.writing.writer import StreamWriter
 from .levels import Recoder, plan_levels
@@ -98,7 +98,8 @@ def _first_probe(plan: Plan, target: Format) -> StreamWriter:
         return plan.probe(time=time)
     except MissingLabelsError as error:
         if target.parser.axes != (error.axis,):
-            raise  # how the values divide among several axes is the caller's to say
+            # How the values divide among several axes is the caller's to say.
+            raise TypeError(as_output_options(str(error))) from None
         plan.options[f"n{error.axis}"] = plan.nvalue
     return plan.probe(time=time)
 

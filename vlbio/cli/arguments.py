@@ -103,7 +103,7 @@ _READER: dict[str, dict[str, Any]] = {
     "complex_data": {"action": argparse.BooleanOptionalAction, "help": "overrides VDIF and GUPPI"},
     "ignore_invalid": {
         "action": argparse.BooleanOptionalAction,
-        "help": "VDIF: decode flagged frames",
+        "help": "VDIF and Mark 5B: decode flagged frames",
     },
     "leap_seconds": {
         "action": argparse.BooleanOptionalAction,
@@ -129,6 +129,9 @@ _READER: dict[str, dict[str, Any]] = {
         "help": "DADA: pol,chan or chan,pol",
     },
     "npol": {"type": int, "help": "GUPPI"},
+    "antenna": {"type": int, "help": "GUPPI arrays: which one, from 0"},
+    "samples_per_packet": {"type": float, "help": "GUPPI: what one step of PKTIDX stands for"},
+    "start_time": {"type": _named("date", Time), "help": "GUPPI: the start of the scan"},
 }
 
 
@@ -138,7 +141,9 @@ def _flag(option: str) -> str:
 
 def as_flags(message: str) -> str:
     """Return one of the library's messages with its options spelled as flags."""
-    names = "|".join([*_READER, "overwrite", "lossy", "skip_gaps", "stop", "duration", "format"])
+    names = "|".join(
+        [*_READER, *_LABELS, "overwrite", "lossy", "skip_gaps", "stop", "duration", "format"]
+    )
     message = re.sub(rf"\b({names})=False", lambda match: "--no-" + _flag(match[1])[2:], message)
     message = re.sub(rf"\b(?!verify)({names})=True", lambda match: _flag(match[1]), message)
     message = re.sub(
@@ -146,6 +151,8 @@ def as_flags(message: str) -> str:
         lambda match: _flag(match[1]) + (f" {match[2]}" if match[2] else ""),
         message,
     )
+    message = re.sub(r"output=\{'(\w+)': '?([\w.]+)'?\}", r"--set \1=\2", message)
+    message = re.sub(r"\bin output=", "with --set", message)
     return message.replace("vlbio.check", "'vlbio check'").replace(
         "vlbio.segments", "'vlbio check'"
     )

@@ -65,6 +65,7 @@ class Levels:
     def _steps(self) -> tuple[np.ndarray, np.ndarray]:
         """The thresholds between a table's values, and the codes from low to high."""
         by_rank = np.argsort(self.table, kind="stable")
+        by_rank = by_rank[np.isfinite(self.table[by_rank])]  # half floats have codes that are not
         ranked = self.table[by_rank]
         steps = (ranked[1:] + ranked[:-1]) / 2
         if np.array_equal(ranked, np.array([-TWO_BIT_HIGH, -1, 1, TWO_BIT_HIGH], np.float32)):

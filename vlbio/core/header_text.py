@@ -19,6 +19,7 @@ __all__ = [
 ]
 
 MAX_HEADER_NBYTES = 16 << 20
+_LINE = re.compile(r"([^\s=:]+)(?:\s*=|:)?\s*(.*)", re.S)
 _NUMBER = re.compile(r"[+-]?([0-9]{1,40}\.?[0-9]{0,60}|\.[0-9]{1,60})([eEdD][+-]?[0-9]{1,2})?")
 
 
@@ -47,7 +48,8 @@ def keyword_lines(text: str) -> Iterator[tuple[str, str]]:
     Parameters
     ----------
     text : str
-        Lines of a keyword, white space and a value; a comment begins with ``#``.
+        Lines of a keyword and a value, with white space, ``=`` or ``:`` between them; a comment
+        begins with ``#``.
 
     Yields
     ------
@@ -55,8 +57,8 @@ def keyword_lines(text: str) -> Iterator[tuple[str, str]]:
         The value may be empty.
     """
     for line in re.split(r"[\r\n]+", text):
-        if words := re.split(r"(?:^|\s)#", line, maxsplit=1)[0].split(None, 1):
-            yield words[0].upper(), words[1].strip() if len(words) > 1 else ""
+        if match := _LINE.fullmatch(re.split(r"(?:^|\s)#", line, maxsplit=1)[0].strip()):
+            yield match[1].upper(), match[2]
 
 
 def parse_fraction(text: str) -> Fraction:

@@ -4,13 +4,14 @@ import contextlib
 import os
 import re
 from fractions import Fraction
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..codecs import FLOATS, Levels, Packing, encoding_name
+from ..codecs import FLOATS, Levels, encoding_name
 from ..core import (
     Coding,
     FormatError,
@@ -20,10 +21,11 @@ from ..core import (
     header_text,
     times,
 )
+from .dialects import ALWAYS_IN_HEAPS, BASEBAND, INSTRUMENTS, ORDERS, Dialect, dialect_of
 
 USUAL_NBYTES = 4096
-ORDERS = ("pol,chan", "chan,pol")
-_HEAP = 256
+_UNIX_SECONDS = re.compile(r"[0-9]{9,10}(\.[0-9]{0,40})?")
+_VERSION_1_MJD = re.compile(r"[0-9]+\.[0-9]{20}")
 
 
 def looks_like_dada(raw: bytes) -> bool:
@@ -35,13 +37,22 @@ def looks_like_dada(raw: bytes) -> bool:
     )
 
 
+@cache
+def _uwl_levels() -> Levels:
+    """Offset binary, in which the code 0 stands for samples that were lost."""
+    return Levels(16, (0.0, *map(float, range(1 - (1 << 15), 1 << 15))))
+
+
 def _utc(text: str) -> Fraction:
+    if _UNIX_SECONDS.fullmatch(text):
+        day, second = divmod(Fraction(text), times.DAY)
+        return Fraction(times.midnight(int(day)) + second)
     if not (
         match := re.fullmatch(
             r"(\d{4})-(\d\d?)-(\d\d?)[-T ](\d\d?):(\d\d?):(\d\d?(?:\.\d{0,40})?)Z?", text, re.ASCII
         )
     ):
-        raise ValueError("expected yyyy-mm-dd-hh:mm:ss")
+        raise ValueError("expected yyyy-mm-dd-hh:mm:ss, or Unix seconds")
     year, month, day, hour, minute = map(int, match.groups()[:5])
     return times.from_calendar(year, month, day, hour, minute, Fraction(match[6]))
 
@@ -67,13 +78,13 @@ class DADAHeader(TextHeader):
             ("HEADER", "HDR_VERSION", "DADA_VERSION", "UTC_START", "MJD_START", "BASIS"), str
         ),
         **dict.fromkeys(("OBS_ID", "PRIMARY", "SECONDARY", "FILE_NAME", "RA", "DEC"), str),
-        **dict.fromkeys(("SOURCE", "TELESCOPE", "INSTRUMENT", "RECEIVER"), str),
+        **dict.fromkeys(("SOURCE", "TELESCOPE", "INSTRUMENT", "RECEIVER", "ORDER"), str),
         **dict.fromkeys(
             ("HDR_SIZE", "FILE_SIZE", "FILE_NUMBER", "OBS_OFFSET", "OBS_OVERLAP"),
             header_text.parse_int,
         ),
         **dict.fromkeys(
-            ("NBIT", "NDIM", "NPOL", "NCHAN", "RESOLUTION", "DSB", "PICOSECONDS"),
+            ("NBIT", "NDIM", "NPOL", "NCHAN", "RESOLUTION", "DSB", "PICOSECONDS", "NANT"),
             header_text.parse_int,
         ),
         **dict.fromkeys(("FREQ", "BW", "TSAMP"), header_text.parse_float),
@@ -84,6 +95,10 @@ class DADAHeader(TextHeader):
         **dict.fromkeys(("FILE_SIZE", "FILE_NUMBER", "OBS_OFFSET", "OBS_OVERLAP"), 0),
         **dict.fromkeys(("SOURCE", "TELESCOPE", "INSTRUMENT", "RECEIVER"), "unset"),
         **{"NBIT": 8, "NDIM": 1, "NPOL": 1, "NCHAN": 1, "RESOLUTION": 1, "DSB": 1},
+    }
+    _units = {
+        **{"FREQ": "MHz", "BW": "MHz", "TSAMP": "us", "PICOSECONDS": "ps"},
+        **dict.fromkeys(("HDR_SIZE", "FILE_SIZE", "OBS_OFFSET", "OBS_OVERLAP"), "byte"),
     }
     _properties = (
         "bps",
@@ -109,14 +124,8 @@ class DADAHeader(TextHeader):
 
     def _parse(self, raw: bytes) -> dict[str, str]:
         text = re.split(r"#[^\r\n]{0,80}end of header", header_text.decode(raw), maxsplit=1)[0]
-        found = {
-            key: value.partition("#")[0].strip() for key, value in header_text.keyword_lines(text)
-        }
-        # A number may be followed by its unit.
-        return {
-            key: value.split()[0] if value and self._types.get(key, str) is not str else value
-            for key, value in found.items()
-        }
+        lines = header_text.keyword_lines(text)
+        return self._tidied((key, value.partition("#")[0].strip()) for key, value in lines)
 
     def _check(self, key: str, text: str) -> None:
         super()._check(key, text.replace("#", " #"))
@@ -139,7 +148,8 @@ class DADAHeader(TextHeader):
             "HDR_SIZE", USUAL_NBYTES, 32
         )
         raw = header_text.read_to_size(file, raw, nbytes, "HDR_SIZE")
-        header = cls(raw)
+        header = cls._stored_at(file, begin, raw, "HDR_SIZE", "FILE_SIZE")
+        raw, nbytes = header.tobytes(), header.nbytes
         header._nbytes_found = file.seek(0, os.SEEK_END) - begin - nbytes
         # FILE_SIZE can be stale, so data go on past it; but not another header, nor padding.
         stated, overlap = header.get("FILE_SIZE"), header.get("OBS_OVERLAP", 0)
@@ -232,16 +242,6 @@ class DADAHeader(TextHeader):
 
     def _disagreements(self) -> list[str]:
         with contextlib.suppress(FormatError):
-            if (
-                0
-                < self._value("FILE_SIZE", 0)
-                < self.payload_nbytes - self._value("OBS_OVERLAP", 0)
-            ):
-                return [
-                    f"FILE_SIZE is {self['FILE_SIZE']}, but {self.payload_nbytes} bytes follow; "
-                    "reading all"
-                ]
-        with contextlib.suppress(FormatError):
             apart = self._value("MJD_START", read=_mjd) - self._value("UTC_START", read=_utc)
             if abs(apart) > Fraction(1, 1000) + Fraction(self._value("PICOSECONDS", 0), 10**12):
                 return [f"MJD_START is {float(apart):.6g} s after UTC_START; using UTC_START"]
@@ -263,15 +263,13 @@ class DADAHeader(TextHeader):
     @start_time.setter
     def start_time(self, time: Time) -> None:
         instant = times.rounded(times.to_instant(time))
-        (date, hour, minute, second), (day, since) = (
-            times.to_calendar(instant),
-            times.split(instant),
-        )
-        seconds = "0" * (second < 10) + header_text.format_decimal(second)
-        self["UTC_START"] = f"{date}-{hour:02}:{minute:02}:{seconds}"
+        # DSPSR drops any fraction in UTC_START, and baseband reads only MJD_START.
+        date, hour, minute, second = times.to_calendar(instant // 1)
+        self["UTC_START"] = f"{date}-{hour:02}:{minute:02}:{int(second):02}"
+        self["PICOSECONDS"] = round(instant % 1 * 10**12)
+        day, since = times.split(instant)
         fraction = round(since / (times.midnight(day + 1) - times.midnight(day)) * 10**20)
         self["MJD_START"] = f"{day + times.UNIX_MJD}.{fraction:020}"
-        self._drop("PICOSECONDS")
 
     @property
     def offset(self) -> u.Quantity:
@@ -291,6 +289,75 @@ class DADAHeader(TextHeader):
     def time(self, time: Time) -> None:
         self.start_time = times.to_instant(time) - self._elapsed
 
+    @property
+    def _instrument(self) -> str:
+        return str(self.get("INSTRUMENT", "")).upper()
+
+    @property
+    def _is_version_1(self) -> bool:
+        """Whether vlbio 0.1 wrote it, which stored samples in one order whatever the keys said."""
+        has_its_mjd = _VERSION_1_MJD.fullmatch(self.get("MJD_START", ""))
+        return bool(has_its_mjd) and "PICOSECONDS" not in self
+
+    def _known_dialect(self) -> Dialect | None:
+        """How the samples are stored, if the header tells."""
+        dialect = dialect_of(self._instrument, self.bps)
+        if self._is_version_1:
+            return dialect if self.get("INSTRUMENT") in ("MKBF", "MKBFRo") else BASEBAND
+        order = str(self.get("ORDER", "")).upper()
+        if order in ("TPF", "TFP") and (dialect is None or dialect.heap == 1):
+            return (dialect or BASEBAND)._replace(order=order)
+        is_basebands = self._instrument == "UNSET" and "MJD_START" in self and not order
+        return BASEBAND if is_basebands else dialect
+
+    def _dialect(self, order: str | None) -> Dialect:
+        if order not in (None, *ORDERS):
+            raise ValueError(f"order must be one of {tuple(ORDERS)}; got {order!r}")
+        dialect = self._known_dialect() or BASEBAND
+        if order is None or (dialect.heap > 1 and self._instrument in ALWAYS_IN_HEAPS):
+            return dialect
+        return dialect._replace(order=ORDERS[order].order, heap=1)
+
+    def _order_doubt(self) -> str | None:
+        """What to say if the header does not settle the order, and that matters."""
+        stated = str(self.get("ORDER", "T")).upper()
+        matters = self.nchan > 1 and (self.npol > 1 or not stated.startswith("T"))
+        if self._known_dialect() or not (matters or self._instrument in INSTRUMENTS):
+            return None
+        keys = ", ".join(
+            f"{key} {self[key]}" for key in ("INSTRUMENT", "NBIT", "ORDER") if key in self
+        )
+        return (
+            f"the header ({keys}) does not settle the order of the samples, so they are read by "
+            "time, pol and chan, as in baseband; order='pol,chan' confirms that, and "
+            "order='chan,pol' is DSPSR's"
+        )
+
+    def _refuse_arrays(self) -> None:
+        if self._is_version_1:
+            return
+        if ("NINPUTS" in self and "NDIM" not in self) or str(self.get("MODE")).startswith("MWAX"):
+            raise FormatError("this is an MWAX subfile, a dialect of DADA that is not decoded")
+        if (nant := self._count("NANT", 1, 0)) > 1:
+            raise FormatError(
+                f"NANT is {nant}: DADA with several antennas in each time step is not decoded"
+            )
+
+    def _scaling(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if "DAT_SCL_0_0" not in self:
+            return None
+        factors, offsets = (
+            np.array(
+                [
+                    self._value(f"{key}_0_{pol}", read=header_text.parse_float)
+                    for pol in range(self.npol)
+                ],
+                np.float32,
+            ).repeat(self.nchan * (1 + self.complex_data))
+            for key in ("DAT_SCL", "DAT_OFF")
+        )
+        return factors, offsets
+
     def coding(
         self, levels: Any = None, encoding: str | None = None, order: str | None = None
     ) -> Coding:
@@ -300,40 +367,35 @@ class DADAHeader(TextHeader):
         ----------
         levels : sequence of float, optional
         encoding : {"twos_complement", "offset_binary", "float"}, optional
-            Needed for depths other than 8 bits, unless NBIT is -32.
+            Needed for depths other than 8 bits, unless NBIT is -32 or INSTRUMENT tells.
         order : {"pol,chan", "chan,pol"}, optional
-            Slowest first.  The first is baseband's and the default; the second is DSPSR's.
+            Slowest first: baseband's, or DSPSR's.  By default INSTRUMENT and ORDER decide.
 
         Returns
         -------
         `~vlbio.core.Coding`
             For samples by (pol, chan).
         """
-        if order not in (None, *ORDERS):
-            raise ValueError(f"order must be one of {ORDERS}; got {order!r}")
+        self._refuse_arrays()
         bps, npol, nchan, ndim = self.bps, self.npol, self.nchan, 1 + self.complex_data
-        instrument = self.get("INSTRUMENT")
-        heap = _HEAP if instrument in ("MKBF", "MKBFRo") else 1
-        check_sample_size(npol * nchan * ndim * max(heap // 2, 1))
-        packing = Packing.in_order(bps, npol * nchan * ndim * heap)
-        positions = packing.positions.reshape(-1, npol, nchan, heap, ndim)
-        if order == ORDERS[1] and heap == 1:
-            positions = positions.reshape(-1, nchan, npol, 1, ndim).swapaxes(1, 2)
-        positions = np.moveaxis(positions, 3, 1).reshape(-1, npol * nchan * ndim)
-        if instrument == "MKBFRo":
-            positions = positions[np.arange(len(positions)) ^ 1]
-        packing = Packing(bps, packing.block_nbytes, positions)
-        if encoding is None and levels is None and self["NBIT"] not in (8, -32):
-            raise MissingOptionError(
-                {"encoding": f"what {bps}-bit samples mean depends on the instrument"}
-            )
+        dialect = self._dialect(order)
+        check_sample_size(npol * nchan * ndim * max(dialect.heap // 2, 1))
+        packing = dialect.packing(bps, npol, nchan, ndim)
+        implied = {8: "twos_complement", -32: "float"}.get(self["NBIT"], dialect.encoding)
         known = ("twos_complement", "offset_binary", *(["float"] if bps == 32 else []))
-        name = encoding_name(encoding or known[2 * (self["NBIT"] == -32)], known)
-        table = FLOATS if name == "float" else Levels(bps, signed=name == "twos_complement")
+        if encoding is None and levels is None and implied is None:
+            why = f"what {bps}-bit samples mean depends on the instrument; one of {known}"
+            raise MissingOptionError({"encoding": why})
+        name = encoding_name(encoding, known) if encoding else implied or known[0]
+        if name == "uwl":
+            table = _uwl_levels()
+        else:
+            table = FLOATS if name == "float" else Levels(bps, signed=name == "twos_complement")
         return Coding(
             packing,
             table.replaced(levels),
             packing.nsample(self.payload_nbytes),
             (npol, nchan),
             ndim == 2,
+            self._scaling() if dialect.is_scaled else None,
         )

@@ -1,5 +1,6 @@
 """DADA as a stream of samples."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,8 +21,11 @@ from ..core import (
 from .frame import DADAFrame
 from .header import USUAL_NBYTES, DADAHeader, looks_like_dada
 
-_SETUP = ("NBIT", "NDIM", "NPOL", "NCHAN", "FREQ", "BW", "INSTRUMENT", "TELESCOPE")
+_SETUP = ("NBIT", "NDIM", "NPOL", "NCHAN", "FREQ", "BW", "INSTRUMENT", "TELESCOPE", "ORDER")
+_SCALES = ("DAT_SCL_0_0", "DAT_SCL_0_1", "DAT_OFF_0_0", "DAT_OFF_0_1")
 _COUNTING_KEYS = {"OBS_OFFSET", "FILE_NUMBER", "FILE_NAME"}
+_BESIDE_SCORE = 0.25  # any format that explains the bytes themselves goes first
+_LONGEST_BESIDE = 1 << 20
 
 
 @lru_cache(maxsize=1)
@@ -30,6 +34,16 @@ def _byte_clock(block: Block) -> tuple[Fraction, Fraction | None]:
     header = block.header
     is_all_data = header.get("FILE_SIZE", 0) in (0, header.payload_nbytes)
     return header._beginning, header._sample_nbytes * block.rate if is_all_data else None
+
+
+def _header_beside(file: Source) -> bytes | None:
+    """The header in a file of the same name that ends in ``.hdr``, if there is one."""
+    try:
+        with open(os.path.splitext(file.name)[0] + ".hdr", "rb") as beside:
+            raw = beside.read(_LONGEST_BESIDE)
+    except (OSError, ValueError):
+        return None
+    return raw if looks_like_dada(raw) else None
 
 
 @dataclass(kw_only=True, eq=False)
@@ -43,30 +57,45 @@ class DADAParser(BlockParser):
     order: str | None = None
 
     def detect(self, source: Source, reach: int) -> float:
-        return float(looks_like_dada(source.read(0, USUAL_NBYTES)))
+        if looks_like_dada(source.read(0, USUAL_NBYTES)):
+            return 1
+        return _BESIDE_SCORE * bool(_header_beside(source.parts[0]))
 
     def blocks_in(self, file: Source) -> Iterator[Block]:
+        options = self._given(DADAFrame._header_options)
+        if not looks_like_dada(file.read(0, USUAL_NBYTES)) and (raw := _header_beside(file)):
+            header = DADAHeader(raw)
+            header._nbytes_found = file.size
+            header.update(**options)
+            yield self._block(header, 0, 0)
+            return
         cursor = Cursor(file)
         while (begin := cursor.tell()) < file.size:
             if begin and not looks_like_dada(file.read(begin, USUAL_NBYTES)):
                 return
-            header = DADAHeader.fromfile(cursor, **self._given(DADAFrame._header_options))
-            coding, offset = self.coding(header), cursor.tell()
-            setup = header._rate, *(header.get(key) for key in _SETUP)
-            overlap = int(header._count("OBS_OVERLAP", 0, 0) / header._sample_nbytes)
-            end = offset + coding.packing.nbytes(coding.nsample)
-            yield Block(
-                header,
-                begin,
-                offset,
-                end,
-                header._instant,
-                header._rate,
-                coding.nsample,
-                setup,
-                min(overlap, max(coding.nsample - 1, 0)),
-            )
-            cursor.seek(offset + header.payload_nbytes)
+            header = DADAHeader.fromfile(cursor, **options)
+            yield self._block(header, begin, cursor.tell())
+            cursor.seek(header.payload_nbytes, os.SEEK_CUR)
+
+    def _block(self, header: DADAHeader, begin: int, offset: int) -> Block:
+        coding = self.coding(header)
+        setup = header._rate, *(header.get(key) for key in _SETUP + _SCALES)
+        overlap = int(header._count("OBS_OVERLAP", 0, 0) / header._sample_nbytes)
+        stated = header.get("FILE_SIZE")
+        stated = int(stated / header._sample_nbytes) if isinstance(stated, int) else 0
+        return Block(
+            header,
+            begin,
+            offset,
+            offset + coding.packing.nbytes(coding.nsample),
+            header._instant,
+            header._rate,
+            coding.nsample,
+            setup,
+            min(overlap, max(coding.nsample - 1, 0)),
+            # Some writers count the overlap in FILE_SIZE, and others add it.
+            stated + overlap * (coding.nsample > stated) if stated > 0 else None,
+        )
 
     def _start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
         offset = changes.get("OBS_OFFSET", b"")
@@ -78,13 +107,14 @@ class DADAParser(BlockParser):
     def describe(self, block: Block) -> Layout:
         header = block.header
         centre, width = header.get("FREQ"), header.get("BW")
+        doubts = [*header._disagreements(), None if self.order else header._order_doubt()]
         return Layout(
             header,
             self.coding(header),
             block.rate,
             {"pol": np.arange(header.npol), "chan": np.arange(header.nchan)},
             polarization=bands.pol_names(header.get("BASIS"), header.npol),
-            notes=[Note(text) for text in header._disagreements()],
+            notes=[Note(text) for text in doubts if text],
             **bands.channel_sky(centre, width, header.nchan, header.complex_data),
         )
 
@@ -98,9 +128,10 @@ class DADAStreamReader(StreamReader):
     pol, chan : int or sequence of int, optional
         Counted from 0.
     order : {"pol,chan", "chan,pol"}, optional
-        How a sample is stored, slowest first: as baseband has it (the default) or as DSPSR does.
+        How a sample is stored, slowest first: as baseband has it, or as DSPSR does.  By default
+        INSTRUMENT and ORDER decide.
     encoding : {"twos_complement", "offset_binary", "float"}, optional
-        Needed for depths other than 8 bits, unless NBIT is -32.
+        Needed for depths other than 8 bits, unless NBIT is -32 or INSTRUMENT tells.
     **options
         As for `~vlbio.core.StreamReader`.
     """

@@ -15,7 +15,9 @@ from ..core import (
     bands,
     times,
 )
+from .dialects import INSTRUMENTS
 from .frame import DADAFrame
+from .header import DADAHeader
 
 
 class DADAStreamWriter(BlockWriter):
@@ -36,12 +38,13 @@ class DADAStreamWriter(BlockWriter):
     frequency, sideband, polarization : optional
         As a reader gives them; a single frequency is the centre of the band.
     order, encoding : optional
-        As for reading.
+        As for reading.  The order is recorded under ORDER.
     **options
         Header keys, and as for `~vlbio.core.StreamWriter`.
     """
 
     frame_class = DADAFrame
+    _shape_options = "npol= and nchan=, or like=,"
     _varying = Varying(positions=("obs_offset", "file_number"))
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
@@ -73,6 +76,7 @@ class DADAStreamWriter(BlockWriter):
         )
         given = wishes.set_aside("levels", "encoding")
         order = wishes.pop("order", wishes.like._parser.order if wishes.same_format else None)
+        sets_dsb = not {"DSB", "dsb"} & set(options)
         before = (
             None
             if template is None
@@ -87,8 +91,10 @@ class DADAStreamWriter(BlockWriter):
             header = wishes.new_header(NPOL=npol, NCHAN=nchan, sample_rate=rate, **values)
             if before is not None and before[1:] != (header._sample_nbytes, rate):
                 header["OBS_OFFSET"] = 0
-            # baseband ignores PICOSECONDS and needs MJD_START, so the start is always restated.
             header.time = start
+            if sets_dsb:  # it has DSPSR exchange the halves of the band
+                header["DSB"] = header.get("DSB", 1) if header.complex_data else 0
+            _record_order(header, order)
             coding = header.coding(**wishes.coding_options(header, given), order=order)
         except FormatError as error:
             raise ValueError(error.reason) from None
@@ -110,6 +116,17 @@ class DADAStreamWriter(BlockWriter):
         return {key.lower(): value for key, value in self._header_at(sample, None).items()}
 
 
+def _record_order(header: DADAHeader, order: str | None) -> None:
+    """Make the header tell the order that is asked for, or that which its keys imply."""
+    dialect = header._dialect(order)
+    if dialect.heap > 1:
+        return
+    if (header._known_dialect() or dialect).heap > 1:
+        header["INSTRUMENT"] += "_reordered"  # by the name alone, readers would expect heaps
+    if header.nchan > 1 or header._instrument in INSTRUMENTS:
+        header["ORDER"] = dialect.order
+
+
 def plan_conversion(plan: Plan) -> None:
-    """Say that the header does not record the order of a sample's values."""
-    plan.decoding_options.append("order")
+    """Widen small integers to 8 bits, the only ones that need no ``encoding=`` to be read."""
+    bands.prefer_bytes(plan)

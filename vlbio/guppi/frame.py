@@ -30,4 +30,4 @@ class GUPPIFrame(bands.PolChanFrame):
 
     header_class = GUPPIHeader
     payload_class = GUPPIPayload
-    _header_options = ("sample_rate", "complex_data", "npol")
+    _header_options = ("sample_rate", "complex_data", "npol", "samples_per_packet", "start_time")

@@ -2,13 +2,14 @@
 
 import re
 from fractions import Fraction
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..codecs import OFFSET_BINARY, TWO_BIT_HIGH, Levels, Packing, encoding_name
+from ..codecs import FLOATS, OFFSET_BINARY, Levels, Packing, encoding_name
 from ..core import (
     Coding,
     FormatError,
@@ -19,10 +20,19 @@ from ..core import (
     times,
 )
 
-CARD = re.compile(rb"[A-Za-z0-9_ -]{8}=[^\0-\x1f]{71}|(?:COMMENT |HISTORY | {8})[ -~]{72}")
+CARD = re.compile(rb"[^\0-\x1f]{8}=[^\0-\x1f]{71}|(?:COMMENT |HISTORY | {8})[ -~]{72}")
 _END = b"END".ljust(80)
 _MAX_CARDS = 4096
 _PADDING = 512
+_BASEBANDS_KEYS = ["BACKEND", "BLOCSIZE", "STT_OFFS", "PKTIDX"]  # with which its headers begin
+_UWL_PACKET_NSAMPLE = 2048
+_LEAST_UNIX_SECONDS = 10**8  # a count that comes to less is not from 1970
+_RAWSPEC_HIGH = 3.335875
+
+
+@cache
+def _half_floats() -> Levels:
+    return Levels(16, tuple(np.arange(1 << 16, dtype=np.uint16).view(np.float16).tolist()))
 
 
 def _number(text: str) -> int | float:
@@ -51,13 +61,15 @@ class GUPPIHeader(TextHeader):
             header_text.parse_int,
         ),
         **dict.fromkeys(
-            ("STT_IMJD", "STT_SMJD", "PKTIDX", "PKTSIZE", "PIPERBLK"), header_text.parse_int
+            ("STT_IMJD", "STT_SMJD", "PKTIDX", "PKTSIZE", "PIPERBLK", "PKTSTART", "CHANMAJ"),
+            header_text.parse_int,
         ),
         **dict.fromkeys(
             ("TBIN", "STT_OFFS", "SYNCTIME", "OBSFREQ", "OBSBW", "CHAN_BW", "RA", "DEC"),
             header_text.parse_float,
         ),
     }
+    _units = {**dict.fromkeys(("OBSFREQ", "OBSBW", "CHAN_BW"), "MHz"), "TBIN": "s", "STT_OFFS": "s"}
     _running_keys = frozenset({"PKTIDX", "STT_IMJD", "STT_SMJD", "STT_OFFS", "NPKT", "NDROP"})
     _defaults = {
         **{"BACKEND": "GUPPI", "BLOCSIZE": 0, "STT_OFFS": 0, "PKTIDX": 0, "OVERLAP": 0},
@@ -72,24 +84,24 @@ class GUPPIHeader(TextHeader):
         "sample_rate",
         "payload_nbytes",
         "samples_per_frame",
+        "samples_per_packet",
         "start_time",
         "offset",
         "time",
     )
 
+    _given_packet: Fraction | None = None
+
     def _parse(self, raw: bytes) -> dict[str, str]:
-        found, self._bare = {}, set[str]()  # the keys whose values are not in quotes
+        lines, self._bare = [], set[str]()  # the keys whose values are not in quotes
         for at in range(0, len(raw), 80):
             card = raw[at : at + 80].decode("latin-1")
             if card[8:9] == "=":
                 key, quoted = card[:8].strip().upper(), re.match(r" *'((?:[^']|'')*)'", card[9:])
-                found[key] = (
-                    quoted[1].replace("''", "'").strip()
-                    if quoted
-                    else card[9:].partition("/")[0].strip()
-                )
+                text = quoted[1].replace("''", "'") if quoted else card[9:].partition("/")[0]
+                lines.append((key, text.strip()))
                 self._bare |= set() if quoted else {key}
-        return found
+        return self._tidied(lines)
 
     def __getitem__(self, key: str) -> Any:
         value = super().__getitem__(key)
@@ -117,7 +129,9 @@ class GUPPIHeader(TextHeader):
         bare = key in self._bare or (
             self._types.get(key, str) is not str and not isinstance(self[key], str)
         )
-        value = f"{text.upper():>20}" if bare else "'{:8}'".format(text.replace("'", "''"))
+        if bare:  # blimpy takes a number without a point for an integer
+            text = re.sub(r"^([+-]?[0-9]+)E", r"\1.0E", text.upper())
+        value = f"{text:>20}" if bare else "'{:8}'".format(text.replace("'", "''"))
         return f"{key:8}= {value}".ljust(80).encode("latin-1")[:80]
 
     def _render(self) -> bytes:
@@ -134,18 +148,102 @@ class GUPPIHeader(TextHeader):
                 raw += more
             elif not CARD.fullmatch(card) or at > 80 * _MAX_CARDS:
                 raise FormatError(
-                    f"expected GUPPI cards up to END; found {card[:16]!r} in card {at // 80 + 1}"
+                    f"expected GUPPI cards of 80 bytes up to END; found {card[:16]!r} in card "
+                    f"{at // 80 + 1}, after {raw[max(at - 80, 0) : at].rstrip()!r}"
                 )
             else:
                 at += 80
         header, nbytes = cls(raw[: at + 80]), at + 80
-        nbytes += -nbytes % _PADDING if header._value("DIRECTIO", 0) else 0
+        if header._value("DIRECTIO", 0):
+            nbytes += -nbytes % _PADDING or header._extra_padding(file, begin + nbytes)
         file.seek(begin)
         raw = file.read(nbytes).ljust(nbytes, b"\0")
         header._count("BLOCSIZE")
         header.update(**options)
         header._stored = raw
         return header
+
+    def _extra_padding(self, file: Any, offset: int) -> int:
+        """The bytes with which setigen pads a header that needs none, if they are there."""
+
+        def ends_a_block(at: int) -> bool:
+            file.seek(at - 1)
+            raw = file.read(81)
+            return len(raw) == 1 or bool(CARD.fullmatch(raw[1:]))
+
+        file.seek(offset)
+        if file.read(_PADDING) != bytes(_PADDING):
+            return 0
+        end = offset + self.payload_nbytes
+        is_padded = self._is_setigens or ends_a_block(end + _PADDING)
+        return _PADDING * (is_padded and not ends_a_block(end))
+
+    @property
+    def _is_setigens(self) -> bool:
+        """Whether the packets of the scan are as many as its samples."""
+        try:
+            stop = self._value("PKTSTOP", read=header_text.parse_int)
+            seconds = self._value("SCANLEN", read=header_text.parse_float)
+            nsample = seconds / self._value("TBIN")
+            return bool(nsample > 1 and abs(stop - self._value("PKTSTART") - nsample) < 1 / 2)
+        except (FormatError, ZeroDivisionError):
+            return False
+
+    @property
+    def _is_uwls(self) -> bool:
+        """Whether it is from the Parkes UWL, whose PKTFMT names the packets that it came in."""
+        return self.get("PKTFMT") == "VDIF" and self.get("NBITS") == 16 and self.nchan == 1
+
+    @property
+    def _may_be_version_1(self) -> bool:
+        """Whether vlbio 0.1 can have written it, with the keys of some other header."""
+        interval = self.get("TBIN")
+        has_its_tbin = self._text.get("TBIN") == repr(interval).upper()
+        return has_its_tbin and not {"PIPERBLK", "NPKT", "SYNCTIME"} & set(self._text)
+
+    @property
+    def _is_from_hpguppi(self) -> bool:
+        """Whether it is from an array's recorder, or from setigen, which imitates those."""
+        is_array = any(key in self._text for key in ("NANTS", "PIPERBLK", "PKTNPOL"))
+        is_array |= self.get("PKTFMT") == "ATASNAPV"
+        return (is_array or self._is_setigens) and not self._may_be_version_1
+
+    @property
+    def _is_basebands(self) -> bool:
+        return list(self._text)[: len(_BASEBANDS_KEYS)] == _BASEBANDS_KEYS
+
+    @property
+    def _doubts_npol(self) -> bool:
+        """Whether nothing says if NPOL 2 is one complex polarization or two."""
+        is_known = self._is_from_hpguppi or self._is_basebands
+        return self.get("NPOL") == 2 and self.complex_data and not is_known
+
+    @property
+    def _complex_by_bandwidth(self) -> bool | None:
+        """Whether a single channel is complex, if its width and its rate tell."""
+        width, interval = self.get("OBSBW", self.get("CHAN_BW")), self.get("TBIN")
+        if not (isinstance(width, float) and isinstance(interval, float)):
+            return None
+        return {1.0: True, 0.5: False}.get(round(abs(width) * 1e6 * interval, 3))
+
+    @property
+    def _implies_complex(self) -> bool | None:
+        if self.nchan > 1 or self._is_uwls or self._is_from_hpguppi:
+            return True
+        return False if self._is_basebands else self._complex_by_bandwidth
+
+    @property
+    def _is_floating(self) -> bool:
+        return str(self.get("DATATYPE")).upper() == "FLOAT" or self.get("SMPLTYPE") in (
+            "CF16",
+            "CF32",
+        )
+
+    @property
+    def _is_time_major(self) -> bool:
+        return self.get("PKTFMT") == "SIMPLE" or (
+            self.get("CHANMAJ") == 1 and not self._may_be_version_1
+        )
 
     @property
     def payload_nbytes(self) -> int:
@@ -159,8 +257,8 @@ class GUPPIHeader(TextHeader):
     @property
     def bps(self) -> int:
         """Bits in a real sample, or in each part of a complex one."""
-        if (bps := self._count("NBITS", 8)) not in (2, 4, 8, 16):
-            raise FormatError(f"expected NBITS 2, 4, 8 or 16; found {bps}")
+        if (bps := self._count("NBITS", 8)) not in (2, 4, 8, 16, 32 * self._is_floating):
+            raise FormatError(f"expected NBITS 2, 4, 8 or 16, or 32 for floats; found {bps}")
         return bps
 
     @bps.setter
@@ -178,23 +276,26 @@ class GUPPIHeader(TextHeader):
 
     @property
     def complex_data(self) -> bool:
-        """Whether the samples are complex: if there are several channels, unless NDIM says."""
-        return self._count("NDIM", 1 + (self.nchan > 1)) == 2
+        """Whether the samples are complex; a single channel can be real."""
+        return self._count("NDIM", 1 + bool(self._implies_complex)) == 2
 
     @complex_data.setter
     def complex_data(self, complex_data: bool) -> None:
         self._drop("NDIM")
-        if complex_data != self.complex_data:
+        if self.nchan == 1 or not complex_data:
             self["NDIM"] = 2 if complex_data else 1
 
     @property
     def npol(self) -> int:
-        """The number of polarizations.  NPOL counts real and imaginary parts too."""
-        return max(self._count("NPOL", 1) // (1 + self.complex_data), 1)
+        """The number of polarizations.  NPOL is 4 for two complex ones, but 2 in some dialects."""
+        count = self._count("NPOL", 1)
+        if count == 2 and self._is_from_hpguppi:
+            return 2
+        return max(count // (1 + self.complex_data), 1)
 
     @npol.setter
     def npol(self, npol: int) -> None:
-        self["NPOL"] = npol * (1 + self.complex_data)
+        self["NPOL"] = npol * 2 if self.complex_data and npol > 1 else npol
 
     @property
     def _sample_nbytes(self) -> Fraction:
@@ -231,31 +332,84 @@ class GUPPIHeader(TextHeader):
         self["TBIN"] = float(1 / times.to_hertz(rate))
 
     @property
+    def _states_its_packets(self) -> bool:
+        """Whether what PKTIDX counts is known without PKTSIZE."""
+        is_known = self._given_packet or "PIPERBLK" in self or self._is_uwls
+        return bool(is_known) or (self._is_setigens and not self._may_be_version_1)
+
+    def _stated_packet(self, encoding: str | None = None) -> Fraction:
+        """The samples that a step of PKTIDX stands for; 0 if the header does not tell."""
+        if self._given_packet:
+            return self._given_packet
+        if "PIPERBLK" in self:
+            return Fraction(self.samples_per_frame, self._count("PIPERBLK"))
+        if self._states_its_packets:
+            return Fraction(_UWL_PACKET_NSAMPLE if self._is_uwls else 1)
+        quartered = encoding == "dspsr" and self.bps == 2 and self.get("PKTFMT", "1SFA") == "1SFA"
+        return self._count("PKTSIZE", 0, 0) / self._sample_nbytes / (4 if quartered else 1)
+
+    def _packet_nsample(self, encoding: str | None = None) -> Fraction:
+        if not (nsample := self._stated_packet(encoding)):
+            why = "the header has no PKTSIZE or PIPERBLK to say what PKTIDX counts"
+            raise MissingOptionError({"samples_per_packet": why})
+        return nsample
+
+    @property
+    def samples_per_packet(self) -> float:
+        """The samples that a step of PKTIDX stands for.  Setting it changes no card."""
+        return float(self._packet_nsample())
+
+    @samples_per_packet.setter
+    def samples_per_packet(self, nsample: float) -> None:
+        if not 0 < nsample < 1 << 62:
+            raise ValueError(f"samples_per_packet must be above 0; got {nsample}")
+        self._given_packet = (
+            nsample if isinstance(nsample, Fraction) else times.simplest(nsample, 1e-6)
+        )
+
+    def _seconds_for(self, npacket: int, encoding: str | None = None) -> Fraction:
+        return npacket * self._packet_nsample(encoding) / self._rate if npacket else Fraction(0)
+
+    @property
+    def _counts_from_1970(self) -> bool:
+        is_unix = self._is_uwls or ("PIPERBLK" in self and self.get("SYNCTIME") == 0)
+        return is_unix and self._seconds_for(self._count("PKTIDX", least=0)) > _LEAST_UNIX_SECONDS
+
+    @property
+    def _has_synctime(self) -> bool:
+        return "PIPERBLK" in self and bool(self.get("SYNCTIME"))
+
+    @property
+    def _first_packet(self) -> int:
+        """The value of PKTIDX at `_beginning`."""
+        if self._counts_from_1970:
+            return self._count("PKTSTART", 0, 0) or self._count("PKTIDX")
+        dates_pktstart = "PIPERBLK" in self or self._is_uwls or self._is_from_hpguppi
+        return self._count("PKTSTART", 0, 0) if dates_pktstart and not self._has_synctime else 0
+
+    @property
     def _beginning(self) -> Fraction:
-        if "PIPERBLK" in self and self.get("SYNCTIME"):
+        if self._counts_from_1970:
+            day, second = divmod(self._seconds_for(self._first_packet), times.DAY)
+        elif self._has_synctime:
             day, second = divmod(
                 self._value("SYNCTIME", read=header_text.parse_fraction), times.DAY
             )
+        elif "STT_IMJD" not in self:
+            raise MissingOptionError({"start_time": "the header has no date (STT_IMJD)"})
         else:
             day = self._value("STT_IMJD") - times.UNIX_MJD
-            second = self._value("STT_SMJD", read=header_text.parse_fraction) + self._value(
-                "STT_OFFS", 0, header_text.parse_fraction
-            )
+            second = self._value("STT_SMJD", read=header_text.parse_fraction)
+            second += self._value("STT_OFFS", 0, header_text.parse_fraction)
         if abs(day) > 10**6:
             raise FormatError("expected a date in STT_IMJD or SYNCTIME")
         return Fraction(times.midnight(int(day)) + second)
 
-    def _packet_nsample(self, encoding: str | None = None) -> Fraction:
-        if "PIPERBLK" in self:
-            return Fraction(self.samples_per_frame, self._count("PIPERBLK"))
-        quartered = encoding == "dspsr" and self.bps == 2 and self.get("PKTFMT", "1SFA") == "1SFA"
-        return self._count("PKTSIZE") / self._sample_nbytes / (4 if quartered else 1)
+    def _elapsed(self, encoding: str | None = None) -> Fraction:
+        return self._seconds_for(self._count("PKTIDX", least=0) - self._first_packet, encoding)
 
     def _instant(self, encoding: str | None = None) -> Fraction:
-        return (
-            self._beginning
-            + self._count("PKTIDX", least=0) * self._packet_nsample(encoding) / self._rate
-        )
+        return self._beginning + self._elapsed(encoding)
 
     @property
     def start_time(self) -> Time:
@@ -265,6 +419,8 @@ class GUPPIHeader(TextHeader):
     @start_time.setter
     def start_time(self, time: Time) -> None:
         day, second = times.split(times.rounded(times.to_instant(time)))
+        if self._has_synctime:
+            self._drop("PKTSTART")
         self.update(
             STT_IMJD=day + times.UNIX_MJD,
             STT_SMJD=int(second),
@@ -275,11 +431,11 @@ class GUPPIHeader(TextHeader):
     @property
     def offset(self) -> u.Quantity:
         """The time from `start_time` to the first sample."""
-        return float(self._instant() - self._beginning) * u.s
+        return float(self._elapsed()) * u.s
 
     @offset.setter
     def offset(self, offset: u.Quantity) -> None:
-        self["PKTIDX"] = round(times.to_seconds(offset) * self._rate / self._packet_nsample())
+        self["PKTIDX"] = self._first_packet + round(times.to_seconds(offset) / self._seconds_for(1))
 
     @property
     def time(self) -> Time:
@@ -288,8 +444,8 @@ class GUPPIHeader(TextHeader):
 
     @time.setter
     def time(self, time: Time) -> None:
-        elapsed = self["PKTIDX"] * self._packet_nsample() / self._rate if self["PKTIDX"] else 0
-        self.start_time = times.to_instant(time) - elapsed
+        self._drop(*["PKTSTART"] * self._has_synctime, "SYNCTIME")
+        self.start_time = times.to_instant(time) - self._elapsed()
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
         """Return how the data hold their samples.
@@ -298,7 +454,8 @@ class GUPPIHeader(TextHeader):
         ----------
         levels : sequence of float, optional
         encoding : {"rawspec", "dspsr"}, optional
-            Needed for 2 and 4 bits, where these two programs disagree.
+            Needed for 2 and 4 bits, where these two programs disagree; but arrays and setigen
+            follow the first.
 
         Returns
         -------
@@ -307,30 +464,21 @@ class GUPPIHeader(TextHeader):
         """
         bps, nchan, npol, ndim = self.bps, self.nchan, self.npol, 1 + self.complex_data
         check_sample_size(nchan * npol * ndim)
-        if self.get("PKTFMT") in ("VDIF", "FAST4K"):
-            raise FormatError(
-                f"expected voltages in the order 1SFA or SIMPLE; found PKTFMT {self['PKTFMT']}"
-            )
-        if encoding is None and bps < 8:
-            raise MissingOptionError(
-                {
-                    "encoding": (
-                        f"{bps}-bit data follow either 'rawspec' or 'dspsr', and no key says which"
-                    )
-                }
-            )
-        from_top = (
-            encoding_name(encoding or "rawspec", ("rawspec", "dspsr")) == "rawspec" and bps < 8
-        )
+        if self.get("PKTFMT") in ("VDIF", "FAST4K") and not self._is_uwls:
+            raise FormatError(f"PKTFMT {self['PKTFMT']} is a dialect of GUPPI that is not decoded")
+        if encoding is None and bps < 8 and not self._is_from_hpguppi:
+            why = f"{bps}-bit data follow either 'rawspec' or 'dspsr', and no key says which"
+            raise MissingOptionError({"encoding": why})
+        is_rawspecs = encoding_name(encoding or "rawspec", ("rawspec", "dspsr")) == "rawspec"
+        from_top = is_rawspecs and bps < 8
         if bps == 2:
-            table = (
-                Levels(2, (TWO_BIT_HIGH, 1.0, -1.0, -TWO_BIT_HIGH))
-                if from_top
-                else OFFSET_BINARY[2]
-            )
+            high = _RAWSPEC_HIGH
+            table = Levels(2, (high, 1.0, -1.0, -high)) if from_top else OFFSET_BINARY[2]
+        elif bps >= 16 and self._is_floating and not (bps == 16 and self._may_be_version_1):
+            table = FLOATS if bps == 32 else _half_floats()
         else:
             table = Levels(bps, signed=from_top or bps > 4)
-        if self.get("PKTFMT") == "SIMPLE":
+        if self._is_time_major:
             plain = Packing.in_order(bps, nchan * npol * ndim)
             positions = plain.positions.reshape(-1, nchan, npol, ndim).swapaxes(1, 2)
             strands, nstrand = None, 1

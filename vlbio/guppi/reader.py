@@ -1,9 +1,13 @@
 """GUPPI as a stream of samples."""
 
 import bisect
+import contextlib
+import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+import operator
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +15,8 @@ import numpy as np
 from ..core import (
     Block,
     BlockParser,
+    Coding,
+    Cursor,
     FormatError,
     Junk,
     Layout,
@@ -20,9 +26,13 @@ from ..core import (
     bands,
 )
 from .frame import GUPPIFrame
+from .header import GUPPIHeader
+from .packets import NHEADER, settle_packets
 from .walk import Found, Walker, padded
 
 _SETUP = ("BLOCSIZE", "OBSNCHAN", "NPOL", "NBITS", "OVERLAP", "PKTFMT", "OBSFREQ", "OBSBW")
+_LAYOUT_KEYS = ("CHANMAJ", "DATATYPE")
+_FIRST_HEADER_NBYTES = 1 << 14
 
 
 @dataclass(kw_only=True, eq=False)
@@ -36,6 +46,19 @@ class GUPPIParser(BlockParser):
 
     npol: int | None = None
     complex_data: bool | None = None
+    antenna: int | None = None
+    samples_per_packet: float | None = None
+    start_time: Any = None
+
+    def __post_init__(self) -> None:
+        self._cut: Block | None = None
+        """The last block, if the recording ends within it."""
+        self._implied: dict[str, Any] = {}
+        """The options that the first few headers together imply."""
+
+    def _given(self, names: tuple[str, ...]) -> dict[str, Any]:
+        implied = {key: value for key, value in self._implied.items() if key in names}
+        return implied | super()._given(names)
 
     def _walker(self, source: Source) -> Walker:
         return Walker(source, self._given(GUPPIFrame._header_options))
@@ -44,9 +67,23 @@ class GUPPIParser(BlockParser):
         walker = self._walker(source)
         found = walker.search(0, reach)
         if found is None or "PKTIDX" not in found.header:
-            return 0
+            return 0.1 * (self._broken_start(source) is not None)
         # VLA files have such cards too, but once, and then VDIF frames.
         return 1 if found.end == source.size or walker.at(found.end) else 0.3
+
+    @staticmethod
+    def _broken_start(source: Source) -> FormatError | None:
+        """Why a recording that begins with the cards of a header has none there."""
+        raw = source.read(0, _FIRST_HEADER_NBYTES)
+        if not (re.match(rb"[\w~-]+ *=", raw) and b"BLOCSIZE" in raw and b"PKTIDX" in raw):
+            return None
+        try:
+            GUPPIHeader.fromfile(Cursor(source))
+        except FormatError as error:
+            return error._at(*source.place(0))
+        except EOFError:
+            pass
+        return None
 
     def _block(self, found: Found) -> Block:
         header = found.header
@@ -54,7 +91,11 @@ class GUPPIParser(BlockParser):
             raise FormatError(
                 f"OVERLAP {header.overlap} leaves nothing of {header.samples_per_frame} samples"
             )
-        setup = header._rate, "STT_OFFS" in header, *(header.get(key) for key in _SETUP)
+        setup = (
+            header._rate,
+            "STT_OFFS" in header,
+            *(header.get(key) for key in _SETUP + _LAYOUT_KEYS),
+        )
         return Block(
             header,
             found.begin,
@@ -67,30 +108,63 @@ class GUPPIParser(BlockParser):
             header.overlap,
         )
 
-    def _whole_blocks(self, source: Source) -> list[Block]:
+    def _walk(self, source: Source, notes: list[Note]) -> list[Block]:
+        """The blocks that are whole, and what there is of the last."""
         blocks: list[Block] = []
-        errors: list[FormatError] = []
-        walker = self._walker(source)
-        for found, is_whole in walker.walk(0):
+        errors = [error] if (error := self._broken_start(source)) else []
+        notes += [Note(f"skipped the first block: {error.reason}", damage=True) for error in errors]
+        firsts = [found for found, _ in itertools.islice(self._walker(source).walk(0), NHEADER)]
+        with contextlib.suppress(FormatError):  # such a header is reported when its block is made
+            headers = [found.header for found in firsts]
+            self._implied = settle_packets(headers, self.encoding, notes) if headers else {}
+        walker, last = self._walker(source), None
+        for found, is_whole in walker.walk(firsts[0].begin) if firsts else ():
             try:
                 block = found.sibling or self._block(found)
-                if not is_whole:
-                    raise FormatError(
-                        f"expected a block of {found.header.payload_nbytes} bytes after the "
-                        "header; it is cut short"
-                    )
             except FormatError as error:
                 errors.append(error._at(*source.place(found.begin)))
                 continue
-            blocks.append(block)
-            if found.sibling is None:
-                walker.expect_more_like(block, found.header._packet_nsample(self.encoding))
+            last = None if is_whole else block
+            blocks += [block] * is_whole
+            if found.sibling is None and (nsample := found.header._stated_packet(self.encoding)):
+                walker.expect_more_like(block, nsample)
+        if last is not None and last.end > source.size:
+            blocks += self._rest_of(last, source, blocks, notes)
+        if last is not None and not blocks:
+            text = f"expected a block of {last.end - last.offset} bytes after the header"
+            errors.append(FormatError(f"{text}; it is cut short", *source.place(last.begin)))
         if errors and not blocks:
             raise errors[0]
         return blocks
 
+    def _rest_of(
+        self, block: Block, source: Source, before: list[Block], notes: list[Note]
+    ) -> list[Block]:
+        """What exists of a block with which the recording ends, if anything."""
+        nbytes = source.size - block.offset
+        nsample = int(self._nsample_in(block.header, nbytes).max())
+        is_latest = all(other.start < block.start for other in before)
+        in_one_file = bisect.bisect(source.seams, block.begin) == bisect.bisect_left(
+            source.seams, source.size
+        )
+        if nsample <= block.overlap * bool(before) or not (is_latest and in_one_file):
+            return []
+        text = f"the recording ends {nbytes} bytes into a block of {block.end - block.offset}"
+        notes.append(Note(f"{text}; what that lacks of its channels is masked"))
+        self._cut = replace(block, end=source.size, nsample=nsample)
+        return [self._cut]
+
+    def _nsample_in(self, header: GUPPIHeader, nbytes: int) -> np.ndarray:
+        """For each value of a sample, how many samples have it in the first bytes of a block."""
+        coding = self.coding(header)
+        packing = coding.packing
+        strands = np.zeros(packing.nvalue, int) if packing.strands is None else packing.strands
+        left = np.maximum(nbytes - strands[:: 1 + coding.complex_data] * packing.strand_nbytes, 0)
+        return np.minimum(left // packing.block_nbytes * packing.block_nsample, coding.nsample)
+
     def blocks(self, source: Source, junk: Junk, notes: list[Note]) -> list[Block]:
-        blocks = self._whole_blocks(source)
+        self._cut = None
+        blocks = self._walk(source, notes)
         starts = {block.begin: block.start for block in blocks}
 
         def is_spliced(block: Block) -> bool:
@@ -108,7 +182,11 @@ class GUPPIParser(BlockParser):
             if begin > end and not (
                 before and before.header.get("DIRECTIO") and begin == padded(end)
             ):
-                junk.add(source, end, begin, "no whole block")
+                is_cut = begin - end < blocks[0].end - blocks[0].begin if blocks else False
+                if before is not None:
+                    is_header = re.match(rb"[\w~-]+ *(=|$)", source.read(end, 9))
+                    is_cut &= begin == source.size and bool(is_header)
+                junk.add(source, end, begin, "no whole block", is_cut)
         return blocks
 
     def frame_finder(self, source: Source) -> Callable[[int], tuple[int, bool, dict[str, Any]]]:
@@ -123,22 +201,75 @@ class GUPPIParser(BlockParser):
 
         return find
 
+    def coding(self, header: Any) -> Coding:
+        coding: Coding = super().coding(header)
+        if self.antenna is None:
+            return coding
+        (npol, nchan), packing = coding.sample_shape, coding.packing
+        nantenna = _nantenna(header)
+        if operator.index(self.antenna) not in range(nantenna):
+            raise ValueError(
+                f"there is no antenna {self.antenna}; the file has {nantenna}, numbered from 0"
+            )
+        values = np.arange(packing.nvalue).reshape(npol, nantenna, -1)[:, self.antenna].ravel()
+        strands = None if packing.strands is None else packing.strands[values]
+        packing = replace(packing, positions=packing.positions[:, values], strands=strands)
+        return replace(coding, packing=packing, sample_shape=(npol, nchan // nantenna))
+
     def describe(self, block: Block) -> Layout:
         header = block.header
-        centre, width = header.get("OBSFREQ"), header.get("OBSBW")
-        coding, nantenna = self.coding(header), math.gcd(header._count("NANTS", 1), header.nchan)
-        sky = bands.channel_sky(centre, width, header.nchan // nantenna, header.complex_data)
+        coding, nchan = self.coding(header), header.nchan // _nantenna(header)
+        sky = bands.channel_sky(
+            header.get("OBSFREQ"), header.get("OBSBW"), nchan, coding.complex_data
+        )
         if sky:
-            sky["frequency"] = np.tile(sky["frequency"], nantenna)
-        coords = {"pol": np.arange(header.npol), "chan": np.arange(header.nchan)}
+            sky["frequency"] = np.resize(sky["frequency"], coding.sample_shape[1])
         return Layout(
             header,
             coding,
             block.rate,
-            coords,
+            {"pol": np.arange(header.npol), "chan": np.arange(coding.sample_shape[1])},
             polarization=bands.pol_names(header.get("FD_POLN"), header.npol),
+            notes=[Note(text) for text in self._doubts(header)],
+            stops=self._stops(block),
             **sky,
         )
+
+    def _stops(self, first: Block) -> np.ndarray | None:
+        """Where each value ends, if the segment that begins with a block ends with a cut one."""
+        if (cut := self._cut) is None or cut.setup != first.setup:
+            return None
+        counts = self._nsample_in(cut.header, cut.end - cut.offset)
+        shared = cut.overlap * (cut.begin != first.begin)  # those come from the block before
+        return round((cut.start - first.start) * first.rate) + np.maximum(counts, shared)
+
+    def _doubts(self, header: GUPPIHeader) -> Iterator[str]:
+        if header._doubts_npol:
+            yield (
+                "NPOL 2 is read as one complex polarization, as in baseband, but to DSPSR and "
+                "rawspec it is two; npol=1 or npol=2 settles it"
+            )
+        if "NDIM" not in header and header._implies_complex is None:
+            yield (
+                "a single channel is read as real, as in baseband and DSPSR, but to rawspec it is "
+                "complex; complex_data= settles it"
+            )
+        packet = header._stated_packet(self.encoding)
+        nsample = header.samples_per_frame - header.overlap
+        if (
+            packet
+            and nsample % packet
+            and not header._given_packet
+            and header._elapsed(self.encoding)
+        ):
+            yield (
+                "a block is no whole number of packets, so the time that PKTIDX gives is in doubt; "
+                "samples_per_packet= settles it"
+            )
+
+
+def _nantenna(header: GUPPIHeader) -> int:
+    return math.gcd(header._count("NANTS", 1), header.nchan)
 
 
 class GUPPIStreamReader(StreamReader):
@@ -149,11 +280,17 @@ class GUPPIStreamReader(StreamReader):
     name : path, file object, list, glob or URL
     pol, chan : int or sequence of int, optional
         Counted from 0.
+    antenna : int, optional
+        In an array's file, read only the channels of this antenna, counted from 0.
     npol : int, optional
     complex_data : bool, optional
-        Override baseband's reading of NPOL and OBSNCHAN, which is the default.
+        Settle what NPOL 2 and a single channel mean, where the header does not.
+    samples_per_packet : float, optional
+        The samples that a step of PKTIDX stands for, where the file does not settle that.
+    start_time : `~astropy.time.Time`, optional
+        The start of the scan, for a header without a date.
     encoding : {"rawspec", "dspsr"}, optional
-        Needed for 2 and 4 bits.
+        Needed for 2 and 4 bits, except from arrays and setigen.
     **options
         As for `~vlbio.core.StreamReader`.
     """

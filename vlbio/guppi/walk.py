@@ -44,7 +44,8 @@ class Walker:
     def expect_more_like(self, block: Block, packet_nsample: Fraction) -> None:
         """Spare those headers the parsing that differ from a block's only in their packet count."""
         self._stencil = Stencil(block, _MONITORING_KEYS.__contains__, 80)
-        self._packet_time, self._origin = packet_nsample / block.rate, block.header._beginning
+        self._packet_time = packet_nsample / block.rate
+        self._origin = block.start - block.header["PKTIDX"] * self._packet_time
 
     def _sibling_at(self, offset: int) -> Block | None:
         if self._stencil is None:

@@ -21,6 +21,13 @@ _MOST_BLOCK_NVALUE = 1 << 21  # a block is held in memory while it fills
 _LEAST_BLOCK_NSAMPLE = 64  # smaller blocks would be mostly header
 _PADDED_BLOCK_NSAMPLE = 1024  # where no size fits; it bounds the filler
 
+_PACKET_KEYS = ("PIPERBLK", "NPKT", "NDROP", "PKTSTART", "PKTSTOP", "PKTNPOL", "SYNCTIME")
+_FOR_DSPSR = {
+    **{"FD_POLN": "unset", "FRONTEND": "unset"},
+    **{"RA_STR": "00:00:00.0000", "DEC_STR": "+00:00:00.0000"},
+}
+"""Cards without which it refuses a file."""
+
 
 class GUPPIStreamWriter(FramedWriter):
     """Writes samples by (time, pol, chan) as GUPPI, without overlap.
@@ -31,7 +38,8 @@ class GUPPIStreamWriter(FramedWriter):
     time : `~astropy.time.Time`
     sample_rate : `~astropy.units.Quantity`
     npol, nchan, bps : int
-        1, 1 and 8 by default.
+        1, 1 and 8 by default.  One complex polarization is written as NPOL 1, which baseband
+        cannot read; ``NPOL=2`` suits that program alone.
     sample_shape : (int, int), optional
         Instead of ``npol`` and ``nchan``.
     complex_data : bool, optional
@@ -49,9 +57,11 @@ class GUPPIStreamWriter(FramedWriter):
     """
 
     frame_class = GUPPIFrame
+    _shape_options = "npol= and nchan=, or like=,"
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         options, template = wishes.options, wishes.header
+        for_baseband = options.get("NPOL") == 2
         wishes.fixed(overlap=0, OVERLAP=0)
         aliases = {
             "OBSNCHAN": "nchan",
@@ -86,17 +96,23 @@ class GUPPIStreamWriter(FramedWriter):
         }
         wishes.suggest(stated)
         if template is not None:
-            template._drop("PIPERBLK", "NPKT", "NDROP", *(["NANTS"] if width else []))
+            template._drop(*_PACKET_KEYS, *(["NANTS"] if width else []))
+            template._given_packet = None
+            if template._is_uwls:
+                template["PKTFMT"] = "1SFA"
             if basis is None and not wishes.header_is_given:
-                template._drop("FD_POLN")
+                template["FD_POLN"] = _FOR_DSPSR["FD_POLN"]
             template.update(OVERLAP=0, PKTIDX=0)
         try:
             header = wishes.new_header(npol=npol, nchan=nchan, sample_rate=rate, **values)
+            if for_baseband and (npol, header.complex_data) == (1, True):
+                header["NPOL"] = 2
             coding_options = wishes.coding_options(header, given)
             coding = header.coding(**coding_options)
         except FormatError as error:
             raise ValueError(error.reason) from None
-        nbytes, usual = header.payload_nbytes, header.get("PKTSIZE", 8192)
+        header.update(**{key: text for key, text in _FOR_DSPSR.items() if key not in header})
+        nbytes, usual = header.payload_nbytes, header.get("PKTSIZE") or 8192
         header["PKTSIZE"] = pktsize or (usual if nbytes % usual == 0 else nbytes)
         if nbytes % header["PKTSIZE"]:
             raise ValueError(f"pktsize={pktsize} must divide the block of {nbytes} bytes")
@@ -104,13 +120,9 @@ class GUPPIStreamWriter(FramedWriter):
         self._packets = int(coding.nsample / header._packet_nsample(coding_options.get("encoding")))
         coords = {"pol": np.arange(npol), "chan": np.arange(nchan)}
         layout = Layout(header, coding, rate, coords, payload_offset=header.nbytes)
-        if "NDIM" in header:
-            layout.notes.append(
-                Note(
-                    "other programs take GUPPI data with one channel as real, and with several "
-                    "as complex; only vlbio will read these rightly"
-                )
-            )
+        if header.complex_data != (nchan > 1):
+            text = "baseband and DSPSR take GUPPI data with one channel as real, and with several"
+            layout.notes.append(Note(f"{text} as complex, so they will misread these"))
         return layout, header._instant()
 
     def _prepare(self) -> None:
@@ -130,6 +142,7 @@ class GUPPIStreamWriter(FramedWriter):
 
 def plan_conversion(plan: Plan) -> None:
     """Choose blocks that end with the cut and at its gaps, as GUPPI cannot flag a part of one."""
+    bands.prefer_bytes(plan)
     if {"samples_per_frame", "payload_nbytes"} & set(plan.options):
         return
     nsample, own = plan.stop - plan.start, plan.reader.samples_per_frame

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from ..core.reading.decode import Damage
+from ..core.reading.damage import Damage
 
 _BUDGET = 1 << 24  # values read in all
 _HISTOGRAM_BUDGET = 1 << 20

@@ -89,6 +89,10 @@ class LBAHeader(TextHeader):
         **{"ANTENNAID": "xx", "ANTENNANAME": "null", "EXPERIMENTID": "null"},
         **{"NUMBITS": 2, "NCHAN": 1, "ENCODING": "AT"},
     }
+    _units = {
+        **{"BANDWIDTH": "MHz", "FREQUENCY": "MHz", "HEADERSIZE": "byte"},
+        **{"TIMEOFFSET": "s"},
+    }
     _properties = (
         *("spelling", "bps", "bandwidth", "sample_rate", "sideband", "frequency", "polarization"),
         *(
@@ -114,11 +118,22 @@ class LBAHeader(TextHeader):
         for key, value in header_text.keyword_lines(header_text.decode(raw)):
             if key == "END":
                 break
+            value = self._frequencies(value) if key == "FREQUENCY" else self._plain(key, value)
             if found.setdefault(key, value) != value and key in self._types:
                 raise FormatError(
                     f"the header gives {key} twice, as {found[key][:40]!r} and {value[:40]!r}"
                 )
         return found
+
+    def _frequencies(self, text: str) -> str:
+        """The list in MHz; a unit may follow each number, or the last for all."""
+        items = re.findall(r"([^\sA-Za-z]+(?:[eE][+-]?[0-9]+)?)\s*([A-Za-z]*)", text)
+        if re.fullmatch(r"[0-9.\s]*", text) or not items:
+            return text
+        return " ".join(
+            self._plain("FREQUENCY", number.rstrip(",") + (unit or items[-1][1]))
+            for number, unit in items
+        )
 
     @classmethod
     def _read(cls, file: Any, **options: Any) -> Self:
@@ -133,7 +148,7 @@ class LBAHeader(TextHeader):
                 raise FormatError(
                     f"expected a line END within the {nbytes} bytes of the header (HEADERSIZE)"
                 )
-        header = cls(raw)
+        header = cls(raw) if len(raw) == 16 else cls._stored_at(file, begin, raw, "HEADERSIZE")
         header.payload_nbytes = file.seek(0, os.SEEK_END) - begin - len(raw)
         file.seek(begin + len(raw))
         # What the caller adds is for decoding; the stored bytes stay as they are.

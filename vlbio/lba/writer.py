@@ -44,6 +44,7 @@ class LBAStreamWriter(BlockWriter):
     """
 
     frame_class = LBAFrame
+    _shape_options = "nchan=, or like=,"
     _varying = Varying(clocks=("doy", "hhmmss"))
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:

@@ -80,9 +80,10 @@ class Mark4Frame(Frame):
 
     @property
     def data(self) -> np.ndarray:
-        """All samples, with `fill_value` for those under the header or in an invalid frame."""
+        """All samples; `fill_value` under the header, for a dead track, or in an invalid frame."""
+        is_dead = self.header._dead_channels(self.header._dead)
         return np.pad(
-            super().data,
+            np.where(is_dead, np.float32(self.fill_value), super().data),
             ((len(self) - len(self.payload), 0), (0, 0)),
             constant_values=self.fill_value,
         )

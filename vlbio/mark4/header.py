@@ -19,6 +19,7 @@ from ..core import (
     times,
     to_bcd,
 )
+from .tracks import dead_tracks, mend, most_dead
 
 NTRACKS = (64, 32, 16, 8)
 FRAME_NWORD, HEADER_NWORD = 20000, 160
@@ -117,8 +118,22 @@ def stamp(tracks: np.ndarray, ticks: np.ndarray) -> None:
     columns["crc"] = checksum(tracks)
 
 
+def _has_sync(raw: bytes, ntrack: int) -> bool:
+    """Whether every track has all its sync, but for a few that are dead."""
+    if (sync := raw[8 * ntrack : 12 * ntrack]) == b"\xff" * 4 * ntrack:
+        return True
+    if int.from_bytes(sync).bit_count() < 32 * (ntrack - most_dead(ntrack)):
+        return False
+    tracks = to_tracks(np.frombuffer(raw[: 20 * ntrack], np.uint8))
+    dead, columns = dead_tracks(tracks), Columns(FIELDS, tracks)
+    is_intact = (columns["sync_pattern"] == 0xFFFFFFFF) & (checksum(tracks) == columns["crc"])
+    return bool(dead.sum() <= most_dead(ntrack) and (dead | is_intact).all())
+
+
 class Mark4Header(Header):
     """A Mark 4 header.  Each field is an array with a value for each track.
+
+    A track that is dead is given the fields that it should have had.
 
     Parameters
     ----------
@@ -139,6 +154,12 @@ class Mark4Header(Header):
 
     def __init__(self, raw: bytes, decade: int | None = None, ref_time: Time | None = None) -> None:
         self._raw = to_tracks(np.frombuffer(raw, np.uint8))
+        self._dead = dead_tracks(self._raw)
+        """Tracks that were dead in the file.  Their fields here are what they should have been."""
+        self._dead &= self._dead.sum() <= most_dead(self.ntrack)
+        if self._dead.any():
+            mend(Columns(FIELDS, self._raw), self._dead)
+            self["crc"] = np.where(self._dead, checksum(self._raw), self["crc"])
         if decade is not None and (decade % 10 or not 1970 <= decade <= 2180):
             raise ValueError(f"decade must be a year such as 2010; got {decade}")
         self.decade = decade
@@ -167,9 +188,9 @@ class Mark4Header(Header):
         Returns
         -------
         bytes
-            With the bits of all tracks interleaved.
+            With the bits of all tracks interleaved; a dead track has zeros.
         """
-        return from_tracks(self._raw).tobytes()
+        return from_tracks(self._raw * ~self._dead[:, None]).tobytes()
 
     @classmethod
     def _read(cls, file: Any, **options: Any) -> Self:
@@ -177,7 +198,7 @@ class Mark4Header(Header):
         if given not in (None, *NTRACKS):
             raise ValueError(f"ntrack must be one of {NTRACKS}; got {given}")
         for ntrack in [given] if given else NTRACKS:
-            if len(raw) >= 20 * ntrack and raw[8 * ntrack : 12 * ntrack] == b"\xff" * 4 * ntrack:
+            if len(raw) >= 20 * ntrack and _has_sync(raw, ntrack):
                 header = cls(raw[: 20 * ntrack], **options)
                 if header._is_intact:
                     file.seek(begin + 20 * ntrack)
@@ -300,6 +321,10 @@ class Mark4Header(Header):
             f"the tracks' converter, sideband, fan-out and magnitude fields do not make "
             f"{self.nchan} channels of {self.bps} bits with a fan-out of {self.fanout}"
         )
+
+    def _dead_channels(self, dead: np.ndarray) -> np.ndarray:
+        """Which channels have a track among some that are marked along the last axis."""
+        return np.asarray(dead[..., self._tracks].any(axis=(-3, -2)))
 
     @property
     def converters(self) -> np.ndarray:

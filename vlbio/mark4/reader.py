@@ -1,10 +1,12 @@
 """Mark 4 as a stream of samples."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from ..core import (
     Kind,
     Layout,
     MissingOptionError,
+    Note,
     Pattern,
     Segment,
     StreamReader,
@@ -33,11 +36,15 @@ from .header import (
     Mark4Header,
     checksum,
     ticks_of,
+    to_tracks,
 )
+from .tracks import dead_tracks
 
 _STEPS = [1 << shift for shift in range(9)]
 _ANY_DECADE = 2010  # stands in until the caller is asked for the real one
-_SYNC = b"\xff" * 4 * min(NTRACKS)
+_SYNC = re.compile(rb"\xff{%d,}" % (4 * min(NTRACKS)))
+_MAX_SYNCS = 64
+_MOSTLY_ONES = bytes(0xFF * (byte.bit_count() >= 6) for byte in range(256))  # two dead of eight
 
 
 def layout_of(header: Mark4Header, coding: Any, step: int) -> Layout:
@@ -90,21 +97,22 @@ class Mark4Parser(FramedParser):
 
     def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
         block = view.block(begin, begin + nbytes + FRAME_NWORD * max(NTRACKS) // 8).tobytes()
-        at = 0
-        for _ in range(64):
-            if (start := block.find(_SYNC, at)) < 0:
-                return
-            after = re.compile(b"[^\xff]").search(block, start)
-            at = after.start() if after else len(block)
+        yield from self._at_syncs(view, begin, block)
+        yield from self._at_syncs(view, begin, block.translate(_MOSTLY_ONES))
+
+    def _at_syncs(self, view: Window, begin: int, block: bytes) -> Iterator[tuple[int, Kind]]:
+        for run in itertools.islice(_SYNC.finditer(block), _MAX_SYNCS):
+            start, end = run.span()
             # The words on either side of the sync can be all ones too.
-            for ntrack in (n for n in NTRACKS if 4 * n <= at - start <= 5 * n + 16):
-                for sync in range(max(start, 8 * ntrack - begin), at - 4 * ntrack + 1):
+            for ntrack in (n for n in NTRACKS if 4 * n <= end - start <= 5 * n + 16):
+                for sync in range(max(start, 8 * ntrack - begin), end - 4 * ntrack + 1):
                     yield from self._try(view, begin + sync - 8 * ntrack)
 
     def kind(self, header: Mark4Header) -> Kind | None:
         word = header.ntrack // 8
         mask = np.zeros((HEADER_NWORD, word), np.uint8)
-        mask[40:48] = mask[64:96] = 255  # what the tracks carry, and the sync
+        # What the live tracks carry, and their sync.
+        mask[40:48] = mask[64:96] = np.packbits(~header._dead, bitorder="little")
         value = np.frombuffer(header.tobytes(), np.uint8) & mask.ravel()
         year = (header.decade or _ANY_DECADE) + int(header["bcd_unit_year"][0])
         pattern = Pattern(value[: 96 * word].tobytes(), mask[:96].tobytes())
@@ -117,10 +125,12 @@ class Mark4Parser(FramedParser):
         words = columns.headers[:, : kind.header_nbytes].reshape(
             -1, HEADER_NWORD, kind.header_nbytes // HEADER_NWORD
         )
-        first = Columns(FIELDS, np.packbits(words[:, :, 0] & 1, axis=-1))
+        live = _live_bits(kind)
+        byte, bit = divmod(int(np.unpackbits(live, bitorder="little").argmax()), 8)
+        first = Columns(FIELDS, np.packbits(words[:, :, byte] >> bit & 1, axis=-1))
         time, sane = ticks_of(first, kind.context)
         sane &= checksum(first.headers) == first["crc"]
-        return Identity(time, step=0, marked=words[:, 48:52].any(axis=(1, 2)), sane=sane)
+        return Identity(time, step=0, marked=(words[:, 48:52] & live).any(axis=(1, 2)), sane=sane)
 
     def steps(self, header: Mark4Header, times: np.ndarray) -> Any:
         gaps = np.diff(times)
@@ -141,7 +151,25 @@ class Mark4Parser(FramedParser):
             raise MissingOptionError(missing)
         header = segment.header()
         header.decade = times.to_calendar(segment.first // TICKS)[0].year // 10 * 10
-        return layout_of(header, self.coding(header), segment.step)
+        layout = layout_of(header, self.coding(header), segment.step)
+        if (_live_bits(segment.kind) != 0xFF).any():
+            tracks = np.flatnonzero(
+                ~np.unpackbits(_live_bits(segment.kind), bitorder="little").view(bool)
+            )
+            channels = np.flatnonzero(header._dead_channels(np.isin(range(header.ntrack), tracks)))
+            text = f"tracks {tracks.tolist()} are dead, so channels {channels.tolist()} are masked"
+            layout.notes.append(Note(f"{text} for as long as they are", damage=True))
+            layout.amend, layout.header_nbytes = partial(_amend, header), header.nbytes
+        return layout
+
+
+def _live_bits(kind: Kind) -> np.ndarray:
+    """A word that has a bit set for each live track."""
+    return np.frombuffer(kind.pattern.mask, np.uint8)[-kind.header_nbytes // HEADER_NWORD :]
+
+
+def _amend(header: Mark4Header, headers: np.ndarray) -> tuple[None, np.ndarray]:
+    return None, header._dead_channels(dead_tracks(to_tracks(headers)))
 
 
 class Mark4StreamReader(StreamReader):

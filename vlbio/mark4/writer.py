@@ -46,6 +46,7 @@ class Mark4StreamWriter(FramedWriter):
     """
 
     frame_class = Mark4Frame
+    _shape_options = "ntrack=, fanout= and bps=, or like=,"
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         wishes.fixed(complex_data=False)
@@ -79,6 +80,7 @@ class Mark4StreamWriter(FramedWriter):
                 ntrack=nchan * fanout * bps, fanout=fanout, bps=bps
             )
         header = wishes.header
+        header._dead[:] = False
         if sideband is not None and not np.array_equal(sideband, header.sideband):
             lower = np.empty(header.ntrack, bool)
             lower[header._tracks] = sideband < 0

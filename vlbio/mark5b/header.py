@@ -11,6 +11,10 @@ from ..codecs import OFFSET_BINARY, SIGN_MAGNITUDE, Packing, encoding_name
 from ..core import CRC, Coding, Columns, Field, Header, MissingOptionError, from_bcd, times, to_bcd
 
 PAYLOAD_NBYTES = 10000
+MAX_FRAME_RATE = 1 << 15
+"""The frames in a second that the header can count."""
+WRAPPING_FRAME_RATE = 51200
+"""That of 4096 Mbit/s, at which the count wraps."""
 FIELDS = {
     "sync_pattern": Field(0, "<u4", default=0xABADDEED),
     "user": Field(4, "<u4", 16, 16),
@@ -27,6 +31,17 @@ _CRC = CRC(0x8005, 16, 48)
 def checksum(headers: np.ndarray) -> np.ndarray:
     """Return the CRC of the time code in headers given as bytes."""
     return _CRC(np.unpackbits(headers[..., [11, 10, 9, 8, 15, 14]], axis=-1))
+
+
+def has_good_crc(columns: Columns) -> np.ndarray:
+    """Return which headers have the right CRC, or none at all, as some recorders write them."""
+    return np.asarray((checksum(columns.headers) == columns["crc"]) | (columns["crc"] == 0))
+
+
+def unwrapped(number: Any, bcd_fraction: Any) -> Any:
+    """Return the true frame numbers at `WRAPPING_FRAME_RATE`, which the fractions tell."""
+    roughly = from_bcd(bcd_fraction, 4) * WRAPPING_FRAME_RATE // 10000
+    return number + MAX_FRAME_RATE * (roughly - number > MAX_FRAME_RATE // 2)
 
 
 def kday_of(second: int) -> int:
@@ -89,6 +104,11 @@ class Mark5BHeader(Header):
     def frame_rate(self, rate: u.Quantity) -> None:
         self._per_second = round(times.to_hertz(rate, "frame_rate"))
 
+    def _number(self, per_second: int | None) -> int:
+        if per_second == WRAPPING_FRAME_RATE:
+            return int(unwrapped(self["frame_nr"], self["bcd_fraction"]))
+        return int(self["frame_nr"])
+
     def _instant(self, per_second: int | None) -> Fraction:
         if self.kday is None:
             raise MissingOptionError(
@@ -96,7 +116,7 @@ class Mark5BHeader(Header):
             )
         second = times.midnight(self.kday + self.jday - times.UNIX_MJD) + self.seconds
         if per_second or not self["frame_nr"]:
-            return second + Fraction(self["frame_nr"], per_second or 1)
+            return second + Fraction(self._number(per_second), per_second or 1)
         if not (fraction := int(from_bcd(self["bcd_fraction"], 4))):
             raise MissingOptionError(
                 {"frame_rate": "this header has no fraction of a second; use get_time"}
@@ -155,7 +175,7 @@ class Mark5BHeader(Header):
             Frames in a second.
         """
         columns, (day, since) = Columns(FIELDS, headers), times.split_seconds(second)
-        columns["frame_nr"] = number
+        columns["frame_nr"] = number % MAX_FRAME_RATE
         columns["bcd_jday"] = to_bcd((day + times.UNIX_MJD) % 1000, 3)
         columns["bcd_seconds"] = to_bcd(since, 5)
         columns["bcd_fraction"] = to_bcd(10000 * number // per_second, 4)

@@ -1,6 +1,7 @@
 """Mark 5B as a stream of samples."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..core import (
     COUNTED_SECOND,
     Columns,
+    FormatError,
     FramedParser,
     Identity,
     Kind,
@@ -16,17 +18,32 @@ from ..core import (
     MissingOptionError,
     Note,
     Segment,
+    Source,
     StreamReader,
+    Window,
     from_bcd,
     join_counted,
     split_counted,
     times,
 )
 from .frame import Mark5BFrame
-from .header import Mark5BHeader, checksum, kday_of, nearest_mjd
+from .header import (
+    FIELDS,
+    MAX_FRAME_RATE,
+    PAYLOAD_NBYTES,
+    WRAPPING_FRAME_RATE,
+    Mark5BHeader,
+    has_good_crc,
+    kday_of,
+    nearest_mjd,
+    unwrapped,
+)
 
 _ANY_KDAY = 56000  # stands in until the caller is asked for the real one
-MAX_FRAME_RATE = 1 << 15
+_FRAME_NBYTES = Mark5BHeader.size + PAYLOAD_NBYTES
+_COMPARED_NFRAME = 12
+_LEAST_FITTING = 4  # a lower rate can give the fractions of the highest for three frames in a row
+_CRC_REACH = 1 << 20
 
 
 @dataclass(kw_only=True, eq=False)
@@ -46,9 +63,48 @@ class Mark5BParser(FramedParser):
     kday: int | None = None
     ref_time: Any = None
     ignore_crc: bool = False
+    ignore_invalid: bool | None = None
+
+    _wraps = False
+    """Whether the frame numbers were seen to be those of 4096 Mbit/s."""
+
+    def detect(self, source: Source, reach: int) -> float:
+        score = super().detect(source, reach)
+        if score or self.ignore_crc:
+            return score
+        return replace(self, ignore_crc=True).detect(source, reach) / 2
+
+    def catalogue(self, source: Source, effort: Any) -> Any:
+        try:
+            return super().catalogue(source, effort)
+        except FormatError as error:
+            if type(error) is not FormatError or super().detect(source, _CRC_REACH):
+                raise
+            if not self.detect(source, _CRC_REACH):
+                raise
+        why = "the file has Mark 5B headers, but their CRCs are wrong; True believes them"
+        raise MissingOptionError({"ignore_crc": why})._at(source.name)
+
+    def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
+        for start, kind in super().propose(view, begin, nbytes):
+            self._wraps |= self._is_at_highest_rate(
+                view.block(start, start + _COMPARED_NFRAME * _FRAME_NBYTES)
+            )
+            yield start, kind
+
+    def _is_at_highest_rate(self, raw: np.ndarray) -> bool:
+        if self.given_rate is not None and self.nchan is not None:
+            bits_per_second = self.given_rate * self.nchan * self.bps
+            return bits_per_second == WRAPPING_FRAME_RATE * 8 * PAYLOAD_NBYTES
+        starts = np.arange(0, len(raw) - Mark5BHeader.size + 1, _FRAME_NBYTES)
+        columns = Columns(FIELDS, raw[starts[:, None] + np.arange(Mark5BHeader.size)])
+        number = unwrapped(columns["frame_nr"], columns["bcd_fraction"])
+        fraction = from_bcd(columns["bcd_fraction"], 4)
+        fits = (10000 * number // WRAPPING_FRAME_RATE == fraction) & (fraction > 0)
+        return len(np.unique(number[fits])) >= max(_LEAST_FITTING, np.count_nonzero(fraction) / 2)
 
     def kind(self, header: Mark5BHeader) -> Kind | None:
-        if header.jday < 0 or not (self.ignore_crc or checksum(header._raw) == header["crc"]):
+        if header.jday < 0 or not (self.ignore_crc or has_good_crc(header.repeat()).all()):
             return None
         # Later days count from this one, which carries the stream over the 1000-day wrap.
         return Kind.of(header, context=(header.kday or _ANY_KDAY) + header.jday)
@@ -57,9 +113,13 @@ class Mark5BParser(FramedParser):
         jday, second = from_bcd(columns["bcd_jday"], 3), from_bcd(columns["bcd_seconds"], 5)
         sane = (jday >= 0) & (second >= 0) & (second <= times.DAY)
         if not self.ignore_crc:
-            sane &= checksum(columns.headers) == columns["crc"]
+            sane &= has_good_crc(columns)
         second += times.midnight(nearest_mjd(jday, kind.context) - times.UNIX_MJD)
-        return Identity(join_counted(second, columns["frame_nr"]), sane=sane)
+        number = columns["frame_nr"]
+        number = unwrapped(number, columns["bcd_fraction"]) if self._wraps else number
+        # DiFX's fixmark5b sets this bit on the frames that it puts in for lost ones.
+        marked = False if self.ignore_invalid else columns["internal_tvg"]
+        return Identity(join_counted(second, number), marked=marked, sane=sane)
 
     def describe(self, segment: Segment) -> Layout:
         missing = {}
@@ -75,7 +135,7 @@ class Mark5BParser(FramedParser):
         header = segment.header()
         notes: list[Note] = []
         coding = self.coding(header)
-        implied = _frame_rate(header, segment.last_header())
+        implied = WRAPPING_FRAME_RATE if self._wraps else _frame_rate(header, segment.last_header())
         rate = self.counted_rate(
             segment, coding.nsample, Fraction(implied * coding.nsample) if implied else None, notes
         )
@@ -87,6 +147,7 @@ class Mark5BParser(FramedParser):
             rate,
             {"chan": np.arange(self.nchan or 1)},
             payload_offset=header.nbytes,
+            ignore_flags=segment.all_marked and self.ignore_invalid is None,  # a test vector
             notes=notes,
         )
 
@@ -115,7 +176,10 @@ class Mark5BStreamReader(StreamReader):
         By default from the frame numbers at second ticks, else from the headers' fractions.
     chan : int or sequence of int, optional
     ignore_crc : bool
-        Believe headers whose CRC is wrong.
+        Believe headers whose CRC is wrong.  A CRC of zero is taken for none.
+    ignore_invalid : bool, optional
+        Decode frames with the test-vector bit.  By default they are stand-ins for lost frames,
+        unless all have it.
     **options
         As for `~vlbio.core.StreamReader`.
     """

@@ -11,8 +11,7 @@ from ..core import (
     times,
 )
 from .frame import FILL, Mark5BFrame
-from .header import Mark5BHeader
-from .reader import MAX_FRAME_RATE
+from .header import MAX_FRAME_RATE, WRAPPING_FRAME_RATE, Mark5BHeader
 
 
 class Mark5BStreamWriter(FramedWriter):
@@ -31,6 +30,7 @@ class Mark5BStreamWriter(FramedWriter):
     """
 
     frame_class = Mark5BFrame
+    _shape_options = "nchan=, or like=,"
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         wishes.fixed(complex_data=False)
@@ -40,12 +40,14 @@ class Mark5BStreamWriter(FramedWriter):
         coding = template.coding(**given, nchan=len(channels), bps=bps)
         wishes.fixed(samples_per_frame=coding.nsample)
         per_second, rest = divmod(rate, coding.nsample)
-        if rest or per_second > MAX_FRAME_RATE:
+        if rest or MAX_FRAME_RATE < per_second != WRAPPING_FRAME_RATE:
             raise ValueError(
                 f"Mark 5B frames of {len(channels)} channels hold {coding.nsample} samples, so "
-                f"sample_rate must be 1 to {MAX_FRAME_RATE} times {coding.nsample} Hz; got "
-                f"{times.to_quantity(rate)}"
+                f"sample_rate must be 1 to {MAX_FRAME_RATE}, or {WRAPPING_FRAME_RATE}, times "
+                f"{coding.nsample} Hz; got {times.to_quantity(rate)}"
             )
+        if wishes.same_format and not wishes.like._layout.ignore_flags:
+            wishes.options.setdefault("internal_tvg", False)  # the first frame may be a stand-in
         start = wishes.time(lambda header: header._instant(per_second))
         header = wishes.new_header(frame_rate=Fraction(per_second), time=start)
         layout = Layout(header, coding, rate, {"chan": channels}, payload_offset=header.nbytes)
@@ -54,7 +56,7 @@ class Mark5BStreamWriter(FramedWriter):
     def headers(self, slots: np.ndarray) -> np.ndarray:
         header, per_second = self.header0, self.header0._per_second
         headers = header.repeat(len(slots), 1).headers
-        later, number = np.divmod(slots[:, None] + header["frame_nr"], per_second)
+        later, number = np.divmod(slots[:, None] + header._number(per_second), per_second)
         Mark5BHeader.stamp(headers, int(self._start // 1) + later, number, per_second)
         return np.asarray(headers)
 

@@ -135,12 +135,10 @@ class SRTParser(FramedParser):
         for at in sorted(
             at for at in getattr(scanner, "garbled", ()) if not segment._begin <= at < segment._end
         )[:2]:
-            layout.notes.append(
-                Note(
-                    f"skipped a cut or garbled line at {line_number(scanner.source, at)}",
-                    damage=True,
-                )
-            )
+            rest = scanner.source.read(at, MAX_LINE)
+            is_an_end = at == 0 or not re.search(rb"[\r\n]", rest)
+            text = f"skipped a cut or garbled line at {line_number(scanner.source, at)}"
+            layout.notes.append(Note(text, damage=not is_an_end))
         return layout
 
 

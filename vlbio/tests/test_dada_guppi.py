@@ -21,6 +21,7 @@ def dada_file(payload=CODES, **keys):
         "NDIM": 2,
         "NPOL": 2,
         "NCHAN": 4,
+        "ORDER": "TPF",
         "TSAMP": 0.5,
         "UTC_START": "2020-01-01-00:00:10",
     }
@@ -73,13 +74,15 @@ def test_real_headers_without_data(name, time, nsample):
     name = getattr(samples, f"SAMPLE_{name}")
     header = vlbio.open(name, "rb").read_header()
     assert same_time(header.time, time)
-    assert (header.samples_per_frame, header["NPOL"], vlbio.file_info(name).header0) == (
-        nsample,
-        4,
-        header,
-    )
-    with pytest.raises(FormatError, match="cut short"):
-        vlbio.open(name)
+    assert (header.samples_per_frame, header["NPOL"]) == (nsample, 4)
+    if "vegas" in name:  # it has the start of one channel
+        with pytest.warns(vlbio.DataWarning, match="ends 7920 bytes into a block"):
+            found = vlbio.open(name).read(masked=True)
+        assert found.count(axis=(0, 1)).tolist() == [3960] + [0] * 31
+    else:
+        assert vlbio.file_info(name).header0 == header
+        with pytest.raises(FormatError, match="cut short"):
+            vlbio.open(name)
 
 
 @pytest.mark.parametrize("format", ["dada", "guppi"])
@@ -227,7 +230,7 @@ class TestGUPPI:
         [
             (4, "rawspec", [1 - 5j, 1 - 5j]),
             (4, "dspsr", [3 - 7j, 3 - 7j]),
-            (2, "rawspec", [H + 1j, -1 - H * 1j]),
+            (2, "rawspec", [3.335875 + 1j, -1 - 3.335875j]),
             (2, "dspsr", [H + 1j, -1 - H * 1j]),
         ],
     )

@@ -143,7 +143,7 @@ def test_source_direction(epoch, frame, year):
         ("NUMBITS", 1),
         ("NCHAN", 0),
         ("TIME", "20201301:000000"),
-        ("BANDWIDTH", "16,0"),
+        ("BANDWIDTH", "16,000"),
         ("HEADERSIZE", 10**12),
         ("TIMEOFFSET", "soon"),
         ("NCHAN", "4\nNCHAN 2"),

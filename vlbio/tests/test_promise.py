@@ -174,8 +174,8 @@ def keeps_the_promise(format, mixture, seed):
     lanes = report.lanes[report.lanes["segment"] == 0]
     nmissed = (lanes["present"] - lanes["flagged"]).sum() - len(cells)
     assert abs(nmissed) <= is_sampled() * sum(p.moved or p.tampered for p in truth.pieces)
-    assert not report.ok or not np.ma.getmaskarray(found).all(axis=0).any()
-    assert not report.ok or len(cells) * nsample == len(found) * faults.nlane
+    is_whole = ~np.ma.getmaskarray(truth.by_frame(found)).all(axis=(2, 3))
+    assert not report.ok or is_whole[1:-1].all() or nmissed  # cut ends are no damage
 
 
 @pytest.mark.usefixtures("each_strategy")

@@ -24,6 +24,7 @@ from .helpers import (
     written,
 )
 from .peers import baseband, samples
+from .virtual import heard
 
 REAL = [
     (samples.SAMPLE_VDIF, {}),
@@ -36,7 +37,11 @@ REAL = [
 @pytest.mark.usefixtures("each_kernel")
 @pytest.mark.parametrize(("name", "options"), REAL)
 def test_real_files_equal_baseband(name, options):
-    with vlbio.open(name, **options) as ours, baseband.vdif.open(name, "rs", **options) as theirs:
+    with heard() as told:
+        ours = vlbio.open(name, **options)
+    doubt = {samples.SAMPLE_AROCHIME_VDIF: "leap_seconds=", samples.SAMPLE_MWA_VDIF: "encoding="}
+    assert [doubt[name] in text for text in told] == [True] * (name in doubt)
+    with ours, baseband.vdif.open(name, "rs", **options) as theirs:
         assert (ours.shape, ours.sample_rate) == (theirs.shape, theirs.sample_rate)
         assert ours.sample_shape._fields == theirs.sample_shape._fields
         assert same_time(ours.start_time, theirs.start_time)
@@ -121,6 +126,7 @@ def test_baseband_reads_each_version(edv):
         samples_per_frame=nsample,
         sample_rate=rate,
         time=T0 + 0.3 * u.s,
+        **{2: {"sync_pattern": 0xA5EA5}, 0xAB: {"encoding": "mark5b"}}.get(edv, {}),  # its own ways
     )
     with baseband.vdif.open(io.BytesIO(raw), "rb") as theirs:
         sets = [theirs.read_frameset() for _ in range(25)]

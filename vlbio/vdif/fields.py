@@ -39,7 +39,7 @@ EXTENDED = {
         "pol": _bits(4, 0, 1),
         "BL_quadrant": _bits(4, 1, 2),
         "BL_correlator": _bits(4, 3, 1),
-        "sync_pattern": _bits(4, 4, 20, default=0xA5EA5),
+        "sync_pattern": _bits(4, 4, 20, default=0xA5AE5),
         "PIC_status": Field(20, "<u4"),
         "PSN": Field(24, "<u8"),
     },

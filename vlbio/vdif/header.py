@@ -176,8 +176,8 @@ class VDIFHeader(Header):
                 if field.default and key not in LEGACY:
                     field._put(self._raw, field.default, key)
         self._choose_fields()
-        if edv == 2:
-            self["vdif_version"] = 0  # as ALMA has it, and baseband insists
+        if edv in (2, MARK5B_EDV):
+            self["vdif_version"] = 0  # as ALMA and DiFX have it
         usual = {2: 5000, 3: 5000, MARK5B_EDV: 10000}.get(edv, 0)
         if payload_nbytes > 0 or usual:
             self.payload_nbytes = payload_nbytes if payload_nbytes > 0 else usual
@@ -405,6 +405,15 @@ class VDIFHeader(Header):
         """Whether this is from the VLBA or GBT while they wrote the Mark 5B order by mistake."""
         return self.fields is EXTENDED[3] and self.bps == 2 and self._second < _LEVELS_MENDED
 
+    @property
+    def _wraps_mark5b(self) -> bool:
+        return self.edv == MARK5B_EDV and self.frame_nbytes == MARK5B_FRAME_NBYTES and self.bps <= 2
+
+    @property
+    def _keeps_mark5b_coding(self) -> bool:
+        """DiFX recodes the samples and writes version 0; baseband does neither."""
+        return self._wraps_mark5b and self["vdif_version"] != 0
+
     def coding(
         self,
         levels: Any = None,
@@ -433,12 +442,8 @@ class VDIFHeader(Header):
         if given := {key: value for key, value in given.items() if value is not None}:
             header = self.copy()
             Header.update(header, **given)
-        wraps_mark5b = self.edv == MARK5B_EDV and self.frame_nbytes == MARK5B_FRAME_NBYTES
-        implied = (
-            "mark5b"
-            if (wraps_mark5b and header.bps <= 2) or header._has_exchanged_levels
-            else ENCODINGS[0]
-        )
+        is_mark5b = header._keeps_mark5b_coding or header._has_exchanged_levels
+        implied = "mark5b" if is_mark5b else ENCODINGS[0]
         table = _levels(header.bps, encoding_name(encoding or implied, ENCODINGS)).replaced(levels)
         return Coding(
             header._packing(), table, header.samples_per_frame, (header.nchan,), header.complex_data

@@ -24,6 +24,7 @@ from ..core import (
     lane_grid,
     times,
 )
+from .doubts import coding_doubts, time_doubts
 from .fields import SYNC
 from .frame import VDIFFrame
 from .header import VDIFHeader, elapsed, masked_channels
@@ -33,10 +34,6 @@ _FLAGS_MENDED = times.midnight(times.day_number(2014, 4, 16))
 _STATE_BITS = np.zeros(256, np.int64)  # by EDV
 _STATE_BITS[1:4] = 0xFFFFFF << 32, (1 << 63) - 1, (1 << 63) - 1
 _MAX_PREAMBLE = 1 << 20
-EXCHANGED_LEVELS = (
-    "VLBA and GBT data from before 2013-11-20 have their two low levels exchanged, so the "
-    "Mark 5B order is used; encoding='offset_binary' overrides that"
-)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -50,7 +47,7 @@ class VDIFParser(FramedParser):
     counted = True
 
     ignore_invalid: bool | None = None
-    leap_seconds: bool = True
+    leap_seconds: bool | None = None
     bps: int | None = None
     nchan: int | None = None
     complex_data: bool | None = None
@@ -85,7 +82,8 @@ class VDIFParser(FramedParser):
         return Kind.of(header, *shared)
 
     def identify(self, columns: Columns, kind: Kind) -> Identity:
-        second = elapsed(columns["ref_epoch"], columns["seconds"], self.leap_seconds)
+        counts_leaps = self.leap_seconds is None or self.leap_seconds
+        second = elapsed(columns["ref_epoch"], columns["seconds"], counts_leaps)
         state: Any = 0
         if kind.header_nbytes == 32:
             # The rate, in EDV 1 to 3; and the tuning, sideband and input, in 2 and 3.
@@ -117,8 +115,10 @@ class VDIFParser(FramedParser):
         rate = self.counted_rate(segment, coding.nsample, telling._stated_rate, notes)
         for header in header0, *headers.values():
             header._known_rate = rate
-        if telling._has_exchanged_levels and self.encoding is None and self.levels is None:
-            notes.append(Note(EXCHANGED_LEVELS))
+        if self.encoding is None and self.levels is None:
+            notes += map(Note, coding_doubts(telling, coding, segment))
+        if self.leap_seconds is None:
+            notes += map(Note, time_doubts(header0))
         early = (
             segment.all_marked and self.ignore_invalid is None and header0._second < _FLAGS_MENDED
         )
@@ -182,8 +182,9 @@ class VDIFStreamReader(StreamReader):
         with every frame flagged are.
     clock_from : int, optional
         The thread whose clock rules, if those of the threads differ by whole seconds.
-    leap_seconds : bool
-        `False` for writers that left leap seconds out of the seconds since the epoch.
+    leap_seconds : bool, optional
+        `False` for writers that left leap seconds out of the seconds since the epoch.  By default
+        they count, with a warning if there are any.
     bps, nchan, complex_data : optional
         Override headers that are wrong about them.
     **options

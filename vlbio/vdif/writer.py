@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..codecs import encoding_name
 from ..core import (
     COUNTED_SECOND,
     Columns,
@@ -18,10 +19,10 @@ from ..core import (
     times,
 )
 from ..mark5b import Mark5BHeader
+from .doubts import EXCHANGED_LEVELS
 from .fields import EXTENDED, LEGACY, MARK5B_EDV
 from .frame import VDIFFrame
-from .header import MARK5B_FRAME_NBYTES, VDIFHeader
-from .reader import EXCHANGED_LEVELS
+from .header import ENCODINGS, MARK5B_FRAME_NBYTES, VDIFHeader
 
 _SIZES = ("samples_per_frame", "frame_nbytes", "payload_nbytes", "frame_length")
 _USUAL_PAYLOAD = 8192
@@ -78,6 +79,7 @@ class VDIFStreamWriter(FramedWriter):
     """
 
     frame_class = VDIFFrame
+    _shape_options = "nthread= and nchan=, or like=,"
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         like, options = wishes.like, wishes.options
@@ -106,6 +108,10 @@ class VDIFStreamWriter(FramedWriter):
         self._choose_size(header, sizes, rate, start, templated)
         header._set_instant(start, rate, epoch)
         header["invalid_data"] = False
+        coding_options = wishes.coding_options(header, given)
+        if header._wraps_mark5b and "encoding" in coding_options:  # the version tells readers
+            is_mark5b = encoding_name(coding_options["encoding"], ENCODINGS) == "mark5b"
+            header["vdif_version"] = int(is_mark5b)
 
         own = like.headers if wishes.same_format and not wishes.header_is_given else {}
         rows = []
@@ -124,7 +130,6 @@ class VDIFStreamWriter(FramedWriter):
         self._per_second = int(rate / header.samples_per_frame)
         if header.edv == 4:
             self.flags_per_frame = math.gcd(header["mask_length"], nchan)
-        coding_options = wishes.coding_options(header, given)
         notes = (
             [Note(EXCHANGED_LEVELS)]
             if header._has_exchanged_levels and not coding_options and like is None

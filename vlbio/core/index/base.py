@@ -49,13 +49,16 @@ class Junk:
         The file, where a range begins and ends in that, and what is there.
     nbytes : int
         In all ranges.
+    cut_nbytes : int
+        Those of them that are just the part of a frame with which the recording begins or ends.
     """
 
     rows: list[tuple[str, int, int, str]] = field(default_factory=list)
     nbytes: int = 0
+    cut_nbytes: int = 0
     _ends: set[int] = field(default_factory=set, init=False)
 
-    def add(self, source: Source, begins: Any, ends: Any, what: str) -> None:
+    def add(self, source: Source, begins: Any, ends: Any, what: str, is_cut: bool = False) -> None:
         """Add ranges.
 
         Parameters
@@ -65,9 +68,12 @@ class Junk:
             Positions in it.
         what : str
             What is there, for the report.
+        is_cut : bool
+            Whether it is just the part of a frame with which the recording begins or ends.
         """
         begins, sizes = np.atleast_1d(begins), np.atleast_1d(ends - begins)
         self.nbytes += int(sizes.sum())
+        self.cut_nbytes += int(sizes.sum()) * is_cut
         room = limits.MAX_LISTED - len(self.rows)
         for begin, size in zip(begins[:room].tolist(), sizes[:room].tolist(), strict=True):
             name, offset = source.place(begin)

@@ -70,7 +70,8 @@ class BlockParser(Parser):
                 state = "empty after its header" if part.size else "empty"
                 notes.append(Note(f"skipped {part.name}, which is {state}"))
             elif found[-1].end < part.size:
-                junk.add(source, begin + found[-1].end, end, "no whole sample")
+                is_cut = end == source.size and self._is_cut(found[-1], part.size)
+                junk.add(source, begin + found[-1].end, end, "no whole sample", is_cut)
             elif len(found) == 1 and not (stencil and stencil.block.header is found[0].header):
                 stencil = Stencil(copy.copy(found[0]), self._may_differ)
             for block in found:
@@ -81,6 +82,11 @@ class BlockParser(Parser):
         if errors and not blocks:
             raise errors[0]
         return blocks
+
+    def _is_cut(self, block: Block, size: int) -> bool:
+        """Whether what follows a block in its file can be the start of its next samples."""
+        is_whole = block.stated_nsample is not None and block.nsample >= block.stated_nsample
+        return not is_whole and size - block.end < self.coding(block.header).packing.block_nbytes
 
     def _parsed_in(self, file: Source) -> list[Block]:
         return [block for block in self.blocks_in(file) if block.nsample] if file.size else []
@@ -145,9 +151,23 @@ class BlockParser(Parser):
             rest = notes[_NAMED_FILES - 1 :]
             summary = Note(f"skipped {len(rest)} more files", any(note.damage for note in rest))
             notes[_NAMED_FILES - 1 :] = [summary]
+        notes += _doubts(source, blocks)
         index = BlockIndex(source, blocks, self.describe, not self.in_time_order, junk, notes)
         headers = Counter(id(block.header) for block in blocks)
         for segment in index.segments:
             if headers[id(segment[0].header)] > 1:
                 segment[0] = self._with_own_header(source, segment[0])
         return index
+
+
+def _doubts(source: Source, blocks: list[Block]) -> list[Note]:
+    """What is in doubt in the first few headers that have anything of their own."""
+    places: dict[str, int] = {}
+    for block in blocks:
+        for text in getattr(block.header, "_doubts", ()):
+            places.setdefault(text, block.begin)
+    notes = []
+    for text, begin in list(places.items())[:_NAMED_FILES]:
+        name = source.place(begin)[0]
+        notes.append(Note(text if name == source.name else f"in {name}, {text}"))
+    return notes

@@ -9,6 +9,7 @@ from .. import limits
 from ..errors import FormatError, Note, plural
 from ..model.clock import Clock, split_counted
 from ..model.hooks import FramedHooks
+from ..model.kinds import Kind
 from ..model.layout import MAX_LANES, MAX_NSAMPLE, Layout, Stream
 from ..model.segment import Segment
 from ..model.tables import Flag
@@ -42,11 +43,19 @@ class FramedIndex(Index):
         return is_printable and len(text) > _LEAST_TEXT and len(set(text)) > _LEAST_TEXT // 4
 
     def _add_outer_junk(self, first: int, end: int) -> None:
-        prefix = max(kind.prefix for kind in self._survey.scanner.kinds)
+        scanner, size = self._survey.scanner, self._source.size
+        prefix = max(kind.prefix for kind in scanner.kinds)
         if first > prefix and not self._is_text(0, first):
-            self.junk.add(self._source, 0, first, "no whole frame")
-        if end < self._source.size:
-            self.junk.add(self._source, end, self._source.size, "no whole frame")
+            self.junk.add(self._source, 0, first, "no whole frame", first < scanner.stride + prefix)
+        if end < size:
+            is_cut = any(self._begins_frame(end + kind.prefix, kind) for kind in scanner.kinds)
+            is_cut &= size - end < scanner.stride
+            self.junk.add(self._source, end, size, "no whole frame", is_cut)
+
+    def _begins_frame(self, offset: int, kind: Kind) -> bool:
+        raw = self._source.read(offset, len(kind.pattern.mask))
+        parts = zip(raw, kind.pattern.mask, kind.pattern.value, strict=False)
+        return all(byte & mask == value for byte, mask, value in parts)
 
     def _outer_junk_notes(self) -> list[Note]:
         scanner, size = self._survey.scanner, self._source.size

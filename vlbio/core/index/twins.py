@@ -114,7 +114,10 @@ class SeparateIndexes(Index):
         self.notes = list(dict.fromkeys(note for index in indexes for note in index.notes))
         self.extents = [extent for index in indexes for extent in index.extents]
         rows = [row for index in indexes for row in index.junk.rows][: limits.MAX_LISTED]
-        self.junk = Junk(rows, sum(index.junk.nbytes for index in indexes))
+        self.junk = Junk(rows)
+        for index in indexes:
+            self.junk.nbytes += index.junk.nbytes
+            self.junk.cut_nbytes += index.junk.cut_nbytes
 
     def stream(self, segment: int) -> Stream:
         index, number, _ = self._segments[segment]

@@ -25,6 +25,8 @@ class Block:
         Blocks that differ in this belong to different segments.
     overlap : int
         Samples that it is meant to share with the next.
+    stated_nsample : int, optional
+        The samples that its header says it has, in a format whose files can hold more or fewer.
     """
 
     header: Any
@@ -36,6 +38,7 @@ class Block:
     nsample: int
     setup: Hashable
     overlap: int = 0
+    stated_nsample: int | None = None
 
     def sibling(self, begin: int, start: Fraction) -> "Block":
         """Make a block that is like this one.
@@ -62,4 +65,5 @@ class Block:
             self.nsample,
             self.setup,
             self.overlap,
+            self.stated_nsample,
         )

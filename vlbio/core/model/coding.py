@@ -45,6 +45,8 @@ class Coding:
     sample_shape : tuple of int
         The axes of one sample.
     complex_data : bool
+    scaling : (array, array), optional
+        A factor and an offset for the levels, each with an item for every real number in a sample.
     """
 
     packing: Packing
@@ -52,6 +54,7 @@ class Coding:
     nsample: int
     sample_shape: tuple[int, ...] = ()
     complex_data: bool = False
+    scaling: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def dtype(self) -> np.dtype:
@@ -69,7 +72,14 @@ class Coding:
         raw = b"".join([*(source.read(begin, nbytes) for begin in begins.tolist()), bytes(SLACK)])
         offsets = np.arange(len(begins))[None] * nbytes
         unpack(np.frombuffer(raw, np.uint8), offsets, skip + len(out), skip, out)
+        self._scale(out, slice(None))
         return out.view(self.dtype).reshape(len(out), *self.sample_shape)
+
+    def _scale(self, out: np.ndarray, values: np.ndarray | slice) -> None:
+        """Scale decoded levels in place; their last axis has these real numbers of a sample."""
+        if self.scaling is not None:
+            out *= self.scaling[0][values]
+            out += self.scaling[1][values]
 
     def _encode(self, data: np.ndarray, nbytes: int) -> bytes:
         """A whole payload."""
@@ -88,7 +98,8 @@ class Coding:
             raise ValueError(f"cannot write {data.dtype} data: the samples are {kind} numbers")
         with np.errstate(over="ignore"):
             data = np.ascontiguousarray(data, self.dtype)
-        return data.reshape(len(data), math.prod(data.shape[1:])).view(np.float32)
+        values = data.reshape(len(data), math.prod(data.shape[1:])).view(np.float32)
+        return values if self.scaling is None else (values - self.scaling[1]) / self.scaling[0]
 
 
 def without_ones(shape: tuple[int, ...]) -> tuple[int, ...]:

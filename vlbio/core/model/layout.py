@@ -59,6 +59,11 @@ class Layout:
         Whatever else the file says.
     lane_headers : dict
         The first header of each lane, where they differ in ways that matter.
+    stops : array of int, optional
+        If the file ends within a frame that has one channel after another: for each value of a
+        frame's sample, the sample of the stream from which on it is absent.
+    header_nbytes : int, optional
+        The bytes that ``amend`` is given of each frame; by default ``payload_offset``.
     """
 
     header0: Any
@@ -77,6 +82,8 @@ class Layout:
     notes: list[Note] = field(default_factory=list)
     meta: dict[str, Any] = field(default_factory=dict)
     lane_headers: dict[Any, Any] = field(default_factory=dict)
+    stops: np.ndarray | None = None
+    header_nbytes: int | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

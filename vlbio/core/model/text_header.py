@@ -1,16 +1,20 @@
 """Headers that are keywords and values in text."""
 
+import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..errors import FormatError, MissingOptionError
-from ..header_text import parse_fraction, parse_int
+from ..header_text import parse_float, parse_fraction, parse_int
 from ..times import simplest
+from .edits import edited_size, is_padded_to, plain_number
 from .header import BaseHeader
+
+_LOOK_AHEAD = 2048  # bytes after a header that show whether its padding goes on
 
 
 class TextHeader(BaseHeader):
@@ -25,13 +29,67 @@ class TextHeader(BaseHeader):
     _types: ClassVar[dict[str, Callable[[str], Any]]]
     """The known keywords, and what reads their values."""
     _defaults: ClassVar[dict[str, Any]] = {}
+    _units: ClassVar[dict[str, str]] = {}
+    """The unit of those keywords whose values may name another."""
 
     def __init__(self, raw: bytes) -> None:
         self._stored: bytes | None = raw
+        self._doubts: tuple[str, ...] = ()
+        """What the user should hear of how it was written."""
         self._text = self._parse(raw)
 
     def _parse(self, raw: bytes) -> dict[str, str]:
         raise NotImplementedError
+
+    def _tidied(self, lines: Iterable[tuple[str, str]]) -> dict[str, str]:
+        """The value of each keyword, with numbers made plain; of a repeated one, the last."""
+        found: dict[str, str] = {}
+        for key, text in lines:
+            value = self._plain(key, text)
+            if found.get(key, value) != value and key in self._types:
+                self._doubts += (
+                    f"the header gives {key} twice, as {found[key][:40]!r} and {value[:40]!r}; "
+                    "the second is used, but other programs may take the first",
+                )
+            found[key] = value
+        return found
+
+    def _plain(self, key: str, text: str) -> str:
+        is_number = self._types.get(key) in (parse_int, parse_float) or key in self._units
+        if not is_number or text in ("", "unset"):
+            return text
+        try:
+            return plain_number(text, self._units.get(key))
+        except ValueError as error:
+            self._doubts += (f"cannot make sense of the line '{key} {text[:80]}': {error}",)
+            return text
+
+    @classmethod
+    def _stored_at(
+        cls, file: Any, begin: int, raw: bytes, size_key: str, data_key: str = ""
+    ) -> Self:
+        """The header that is ``raw`` by its ``size_key``, unless an editor changed its length.
+
+        If ``data_key`` gives the size of the data, that decides.  The file is left after it.
+        """
+        header, nbytes = cls(raw), len(raw)
+        file_nbytes = file.seek(0, os.SEEK_END) - begin
+        file.seek(begin + nbytes)
+        ahead = raw + file.read(_LOOK_AHEAD)
+        seeming, stated = edited_size(ahead, nbytes, file_nbytes), header.get(data_key)
+        implied = file_nbytes - stated if isinstance(stated, int) and stated > 0 else None
+        if implied != nbytes:
+            is_firm = implied is not None and is_padded_to(ahead, implied, nbytes)
+            if is_firm and implied is not None:
+                header = cls(ahead[:implied])
+            if is_firm or seeming:
+                outcome = "the samples are read from there" if is_firm else "mend that line if so"
+                header._doubts += (
+                    f"{size_key} is {nbytes}, but the header seems to end at byte "
+                    f"{implied if is_firm else seeming}, as after an editor; {outcome}",
+                )
+        file.seek(begin + header.nbytes)
+        return header
 
     @classmethod
     def _whole_number_keys(cls) -> set[str]:
@@ -77,7 +135,7 @@ class TextHeader(BaseHeader):
 
     def __setitem__(self, key: str, value: Any) -> None:
         text = " ".join(map(str, np.ravel(value).tolist())) if np.ndim(value) else str(value)
-        if not re.fullmatch(r"[\w.-]+", key, re.ASCII) or key.upper() == "END":
+        if not re.fullmatch(r"[\w.~-]+", key, re.ASCII) or key.upper() == "END":
             raise ValueError(f"{key!r} cannot be a keyword")
         if not text.replace("\t", " ").isprintable():
             raise ValueError(

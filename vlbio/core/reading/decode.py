@@ -1,45 +1,19 @@
 """From located frames to samples in the output, with fill and a mask for the rest."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ... import codecs
 from ...codecs.reference import rows
-from ..model.layout import FLAGGED, MISSING, Repair, Span, Stream
+from ..model.layout import FLAGGED, MISSING, Span, Stream
 from ..storage.source import Scratch
+from .damage import Damage
 from .selection import Selection
 
 _PIECE_NBYTES = 4 << 20  # read at a time
 _COVER_NVALUE = 1 << 21  # decoded at a time, when they cannot go straight to the output
-
-
-@dataclass
-class Damage:
-    """What one read met."""
-
-    missing: int = 0
-    flagged: int = 0
-    first_missing: int | None = None
-    repairs: dict[Repair, int] = field(default_factory=dict)
-    detail: str | None = None
-
-    def add(self, other: "Damage") -> None:
-        """Include what a later part of the read met."""
-        self.missing += other.missing
-        self.flagged += other.flagged
-        self.first_missing = (
-            other.first_missing if self.first_missing is None else self.first_missing
-        )
-        self.add_repairs(other.repairs, other.detail)
-
-    def add_repairs(self, repairs: Mapping[Repair, int], detail: str | None) -> None:
-        """Count some more repairs."""
-        for repair, count in repairs.items():
-            self.repairs[repair] = self.repairs.get(repair, 0) + count
-        self.detail = self.detail or detail
 
 
 def by_slot(array: np.ndarray, skip: int, size: int) -> Iterator[tuple[slice, np.ndarray]]:
@@ -63,6 +37,7 @@ class Decoder:
         self._shape = len(selection.lanes), len(values)
         if coding.complex_data:
             values = (2 * values[:, None] + np.arange(2)).ravel()
+        self._real_values = values
         # With one sample in a frame, the next lane is as good as the next slot; plans stay small.
         self._folded = coding.nsample == 1 and self._shape[0] > 1
         nlane = 1 if self._folded else self._shape[0]
@@ -102,6 +77,9 @@ class Decoder:
             hidden = None if mask is None else mask[part]
             if span.repairs:
                 damage.add_repairs(span.repairs, span.detail)
+                begin = start + done - span.skip
+                end = begin + len(span.offsets) * span.slot_nsample
+                damage.stretches += [(repair, begin, end) for repair in span.repairs]
             if span.offsets.min() >= 0:
                 self._decode(span, out[part], hidden)
             else:
@@ -116,6 +94,14 @@ class Decoder:
                     length,
                 )
             done += span.nsample
+        if layout.stops is not None:
+            self._hide_absent(layout.stops[self._selection.values] - start, out, mask)
+
+    def _hide_absent(self, stops: np.ndarray, out: np.ndarray, mask: np.ndarray | None) -> None:
+        for stop in np.unique(stops[stops < len(out)]).tolist():
+            out[max(stop, 0) :, :, stops == stop] = self._fill
+            if mask is not None:
+                mask[max(stop, 0) :, :, stops == stop] = True
 
     def _blank(
         self, out: np.ndarray, mask: np.ndarray | None, skip: int, period: int, length: int
@@ -147,6 +133,11 @@ class Decoder:
         edges = np.arange(len(offsets) + 1) * span.slot_nsample - span.skip
         lengths = np.diff(edges.clip(0, len(out)))
         lost = (offsets == MISSING).sum(axis=1)
+        for why in MISSING, FLAGGED:
+            turns = np.diff((offsets == why).any(axis=1), prepend=False, append=False)
+            damage.stretches += [
+                (why, begin, end) for begin, end in (start + edges[turns]).reshape(-1, 2).tolist()
+            ]
         damage.missing += int(lost @ lengths)
         damage.flagged += int((offsets == FLAGGED).sum(axis=1) @ lengths)
         if damage.first_missing is None and lost.any():
@@ -161,6 +152,8 @@ class Decoder:
             self._unpack(span.buffer, starts, size, skip, values)
         else:
             self._fetch_and_unpack(starts, size, skip, values)
+        if self._stream.layout.coding.scaling:
+            self._stream.layout.coding._scale(out.view(np.float32), self._real_values)
         if self._stream.layout.amend:
             self._amend(self._stream.layout.amend, span, out, mask)
 
@@ -180,7 +173,7 @@ class Decoder:
                 block, at = divmod(at, packing.block_nsample)
                 piece, length = starts[slot : slot + 1] + block * packing.block_nbytes, at + count
             buffer, offsets = self._stream.source.fetch(
-                piece, packing.nbytes(length), self._scratch
+                piece, packing.nbytes(length), self._scratch, self._stream.layout.stops is not None
             )
             self._unpack(buffer, offsets, length, at, out[done : done + count])
             done += count
@@ -196,7 +189,7 @@ class Decoder:
         return np.concatenate(found), np.concatenate(absent)
 
     def _headers_at(self, offsets: np.ndarray, buffer: np.ndarray | None) -> np.ndarray:
-        nbytes = self._stream.layout.payload_offset
+        nbytes = self._stream.layout.header_nbytes or self._stream.layout.payload_offset
         if buffer is None:
             buffer, offsets = self._stream.source.fetch(offsets, nbytes, self._scratch)
         return rows(buffer, offsets, nbytes)

@@ -18,7 +18,8 @@ from ..memory import allocate
 from ..model.layout import Repair, Stream
 from ..storage.series import open_source
 from ..times import isot, to_time
-from .decode import Damage, Decoder
+from .damage import Damage, Told
+from .decode import Decoder
 from .info import FileInfo
 from .position import Position, named_shape
 from .selection import Selection
@@ -127,7 +128,7 @@ class StreamReader(Position):
                 "biufc" if self.complex_data else "biuf"
             ):
                 raise ValueError(f"fill_value={fill_value!r} is not one {self.dtype} number")
-            self._fill_value = fill_value
+            self._fill_value, self._told = fill_value, Told()
             for note in self._notes if verify else ():
                 self._tell_user(note)
         except BaseException:
@@ -528,6 +529,8 @@ class StreamReader(Position):
     def _report(self, damage: Damage) -> None:
         if not self.verify or not (damage.missing or damage.flagged or damage.repairs):
             return
+        if self.verify == "fix" and not self._told.is_news(damage):
+            return
         parts = [repair.value for repair in Repair if repair in damage.repairs]
         if damage.detail:
             parts = [damage.detail, *(part for part in parts if part != Repair.JUNK.value)]
@@ -541,6 +544,8 @@ class StreamReader(Position):
             near = "" if offset is None else f", near byte {self._stream.source.place(offset)[1]}"
             where = f"the first is sample {first} at {isot(self._instant(first))}{near}"
             parts.insert(0, f"{damage.missing} samples are missing and read as fill ({where})")
+        if self._told.is_last(damage):
+            parts.append("further damage of this kind is filled and masked without a warning")
         # A flag is the format working as designed, so it is no reason to refuse the file.
         is_damage = bool(damage.missing or damage.repairs)
         if is_damage or self.verify == "fix":

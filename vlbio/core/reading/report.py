@@ -11,7 +11,7 @@ from astropy.time import Time
 
 from .. import limits
 from ..display import as_html, brief, escape
-from ..errors import FormatError, MissingOptionError, plural, printable
+from ..errors import FormatError, MissingOptionError, Note, plural, printable
 from ..index.base import Index, Junk
 from ..model.layout import Stream
 from ..storage.source import Source
@@ -100,7 +100,8 @@ class Report:
     notes : list of str
         What opening the file warns of.
     ok : bool
-        True if there is no damage of any kind.
+        True if there is no damage of any kind.  To begin or end inside a frame or a time step is
+        none; the notes tell of that.
     ngap, junk_nbytes : int
         All gaps and all bytes of junk; the tables list only the first 10,000 rows.
     """
@@ -146,7 +147,8 @@ class Report:
         parts = [f"{total['present']} of {plural(total['expected'], 'frame')} present"]
         parts += [f"{total[key]} {key}" for key in ("flagged", "repeated", "late") if total[key]]
         if self.junk_nbytes:
-            parts.append(f"{plural(self.junk_nbytes, 'byte')} of junk")
+            what = "of frames that are cut" if self.ok else "of junk"
+            parts.append(f"{plural(self.junk_nbytes, 'byte')} {what}")
         return (
             f"{self.name} ({self.format}): {'clean' if self.ok else 'DAMAGED'}; {', '.join(parts)}"
         )
@@ -195,6 +197,13 @@ def _damaged(lanes: Table) -> np.ndarray:
     return np.asarray((lanes["present"] < lanes["expected"]) | (wrong > 0))
 
 
+def _in_end_steps(stream: Stream, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which gaps are just frames that the first time step lacks, and which the last."""
+    _, first, stop, flagged = gaps.T
+    is_one_frame = (stop - first <= stream.layout.coding.nsample) & (flagged == 0)
+    return is_one_frame & (first == 0), is_one_frame & (stop == stream.nsample)
+
+
 def _gap_table(number: int, stream: Stream, gaps: np.ndarray) -> QTable:
     lane, first, stop, flagged = gaps.T
     rate = stream.layout.sample_rate
@@ -226,6 +235,7 @@ def make_report(index: Index, source: Source, format_name: str) -> Report:
     """Return the report on a recording whose frames were all counted."""
     streams = open_all(index)
     lane_tables, gap_tables, notes, ngap = [], [], [*source._notes, *index.notes], 0
+    nharmless, cuts = 0, ["begins or ends inside a frame"] * bool(index.junk.cut_nbytes)
     for number, stream in enumerate(streams):
         if isinstance(stream, FormatError):
             continue
@@ -237,12 +247,20 @@ def make_report(index: Index, source: Source, format_name: str) -> Report:
         room = max(limits.MAX_LISTED - ngap, 0)
         gap_tables.append(_gap_table(number, stream, audit.gaps[:room]))
         ngap += audit.ngap
+        at_start, at_end = _in_end_steps(stream, audit.gaps)
+        at_start, at_end = at_start & (number == 0), at_end & (number == len(streams) - 1)
+        nharmless += int(np.count_nonzero(at_start | at_end))
+        cuts += ["begins inside a time step"] * bool(at_start.any())
+        cuts += ["ends inside a time step"] * bool(at_end.any())
     lanes = vstack(lane_tables)
     gaps = vstack([table for table in gap_tables if len(table)] or gap_tables[:1])
     is_unreadable = any(
         isinstance(s, FormatError) and not isinstance(s, MissingOptionError) for s in streams
     )
-    is_damaged = _damaged(lanes).any() or ngap or index.junk.nbytes
+    nodd = sum(lanes[key].sum() for key in ("flagged", "repeated", "late"))
+    is_damaged = nodd or ngap > nharmless or index.junk.nbytes > index.junk.cut_nbytes
+    if cuts:
+        notes.append(Note(f"the recording {', and '.join(cuts)}, which is no damage"))
     return Report(
         source.name,
         format_name,

@@ -126,7 +126,7 @@ class Source:
         return bytes(buffer)
 
     def fetch(
-        self, offsets: np.ndarray, nbytes: int, scratch: "Scratch"
+        self, offsets: np.ndarray, nbytes: int, scratch: "Scratch", padded: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """Read ``nbytes`` at each offset; return a buffer and the offsets into that.
 
@@ -136,6 +136,8 @@ class Source:
         nbytes : int
         scratch : `Scratch`
             Provides the buffer.
+        padded : bool
+            Take zeros to follow the end.
 
         Returns
         -------
@@ -146,6 +148,11 @@ class Source:
         if not offsets.size:
             return scratch.take(nbytes), offsets
         low, high = int(offsets.min()), int(offsets.max()) + nbytes
+        if padded and high > self.size:
+            parts_read = (self.read(at, nbytes).ljust(nbytes, b"\0") for at in offsets.flat)
+            buffer = scratch.take(offsets.size * nbytes)
+            buffer.data[: offsets.size * nbytes] = b"".join(parts_read)
+            return buffer, np.arange(offsets.size).reshape(offsets.shape) * nbytes
         if high - low <= 2 * offsets.size * nbytes + _MERGE_GAP:
             buffer = scratch.take(high - low)
             self.read_into(low, buffer.data[: high - low])

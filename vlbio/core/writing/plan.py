@@ -3,6 +3,7 @@
 import enum
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -18,6 +19,13 @@ from ..reading.reader import StreamReader
 from .writer import StreamWriter
 
 _SERIES_OPTIONS = ("file_size", "file_duration", "frames_per_file")
+
+
+def as_output_options(message: str) -> str:
+    """Return a writer's message with its options spelled as a conversion takes them."""
+    message = re.sub(r"\b(?!like=)([a-z_]\w*)=(?=[\s,;:)]|$)", r"output={'\1': ...}", message)
+    message = re.sub(r"\b([a-z_]\w*)=('\w+')", r"output={'\1': \2}", message)
+    return message.replace(" (or like=)", "").replace("like=", "the input")
 
 
 class TimeGrid(enum.Enum):
@@ -109,8 +117,13 @@ class Plan:
             options.pop(key, None)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)
-            with self.writer_class(io.BytesIO(), like=self.reader, **options) as writer:
-                return writer
+            try:
+                with self.writer_class(io.BytesIO(), like=self.reader, **options) as writer:
+                    return writer
+            except (TypeError, ValueError) as error:
+                if type(error) in (TypeError, ValueError):
+                    error.args = (as_output_options(str(error)),)
+                raise
 
     def gap_edges(self) -> tuple[int, bool]:
         """Find which frames would keep the input's gaps apart from its samples.

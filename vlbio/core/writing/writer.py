@@ -75,6 +75,8 @@ class StreamWriter(Position):
     _fate_of_invalid: str
     _fate_of_padding: str
 
+    _shape_options: ClassVar[str] = "like=, or the options for the axes,"
+
     def __init__(
         self,
         name: Any,
@@ -228,7 +230,8 @@ class StreamWriter(Position):
         mask, data = np.ma.getmask(data), np.asarray(np.ma.getdata(data))
         if not data.ndim or without_ones(data.shape[1:]) != without_ones(self._layout.shape):
             raise ValueError(
-                f"expected data of shape (count, *{tuple(self.sample_shape)}); got {data.shape}"
+                f"expected data of shape (count, *{tuple(self.sample_shape)}); got {data.shape}; "
+                f"{self._shape_options} set the shape on opening"
             )
         self._layout.coding._as_values(data[:0])
         invalid: Any = ~np.asarray(valid, bool)

@@ -1,0 +1,82 @@
+"""What reading has met, and how much of that is news to the user."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+
+from .. import limits
+from ..model.layout import Repair
+
+_MOST_WARNINGS = 20  # from one reader; a lossy terabyte would give a million
+
+Stretch = tuple[Hashable, int, int]
+"""A kind of damage, and the samples with which the frames that have it begin and end."""
+
+
+@dataclass
+class Damage:
+    """What one read met."""
+
+    missing: int = 0
+    flagged: int = 0
+    first_missing: int | None = None
+    repairs: dict[Repair, int] = field(default_factory=dict)
+    detail: str | None = None
+    stretches: list[Stretch] = field(default_factory=list)
+
+    def add(self, other: "Damage") -> None:
+        """Include what a later part of the read met."""
+        self.missing += other.missing
+        self.flagged += other.flagged
+        self.first_missing = (
+            other.first_missing if self.first_missing is None else self.first_missing
+        )
+        self.add_repairs(other.repairs, other.detail)
+        self.stretches += other.stretches
+        if len(self.stretches) > limits.MAX_LISTED:
+            self.stretches = _hulls(self.stretches)
+
+    def add_repairs(self, repairs: Mapping[Repair, int], detail: str | None) -> None:
+        """Count some more repairs."""
+        for repair, count in repairs.items():
+            self.repairs[repair] = self.repairs.get(repair, 0) + count
+        self.detail = self.detail or detail
+
+
+class Told:
+    """The damage of which a reader has warned, so that it does not repeat itself."""
+
+    def __init__(self) -> None:
+        self._stretches: list[Stretch] = []
+        self._counts: dict[Hashable, int] = {}
+
+    def is_news(self, damage: Damage) -> bool:
+        """Take note of some damage; say whether any is neither known nor more of a known gap."""
+        fresh = {
+            kind
+            for kind, begin, end in damage.stretches
+            if self._counts.get(kind, 0) < _MOST_WARNINGS and not self._extends(kind, begin, end)
+        }
+        for kind in fresh:
+            self._counts[kind] = self._counts.get(kind, 0) + 1
+        self._stretches += [hull for hull in _hulls(damage.stretches) if hull[0] in fresh]
+        return bool(fresh)
+
+    def is_last(self, damage: Damage) -> bool:
+        """Whether no more of some kind of this damage will be news."""
+        return any(self._counts.get(kind) == _MOST_WARNINGS for kind, _, _ in damage.stretches)
+
+    def _extends(self, kind: Hashable, begin: int, end: int) -> bool:
+        for i, (known, low, high) in enumerate(self._stretches):
+            if known == kind and begin <= high and end >= low:
+                self._stretches[i] = kind, min(begin, low), max(end, high)
+                return True
+        return False
+
+
+def _hulls(stretches: list[Stretch]) -> list[Stretch]:
+    """One stretch for each kind, from its first to its last."""
+    ends: dict[Hashable, tuple[int, int]] = {}
+    for kind, begin, end in stretches:
+        low, high = ends.get(kind, (begin, end))
+        ends[kind] = min(begin, low), max(end, high)
+    return [(kind, *pair) for kind, pair in ends.items()]

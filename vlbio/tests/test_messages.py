@@ -1,0 +1,100 @@
+"""Messages lead somewhere, and come once."""
+
+import io
+import re
+
+import numpy as np
+import pytest
+from astropy import units as u
+
+import vlbio
+from vlbio import cli
+
+from .helpers import RECIPES, T0, assert_same, join, recording, vdif_stream
+from .virtual import heard
+
+
+class TestAdviceOfConvert:
+    @pytest.mark.parametrize("format", ["dada", "guppi"])
+    def test_small_integers_need_none(self, tmp_path, format):
+        target = tmp_path / f"out.{format}"
+        with heard():
+            assert cli.main(["convert", vlbio.data.SAMPLE_DRX, str(target), "--tuning", "1"]) == 0
+        assert_same(vlbio.open(target).read(), vlbio.open(vlbio.data.SAMPLE_DRX, tuning=1).read())
+
+    def test_an_option_of_the_writer_is_named_as_such(self, tmp_path, capsys):
+        arguments = ["convert", vlbio.data.SAMPLE_VDIF, str(tmp_path / "out.dada")]
+        with pytest.raises(ValueError, match="output=.'encoding'"):
+            vlbio.convert(*arguments[1:])
+        assert cli.main(arguments) == 2
+        assert "--set encoding=" in capsys.readouterr().err
+        with heard():
+            assert cli.main([*arguments, "--set", "encoding=offset_binary"]) == 0
+
+    def test_and_one_of_the_reader(self, tmp_path, capsys):
+        arguments = ["convert", vlbio.data.SAMPLE_DRX, str(tmp_path / "out.dada")]
+        assert cli.main(arguments) == 2
+        advice = re.search(r"--\w+ \w+", capsys.readouterr().err)[0]
+        assert cli.main([*arguments, *advice.split()]) == 0
+
+
+def test_a_writer_names_the_options_for_its_shape():
+    fw = vlbio.open(io.BytesIO(), "ws", "vdif", time=T0, sample_rate=32 * u.MHz)
+    with pytest.raises(ValueError, match="nthread= and nchan="):
+        fw.write(np.ones((100, 2, 8)))
+
+
+class TestOneFactOneWarning:
+    @staticmethod
+    def lacking(*slots, nslot=200):
+        frames, _ = vdif_stream(nslot)
+        return io.BytesIO(join(row[: 2 - (i in slots)] for i, row in enumerate(frames)))
+
+    @pytest.mark.parametrize("count", [7, 256, 5000])
+    def test_however_small_the_reads(self, count):
+        fh = vlbio.open(self.lacking(*range(20, 60), 150))
+        with heard() as told:
+            for _ in range(2):
+                fh.seek(0)
+                list(fh.chunks(count))
+        assert len(told) == 2
+
+    def test_a_flood_ends_with_a_word(self):
+        fh = vlbio.open(self.lacking(*range(2, 200, 4)))
+        with heard() as told:
+            list(fh.chunks(256))
+        assert len(told) == 20
+        assert "without a warning" in told[-1]
+
+    def test_verify_refuses_every_time(self):
+        fh = vlbio.open(self.lacking(5), verify=True)
+        for _ in range(2):
+            with pytest.raises(vlbio.FormatError, match="missing"):
+                fh[:]
+
+    def test_the_real_drx_sample(self, recordings):
+        with heard() as told, vlbio.open(recordings / "wild" / "drx-test-2011a.dat") as fh:
+            list(fh.chunks(64))
+        assert len(told) == 2  # for its first time step, and its last
+
+
+class TestCutEnds:
+    @pytest.mark.parametrize("format", RECIPES)
+    def test_are_no_damage(self, tmp_path, capsys, format):
+        whole = recording(format)
+        begin = 0 if format in ("lba", "dada") else 100
+        (path := tmp_path / "cut").write_bytes(whole.raw[begin : -1 if not begin else -101])
+        report = vlbio.check(path, **whole.options)
+        assert report.ok
+        assert format == "lba" or re.search("begins|ends", " ".join(report.notes))
+        flags = [f"--{key}={value}" for key, value in whole.options.items()]
+        assert cli.main(["check", str(path), *flags]) == 0
+
+    @pytest.mark.parametrize("fault", ["second step", "junk at the end", "long junk at the start"])
+    def test_other_faults_at_the_ends_are(self, fault):
+        frames, _ = vdif_stream()
+        if fault == "second step":
+            del frames[0][0], frames[1][0]
+        else:
+            frames = [*frames, b"\x77" * 50] if "end" in fault else [b"\x77" * 150, *frames]
+        assert not vlbio.check(io.BytesIO(join(frames))).ok
