@@ -47,11 +47,14 @@ def rare_claims(
     ``streak`` is the length of the row of like frames that each is in; ``counts`` is false for
     frames whose word is worth nothing.
     """
-    count = np.bincount(claim, counts)[claim]
-    commonest = np.zeros(scope.max() + 1)
-    np.maximum.at(commonest, scope, count)
-    lasting = np.bincount(claim, streak > limits.RARE_NFRAME)[claim] > 0
-    return np.asarray(is_outnumbered(count, commonest[scope]) & ~lasting)
+    count = np.bincount(claim[counts], minlength=claim.max() + 1)
+    if not is_outnumbered(count.min(), count.max()):
+        return np.zeros(len(claim), bool)
+    scope_of, commonest = np.zeros(len(count), np.int64), np.zeros(scope.max() + 1)
+    scope_of[claim] = scope
+    np.maximum.at(commonest, scope_of, count)
+    lasting = np.bincount(claim, streak > limits.RARE_NFRAME) > 0
+    return np.asarray(is_outnumbered(count, commonest[scope_of]) & ~lasting)[claim]
 
 
 def holes(
@@ -89,8 +92,11 @@ def wild_times(
     Without a ``reach`` the ends of the stream are not in question.  ``known`` is an extent that
     other frames have shown the stream to have.
     """
-    places = Places.of(slot, lane, per_second)
     wild = np.zeros(len(slot), bool) if reach is None else _too_far(slot, reach, marked, known)
+    has_plain_ends = reach is None or (slot[0], slot[-1]) == (slot.min(), slot.max())
+    if has_plain_ends and _is_nearly_in_order(slot, lane):
+        return wild
+    places = Places.of(slot, lane, per_second)
     if not (places.displaced.any() or places.jumps_whole_seconds.any()):
         return wild
     suspect = suspects(places)
@@ -118,6 +124,17 @@ def wild_times(
     wild |= detached & (in_small_hole | is_disordered)
     wild |= places.like_bad_bit & lonely & (places.at_edge | extends)
     return wild if not wild.all() else ~wild
+
+
+def _is_nearly_in_order(slot: np.ndarray, lane: np.ndarray) -> bool:
+    """Whether no frame is far from its place or shares a cell, so that none can be in question."""
+    reached = np.maximum.accumulate(slot)
+    if (reached - slot).max() > limits.LEAST_DISORDER_NSLOT:
+        return False
+    if np.diff(reached).max(initial=0) > limits.LEAST_DISORDER_NSLOT:
+        return False
+    cells = (slot - slot.min()) * (int(lane.max()) + 1) + lane
+    return bool(cells.max() < 2 * len(cells) and np.bincount(cells).max() == 1)
 
 
 def suspects(places: Places) -> np.ndarray:

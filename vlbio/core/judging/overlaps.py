@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import limits
-from ..model.tables import Flag, Frames, changes, numbered, series_columns
+from ..model.tables import Flag, Frames, changes, numbered, order_by, series_columns
 
 _NEXAMPLE = 16  # of each sign that are kept, to have their samples compared
 
@@ -31,7 +31,7 @@ class Overlaps(NamedTuple):
         frames = frames[frames.flag == Flag.GOOD]
         nframe = int(np.count_nonzero(frames.begin >= begin))
         series = numbered(*series_columns(frames, frames.time))
-        order = np.argsort(series, kind="stable")
+        order = order_by(series)
         same_series, step = (
             ~changes([series[order]], len(order)),
             np.diff(frames.time[order], prepend=0),

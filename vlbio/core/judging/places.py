@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import limits
-from ..model.tables import NEVER, ColumnTable, changes
+from ..model.tables import NEVER, ColumnTable, changes, order_by
 
 
 @dataclass(eq=False)
@@ -34,7 +34,7 @@ class Places(ColumnTable):
     @classmethod
     def of(cls, slot: np.ndarray, lane: np.ndarray, per_second: int | None) -> Self:
         """Examine frames that are given in file order."""
-        order = np.argsort(lane, kind="stable")
+        order = order_by(lane)
         slot, is_first = slot[order], changes([lane[order]], len(order))
         is_last = np.roll(is_first, -1)
         step = np.where(is_first, 1, slot - np.roll(slot, 1))

@@ -35,6 +35,8 @@ class ColumnTable:
             if rows.all():
                 return type(self)(**vars(self))
             rows = np.flatnonzero(rows)
+        elif isinstance(rows, np.ndarray) and len(rows) == len(self) and _is_every_row(rows):
+            return type(self)(**vars(self))
         return type(self)(*(column[rows] for column in vars(self).values()))
 
     @classmethod
@@ -119,7 +121,7 @@ class Runs(ColumnTable):
         if len(self) < 2:
             return self
         keys = varying(*series_columns(self, self.first), self.flag)
-        order = np.lexsort([self.first, *keys[::-1]])
+        order = order_by(*keys, self.first)
         fresh = changes([key[order] for key in keys], len(self))
         first, last = self.first[order], self.last[order]
         # Nothing that is believed fits in so small a hole, and a lossy file makes few runs.
@@ -136,7 +138,10 @@ class Runs(ColumnTable):
 
 def setup_columns(table: Frames | Runs, time: np.ndarray) -> list[np.ndarray]:
     """Return what frames must share to lie on one grid; the last is the grid's phase."""
-    return [table.kind, table.setup, table.step, time % np.maximum(table.step, 1)]
+    step = np.maximum(table.step, 1)
+    divisor = step if varying(step) else step[:1]  # NumPy divides by one number far faster
+    phase = time - time // divisor * divisor
+    return [table.kind, table.setup, table.step, phase]
 
 
 def series_columns(table: Frames | Runs, time: np.ndarray) -> list[np.ndarray]:
@@ -177,12 +182,26 @@ def running_max(values: np.ndarray, fresh: np.ndarray) -> np.ndarray:
     return values[order[np.maximum.accumulate(rank)]]
 
 
+def _is_every_row(rows: np.ndarray) -> bool:
+    return bool(len(rows) and rows[0] == 0 and (rows[1:] > rows[:-1]).all())
+
+
+def order_by(*keys: np.ndarray) -> np.ndarray:
+    """Return the rows in the order of some keys, the first slowest; ties keep their order."""
+    # NumPy sorts 16-bit numbers in linear time.
+    narrow = [
+        (key - key.min()).astype(np.uint16) if int(key.max()) - int(key.min()) < 1 << 16 else key
+        for key in varying(*keys)
+    ]
+    return np.lexsort(narrow[::-1]) if narrow else np.arange(len(keys[0]))
+
+
 def groups(*columns: np.ndarray) -> list[np.ndarray]:
     """Return the row numbers for each combination of values."""
     length, keys = len(columns[0]), varying(*columns)
     if not keys:
         return [np.arange(length)] if length else []
-    order = np.lexsort(keys[::-1])
+    order = order_by(*keys)
     return np.split(order, np.flatnonzero(changes([key[order] for key in keys], length))[1:])
 
 
@@ -190,7 +209,7 @@ def numbered(*columns: np.ndarray) -> np.ndarray:
     """Return for each row the number, from 0, of its combination of values."""
     numbers = np.zeros(len(columns[0]), np.int64)
     if keys := varying(*columns):
-        order = np.lexsort(keys[::-1])
+        order = order_by(*keys)
         numbers[order] = np.cumsum(changes([key[order] for key in keys], len(order))) - 1
     return numbers
 
