@@ -1,12 +1,17 @@
 """The ways of doing each piece of work.  Readers yield arrays, so that they can be compared."""
 
 import binascii
+import io
 import os
+import subprocess
 import tempfile
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+
+import vlbio
 
 
 def stream(module, path, count, **options):
@@ -15,6 +20,49 @@ def stream(module, path, count, **options):
         total = fh.shape[0]
         for start in range(0, total, count):
             yield fh.read(min(count, total - start))
+
+
+def convert(source, target, **options):
+    vlbio.convert(source, target, overwrite=True, **options)
+    yield target
+
+
+def copy(source, target):
+    subprocess.run(["cp", "--reflink=never", source, target], check=True)
+    yield target
+
+
+class SlowFile(io.RawIOBase):
+    """A file that takes its time, as a disk of so many bytes a second would."""
+
+    def __init__(self, path, speed):
+        self._file, self._speed = io.FileIO(path), speed
+        self.seek, self.seekable, self.tell = self._file.seek, self._file.seekable, self._file.tell
+
+    def readinto(self, buffer):
+        due = time.perf_counter() + len(buffer) / self._speed
+        count = self._file.readinto(buffer)
+        time.sleep(max(due - time.perf_counter(), 0))
+        return count
+
+
+def from_slow_disk(path, count, speed):
+    with vlbio.open(SlowFile(path, speed), workers=1) as fh:
+        yield from fh.chunks(count)
+
+
+def from_cold_cache(path, work):
+    with open(path, "rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    yield from work()
+
+
+def bytes_alone(path):
+    buffer = np.empty(4 << 20, np.uint8)
+    with open(path, "rb", buffering=0) as file:
+        while file.readinto(buffer):
+            yield buffer
 
 
 def at_random(module, path, places, **options):
@@ -39,7 +87,7 @@ def floor(path, shape, dtype, count):
         for start in range(0, shape[0], count):
             file.readinto(buffer)
             out = np.empty((min(count, shape[0] - start), *shape[1:]), dtype)
-            out.view("f4").fill(1)
+            out.view("f4" if out.itemsize >= 4 else out.dtype).fill(1)
             yield out
 
 

@@ -105,3 +105,10 @@ def by_pairs_of_stands(clean, path):
     frames = np.fromfile(clean, np.uint8).reshape(-1, 130, 2 * 1224)
     np.ascontiguousarray(frames.swapaxes(0, 1)).tofile(path)
     return path
+
+
+def lose_frames(clean, path):
+    """Lose one frame in 1000 of a VDIF file."""
+    frames = np.fromfile(clean, np.uint8).reshape(-1, 5032)
+    frames[np.arange(len(frames)) % 1000 != 500].tofile(path)
+    return path

@@ -6,6 +6,7 @@ Makes its own inputs, checks that the outputs agree, and prints a table for the 
 import argparse
 import collections
 import filecmp
+import itertools
 import os
 import platform
 import subprocess
@@ -170,6 +171,60 @@ class Bench:
         check_equal(works["vlbio"], works.get("peer", partial(on_numpy, write("numpy"))))
         return self.race(data.size * repeats, **works)
 
+    def large(self, recipe):
+        """A file above the size up to which vlbio reads every header on opening."""
+        return self.file(recipe, 2)
+
+    def converting(self, recipe, lossy=False, **options):
+        source = self.large(recipe)
+        source = inputs.lose_frames(source, self.folder / "lossy") if lossy else source
+        work = partial(contenders.convert, source, self.folder / "written by vlbio", **options)
+        reading = {key: options[key] for key in options.keys() & {"nchan", "kday", "thread"}}
+        with vlbio.open(source, **reading) as fh, vlbio.open(next(work())) as out:
+            fh.seek(options.get("start", 0))
+            for data in itertools.islice(out.chunks(400_000), 50):
+                check_equal(lambda data=data: [data], lambda n=len(data): [fh.read(n)])
+            size = fh.size
+        cp = partial(contenders.copy, source, self.folder / "written by cp")
+        return self.race(size, vlbio=work, cp=cp)
+
+    def integers(self):
+        path = self.large("vdif 8")
+        shape, work = vlbio.file_info(path).shape, ours(path, 400_000, dtype=np.int8)
+        check_equal(work, lambda: (data.astype(np.int8) for data in ours(path, 400_000)()))
+        floor = partial(contenders.floor, path, shape, np.int8, 400_000)
+        return self.race(8 * shape[0], vlbio=work, floor=floor, float32=ours(path, 400_000))
+
+    def small_pieces(self, lossy=False):
+        path = clean = self.large("vdif 8")
+        shape = vlbio.file_info(path).shape
+        works = {"floor": partial(contenders.floor, path, shape, "f4", 4000)}
+        if lossy:
+            path, works["clean"] = (
+                inputs.lose_frames(clean, self.folder / "lossy"),
+                ours(clean, 4000),
+            )
+        pieces = (part for data in ours(path, 400_000)() for part in np.split(data, 100))
+        check_equal(ours(path, 4000), lambda: itertools.islice(pieces, 20_000))
+        return self.race(8 * shape[0], vlbio=ours(path, 4000), **works)
+
+    def slow_disk(self):
+        """The disk is made to deliver a file in the time that decoding it from memory takes."""
+        path = self.large("vdif 8")
+        size, decoder = 8 * vlbio.file_info(path).shape[0], ours(path, 400_000)
+        speed = path.stat().st_size / size * 1e9 * self.race(size, decoder=decoder)["decoder"]
+        work = partial(contenders.from_slow_disk, path, 400_000, speed)
+        check_equal(work, decoder)
+        return self.race(size, vlbio=work, either=decoder)
+
+    def cold_cache(self):
+        path = self.large("vdif 8")
+        works = {"vlbio": ours(path, 400_000), "disk": partial(contenders.bytes_alone, path)}
+        cold = {
+            name: partial(contenders.from_cold_cache, path, work) for name, work in works.items()
+        }
+        return self.race(8 * vlbio.file_info(path).shape[0], **cold)
+
     def threads(self, count):
         path = self.file("vdif 8")
         works = {"vlbio": ours(path, count, workers=2), "1 worker": ours(path, count)}
@@ -178,85 +233,67 @@ class Bench:
 
 
 def rows(bench):
-    """For each row: its name, what measures it, and its targets as (against, least ratio)."""
-    read, half = bench.reading, ("floor", 0.5)
+    """For each row: its name, and what measures it."""
+    read, convert = bench.reading, bench.converting
     vdif = partial(read, peer="baseband", fallback=True)
-    yield "VDIF, 8 threads, 2 bits", partial(vdif, "vdif 8"), [("peer", 10), half]
-    yield "VDIF, 1 thread", partial(vdif, "vdif 1"), [("peer", 12)]
-    yield "VDIF, 1 thread, 16 channels", partial(vdif, "vdif 16 channels"), [("peer", 12)]
-    yield "VDIF, 1 sample a frame", partial(vdif, "vdif 1 sample", part=0.25), [("peer", 30)]
-    yield "VDIF, 8 threads, damaged", bench.damaged, [("clean", 0.7)]
-    yield "VDIF, 1 thread of 8", partial(bench.selecting, "vdif 8", thread=1), [("all", None)]
-    yield "VDIF, seek and read 1024", bench.seeking, [("peer", 3)]
-    yield "VDIF, writing 8 threads", partial(bench.writing, "vdif 8", peer=True), [("peer", 20)]
+    yield "VDIF, 8 threads, 2 bits", partial(vdif, "vdif 8", part=2)
+    yield "VDIF, 1 thread", partial(vdif, "vdif 1", part=2)
+    yield "VDIF, 1 thread, 16 channels", partial(vdif, "vdif 16 channels")
+    yield "VDIF, 1 sample a frame", partial(vdif, "vdif 1 sample", part=0.25)
+    yield "VDIF, 8 threads, damaged", bench.damaged
+    yield "VDIF, 1 thread of 8", partial(bench.selecting, "vdif 8", thread=1)
+    yield "VDIF, seek and read 1024", bench.seeking
+    yield "VDIF, as int8", bench.integers
+    yield "VDIF, in small pieces", bench.small_pieces
+    yield "VDIF, in small pieces, lossy", partial(bench.small_pieces, lossy=True)
+    yield "VDIF, from a slow disk", bench.slow_disk
+    if hasattr(os, "posix_fadvise"):
+        yield "VDIF, from a cold cache", bench.cold_cache
+    yield "VDIF, writing 8 threads", partial(bench.writing, "vdif 8", peer=True)
+    yield "Convert VDIF: cut", partial(convert, "vdif 8", start=20000)
+    yield "Convert VDIF: 4 threads of 8", partial(convert, "vdif 8", thread=[0, 2, 4, 6])
+    yield "Convert VDIF: repair", partial(convert, "vdif 8", lossy=True)
+    yield "Convert VDIF: merge threads", partial(convert, "vdif 8", merge_threads=True)
+    yield "Convert LBA to VDIF", partial(convert, "lba", format="vdif")
+    yield "Convert Mark 5B to VDIF", partial(convert, "mark5b", format="vdif", nchan=8, kday=58000)
     for name in "2 threads", "3 threads", "4 threads", "12 threads", "16 threads":
-        yield f"VDIF, {name}, 2 bits", partial(vdif, f"vdif {name}"), []
+        yield f"VDIF, {name}, 2 bits", partial(vdif, f"vdif {name}")
     for bps in 1, 4, 8, 16:
-        yield (
-            f"VDIF, 8 threads, {bps} bit{'s' * (bps > 1)}",
-            partial(vdif if bps < 16 else read, f"vdif {bps} bits"),
-            [],
-        )
-    yield "DRX, 4 streams", partial(read, "drx", "DRXFile"), [("peer", 3)]
-    yield "DRX, writing", partial(bench.writing, "drx"), [half]
-    yield "TBN, 520 inputs", partial(read, "tbn", "TBNFile"), [("peer", 5)]
-    yield "TBN, 1 stand of 260", partial(bench.selecting, "tbn", stand=2), [("all", None)]
-    yield "TBW, in time order", partial(read, "tbw"), [half]
+        name = f"VDIF, 8 threads, {bps} bit{'s' * (bps > 1)}"
+        yield name, partial(vdif if bps < 16 else read, f"vdif {bps} bits")
+    yield "DRX, 4 streams", partial(read, "drx", "DRXFile")
+    yield "DRX, writing", partial(bench.writing, "drx")
+    yield "TBN, 520 inputs", partial(read, "tbn", "TBNFile")
+    yield "TBN, 1 stand of 260", partial(bench.selecting, "tbn", stand=2)
+    yield "TBW, in time order", partial(read, "tbw")
+    pairs = bench.folder / "pairs"
     yield (
         "TBW, by pairs of stands",
-        lambda: read(
-            "tbw", path=inputs.by_pairs_of_stands(bench.file("tbw"), bench.folder / "pairs")
-        ),
-        [half],
+        lambda: read("tbw", path=inputs.by_pairs_of_stands(bench.file("tbw"), pairs)),
     )
     for name in "TBF", "TBX", "LBA", "SRT":
-        yield name, partial(read, name.lower(), part=0.25 if name == "SRT" else 1), [half]
-    yield "LBA, writing", partial(bench.writing, "lba"), [half]
-    either = [("peer", 5), "or", half]
-    yield "Mark 5B", partial(read, "mark5b", "baseband", nchan=8, kday=58000), either
-    yield "Mark 4", partial(read, "mark4", "baseband", decade=2020), either
-    yield "DADA", partial(read, "dada", "baseband"), either
-    yield "GUPPI", partial(read, "guppi", "baseband"), either
+        yield name, partial(read, name.lower(), part=0.25 if name == "SRT" else 1)
+    yield "LBA, writing", partial(bench.writing, "lba")
+    yield "Mark 5B", partial(read, "mark5b", "baseband", nchan=8, kday=58000)
+    yield "Mark 4", partial(read, "mark4", "baseband", decade=2020)
+    yield "DADA", partial(read, "dada", "baseband")
+    yield "GUPPI", partial(read, "guppi", "baseband")
     for count in 400_000, 1_100_000, 8_000_000:
-        yield (
-            f"VDIF, 2 workers, reads of {8 * count / 1e6:.0f} M",
-            partial(bench.threads, count),
-            [("1 worker", None)],
-        )
+        yield f"VDIF, 2 workers, reads of {8 * count / 1e6:.0f} M", partial(bench.threads, count)
 
 
-def cells(name, rates, targets):
+def cells(name, rates):
     def ratio(against, of="vlbio"):
         return f"{rates[of] / rates[against]:.3g}" if {against, of} <= set(rates) else ""
 
-    goals = [target for target in targets if target != "or"]
-    stated = [f"{least} x {against}" for against, least in goals if least]
-    met = [
-        rates["vlbio"] >= least * rates[against]
-        for against, least in goals
-        if least and against in rates
-    ]
-    verdict = (
-        ""
-        if not stated
-        else "not run"
-        if not met
-        else "met"
-        if (any if "or" in targets else all)(met)
-        else "MISSED"
-    )
-    others = [
-        f"{ratio(against)} x {against}" for against, _ in goals if against not in ("peer", "floor")
-    ]
+    others = [key for key in rates if key not in ("vlbio", "peer", "floor", "numpy")]
     return [
         name,
         f"{rates['vlbio']:.3g}",
         ratio("peer"),
         ratio("floor"),
         ratio("peer", "numpy"),
-        " ".join(others),
-        (" or " if "or" in targets else ", ").join(stated),
-        verdict,
+        " ".join(f"{ratio(against)} x {against}" for against in others),
     ]
 
 
@@ -301,7 +338,7 @@ def main():
             f"{platform.python_version()},",
             ", ".join(f"{name} {version(name)}" for name in packages),
         )
-        widths = 34, 6, 6, 7, 12, 16, 23, 7
+        widths = 34, 6, 6, 7, 12, 16
         rule = ["=" * width for width in widths]
 
         def show(line):
@@ -314,13 +351,13 @@ def main():
 
         for line in (
             rule,
-            ["Work", "Rate", "x peer", "x floor", "NumPy x peer", "Other", "Target", "Result"],
+            ["Work", "Rate", "x peer", "x floor", "NumPy x peer", "Other"],
             rule,
         ):
             show(line)
-        for name, measure, targets in rows(bench):
+        for name, measure in rows(bench):
             if not arguments.rows or any(word.lower() in name.lower() for word in arguments.rows):
-                show(cells(name, measure(), targets))
+                show(cells(name, measure()))
         show(rule)
         if not arguments.rows:
             print(

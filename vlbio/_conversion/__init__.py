@@ -92,6 +92,8 @@ def convert(
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
     found = _target_format(target, format)
+    if options.get("dtype") is not None:
+        raise TypeError("dtype= is for reading; a conversion keeps the stored integers anyway")
     with open(name, "rs", input_format, **options) as reader:
         _check_replaceable(target, reader, overwrite)
         found = found or get_format(reader.format)

@@ -11,7 +11,9 @@ from ..core.errors import plural, warn
 from ..core.model.layout import Span
 from ..core.reading.damage import Damage
 from ..core.writing.plan import Plan
+from .fields import carried_fields
 from .levels import Recoder
+from .moving import FrameMover
 
 _CHUNK_NVALUE = 1 << 21
 _NPROBE = 64  # places at which the input is looked at for gaps before anything is written
@@ -53,6 +55,10 @@ class Copier:
         self._damage = Damage()
         self._absent = 0  # values that the input lacks or flags
         self._excused = 0  # good values that share a frame with padding
+        is_plain = recoder is None and plan.nvalue == self._nvalue
+        self._mover = FrameMover.if_possible(reader, writer) if is_plain else None
+        self._nstumble = 0  # times in a row that it could move nothing
+        writer._amend_headers = carried_fields(reader, writer, plan)
 
     def run(self, progress: Callable[[int, int], object] | None) -> None:
         """Write all samples; raises if that loses some, unless that is allowed."""
@@ -67,7 +73,7 @@ class Copier:
         while at < plan.stop:
             edge = min(edge for edge in (0, nsample, *inner, plan.stop) if edge > at)
             spoiled = self._writer._losses["spoiled"]
-            stop = self._skip_gap(at, edge, chunk) or self._copy(at, min(at + chunk, edge))
+            stop = self._skip_gap(at, edge, chunk) or self._move(at, edge, chunk)
             if not inner[0] <= at < inner[1]:
                 self._excused += self._writer._losses["spoiled"] - spoiled
             elif not self._lossy and (loss := self._losses()):
@@ -89,6 +95,22 @@ class Copier:
         self._writer.seek(count, "current")
         self._absent += count * self._nvalue
         return start + count
+
+    def _move(self, start: int, stop: int, chunk: int) -> int:
+        """Write some samples the short way, or if that fails the general one; return their end."""
+        if self._mover is not None and 0 <= start < self._reader.shape[0]:
+            damage = Damage() if self._reader.verify is True else self._damage
+            reached, nabsent = self._mover.run(start, stop, damage)
+            if damage is not self._damage:
+                self._reader._report(damage)
+            self._absent += nabsent
+            self._nstumble = 0 if reached > start else self._nstumble + 1
+            if reached > start:
+                return reached
+            # One frame may be all that is in the way.
+            unit = self._writer._unit
+            chunk = min(chunk, (unit << min(self._nstumble - 1, 30)) - self._writer._taken % unit)
+        return self._copy(start, min(start + chunk, stop))
 
     def _copy(self, start: int, stop: int) -> int:
         reader, count = self._reader, stop - start

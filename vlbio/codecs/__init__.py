@@ -3,6 +3,7 @@
 import binascii
 import os
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -56,14 +57,15 @@ def kernels() -> str:
 
 
 def unpacker(
-    packing: Packing, levels: Levels, nlane: int, values: np.ndarray
+    packing: Packing, levels: Levels, nlane: int, values: np.ndarray, dtype: Any = np.float32
 ) -> reference.Unpacker:
     """Return a decoder on the active kernels."""
-    if kernels() == "numpy":
-        return reference.Unpacker(packing, levels, nlane, values)
+    # The kernels make wide integers of floats, which have 24 bits.
+    if kernels() == "numpy" or (np.dtype(dtype).kind == "i" and levels.bits > 24):
+        return reference.Unpacker(packing, levels, nlane, values, dtype)
     from .compiled import Unpacker
 
-    return Unpacker(packing, levels, nlane, values, kernels() == "avx2")
+    return Unpacker(packing, levels, nlane, values, kernels() == "avx2", dtype)
 
 
 def packer(packing: Packing, levels: Levels) -> reference.Packer:

@@ -1,6 +1,7 @@
 /* The Python face of the kernels.  Callers check all bounds; the GIL is released while they run. */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
+#include <string.h>
 
 #include "_kernels.h"
 
@@ -21,21 +22,29 @@ static PyObject *py_has_avx2(PyObject *self, PyObject *unused)
 
 static PyObject *py_unpack(PyObject *self, PyObject *args)
 {
-    enum { BYTES, OFFSETS, OUT, PIECES, CUTS, WINDOWS, PICKS, LEVELS, NBUFFER };
+    enum { BYTES, OFFSETS, OUT, PIECES, CUTS, WINDOWS, PICKS, CHUNKS, SHUFFLES, MASKS, INTEGERS, LEVELS,
+           NBUFFER };
     Py_buffer b[NBUFFER];
     Plan plan;
     Levels levels;
     Request request;
     int vector, status;
-    if (!PyArg_ParseTuple(args, "y*y*w*nnn(y*y*y*y*nnnnp)(iiIffy*)p", b + BYTES, b + OFFSETS, b + OUT,
-                          &request.nstrand, &request.samples_per_slot, &request.skip, b + PIECES,
-                          b + CUTS, b + WINDOWS, b + PICKS, &plan.row_nword, &plan.block_nbytes,
-                          &plan.nsample, &plan.ncolumn, &plan.big_endian, &levels.mode, &levels.bits,
-                          &levels.flip, &levels.bias, &levels.divisor, b + LEVELS, &vector))
+    /* No nested tuples: Python makes room for only as many buffers as there are arguments. */
+    if (!PyArg_ParseTuple(args, "nw*y*y*nni" "y*y*y*y*nnnnp" "ny*y*y*y*" "iiIffy*p", &request.skip, b + OUT,
+                          b + BYTES, b + OFFSETS, &request.nstrand, &request.samples_per_slot,
+                          &request.integer_nbytes, b + PIECES, b + CUTS, b + WINDOWS, b + PICKS,
+                          &plan.row_nword, &plan.block_nbytes, &plan.nsample, &plan.ncolumn,
+                          &plan.big_endian, &plan.nchunk, b + CHUNKS, b + SHUFFLES, b + MASKS,
+                          b + INTEGERS, &levels.mode, &levels.bits, &levels.flip, &levels.bias,
+                          &levels.divisor, b + LEVELS, &vector))
         return NULL;
     request.bytes = b[BYTES].buf;
     request.offsets = b[OFFSETS].buf;
-    request.nsample = b[OUT].len / 4 / plan.ncolumn;
+    request.nsample = b[OUT].len / (request.integer_nbytes ? request.integer_nbytes : 4) / plan.ncolumn;
+    plan.chunks = b[CHUNKS].buf;
+    plan.shuffles = b[SHUFFLES].buf;
+    plan.masks = b[MASKS].buf;
+    plan.integers = b[INTEGERS].buf;
     plan.pieces = b[PIECES].buf;
     plan.npiece = b[PIECES].len / (Py_ssize_t)sizeof(Piece);
     plan.cuts = b[CUTS].buf;
@@ -102,6 +111,46 @@ static PyObject *py_pack(PyObject *self, PyObject *args)
     Py_RETURN_NONE;
 }
 
+static PyObject *py_copy(PyObject *self, PyObject *args)
+{
+    enum { BYTES, SOURCES, OUT, TARGETS, NBUFFER };
+    Py_buffer b[NBUFFER];
+    Py_ssize_t nbytes;
+    if (!PyArg_ParseTuple(args, "y*y*w*y*n", b + BYTES, b + SOURCES, b + OUT, b + TARGETS, &nbytes))
+        return NULL;
+    const int64_t *sources = b[SOURCES].buf, *targets = b[TARGETS].buf;
+    Py_BEGIN_ALLOW_THREADS
+    for (Py_ssize_t i = 0; i < MIN(b[SOURCES].len, b[TARGETS].len) / 8; i++)
+        memcpy((char *)b[OUT].buf + targets[i], (const char *)b[BYTES].buf + sources[i], (size_t)nbytes);
+    Py_END_ALLOW_THREADS
+    release(b, NBUFFER);
+    Py_RETURN_NONE;
+}
+
+static PyObject *py_move(PyObject *self, PyObject *args)
+{
+    enum { BYTES, SOURCES, OUT, TARGETS, COUNTS, TERMS, STORES, TABLES, NBUFFER };
+    Py_buffer b[NBUFFER];
+    Route route;
+    if (!PyArg_ParseTuple(args, "y*y*w*y*y*y*y*y*nn", b + BYTES, b + SOURCES, b + OUT, b + TARGETS,
+                          b + COUNTS, b + TERMS, b + STORES, b + TABLES, &route.from_nbytes,
+                          &route.to_nbytes))
+        return NULL;
+    route.terms = b[TERMS].buf;
+    route.nterm = b[TERMS].len / (Py_ssize_t)sizeof(Term);
+    route.stores = b[STORES].buf;
+    route.nstore = b[STORES].len / (Py_ssize_t)sizeof(Store);
+    route.tables = b[TABLES].buf;
+    const int64_t *sources = b[SOURCES].buf, *targets = b[TARGETS].buf, *counts = b[COUNTS].buf;
+    Py_BEGIN_ALLOW_THREADS
+    for (Py_ssize_t i = 0; i < b[COUNTS].len / 8; i++)
+        move(&route, b[BYTES].buf, sources + i * (b[SOURCES].len / b[COUNTS].len), b[OUT].buf,
+             targets + i * (b[TARGETS].len / b[COUNTS].len), counts[i]);
+    Py_END_ALLOW_THREADS
+    release(b, NBUFFER);
+    Py_RETURN_NONE;
+}
+
 static PyObject *py_from_base64(PyObject *self, PyObject *args)
 {
     enum { TEXT, OUT, NBUFFER };
@@ -117,9 +166,11 @@ static PyObject *py_from_base64(PyObject *self, PyObject *args)
 
 static PyMethodDef methods[] = {
     {"has_avx2", py_has_avx2, METH_NOARGS, "Whether this processor runs the vector kernels."},
-    {"unpack", py_unpack, METH_VARARGS, "Decode packed lanes into interleaved floats."},
+    {"unpack", py_unpack, METH_VARARGS, "Decode packed lanes into interleaved floats or integers."},
     {"quantise", py_quantise, METH_VARARGS, "Turn floats into codes of at most 8 bits."},
     {"pack", py_pack, METH_VARARGS, "Pack codes of 1, 2, 4 or 8 bits into frames."},
+    {"copy", py_copy, METH_VARARGS, "Copy ranges of bytes of one length."},
+    {"move", py_move, METH_VARARGS, "Move codes from one layout to another."},
     {"from_base64", py_from_base64, METH_VARARGS, "Decode unpadded base64 that is known to be sound."},
     {NULL, NULL, 0, NULL},
 };

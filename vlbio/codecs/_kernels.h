@@ -47,20 +47,48 @@ typedef struct {
     const int32_t *cuts;    /* for each code: word * 32 + shift */
     const int32_t *windows; /* for each 8 codes: the first of the 8 words they lie in; or NULL */
     const uint8_t *picks;   /* for each code: shift * 8 + word within the window */
+    /* For 8-bit integers, where codes lie within bytes: 32 are made at a time, of nchunk chunks. */
+    ptrdiff_t nchunk;
+    const int32_t *chunks;   /* for each chunk: the first of its 16 bytes in the row */
+    const uint8_t *shuffles; /* for each chunk and code: its byte there, or 128 if it is elsewhere */
+    const uint8_t *masks;    /* for each code: its bits in its byte */
+    const int8_t *integers;  /* by those bits, with the two halves of the byte folded into one */
 } Plan;
 
 typedef struct {
     const uint8_t *bytes;
     const int64_t *offsets; /* [slot, strand] */
     ptrdiff_t nstrand, samples_per_slot, skip, nsample;
+    int integer_nbytes; /* of each value of the output; 0 for floats */
 } Request;
+
+/* A byte of a block of the input, and the table of what it adds to a word of the output. */
+typedef struct {
+    int32_t word, strand, byte, table;
+} Term;
+
+/* Some bytes of such a word, and where in a block of the output they go. */
+typedef struct {
+    int32_t word, first, nbyte, lane, byte;
+} Store;
+
+/* Terms and stores are in the order of their words. */
+typedef struct {
+    const Term *terms;
+    const Store *stores;
+    const uint64_t *tables;
+    ptrdiff_t nterm, nstore, from_nbytes, to_nbytes;
+} Route;
 
 typedef struct {
     ptrdiff_t clipped, nan;
 } Tally;
 
 /* Returns 0, or -1 if memory ran out. */
-int unpack(const Plan *, const Levels *, const Request *, float *out, int vector);
+int unpack(const Plan *, const Levels *, const Request *, void *out, int vector);
+
+void move(const Route *, const uint8_t *bytes, const int64_t *strands, uint8_t *out,
+          const int64_t *lanes, ptrdiff_t nblock);
 
 /* Four characters to three bytes; they must all be of the alphabet. */
 void from_base64(const uint8_t *text, ptrdiff_t nchar, uint8_t *out);

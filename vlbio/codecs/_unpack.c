@@ -215,52 +215,127 @@ AVX2 static void expand_avx2(const Plan *plan, const Levels *l, const uint32_t *
     else
         expand_vectors(plan, l, rows, nblock, out, LINEAR);
 }
+
+/* Writes whole vectors, so up to 31 bytes past each block. */
+AVX2 INLINE void expand_byte_vectors(const Plan *plan, const Levels *levels, const uint32_t *row,
+                                     ptrdiff_t nblock, int8_t *out, ptrdiff_t nchunk, int is_whole)
+{
+    const ptrdiff_t n = plan->nsample * plan->ncolumn, nvector = (n + 31) / 32;
+    const ptrdiff_t width = plan->row_nword;
+    const int32_t *chunks = plan->chunks;
+    const __m256i *shuffles = (const __m256i *)plan->shuffles, *masks = (const __m256i *)plan->masks;
+    const __m256i table = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)plan->integers));
+    const __m256i low = _mm256_set1_epi8(15), flip = _mm256_set1_epi8((char)(levels->flip ^ 128));
+    for (; nblock > 0; nblock--, row += width, out += n)
+#pragma GCC unroll 4
+        for (ptrdiff_t v = 0; v < nvector; v++) {
+            __m256i x = _mm256_setzero_si256();
+            for (ptrdiff_t k = v * nchunk; k < (v + 1) * nchunk; k++) {
+                __m128i chunk = _mm_loadu_si128((const __m128i *)((const uint8_t *)row + chunks[k]));
+                x = _mm256_or_si256(x, _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(chunk),
+                                                           _mm256_loadu_si256(shuffles + k)));
+            }
+            if (is_whole) {
+                x = _mm256_xor_si256(x, flip);
+            } else {
+                x = _mm256_and_si256(x, _mm256_loadu_si256(masks + v));
+                x = _mm256_and_si256(_mm256_or_si256(x, _mm256_srli_epi16(x, 4)), low);
+                x = _mm256_shuffle_epi8(table, x);
+            }
+            PREFETCH(out + 32 * v + 4 * AHEAD, 1);
+            _mm256_storeu_si256((__m256i *)(out + 32 * v), x);
+        }
+}
+
+AVX2 static void expand_bytes(const Plan *plan, const Levels *l, const uint32_t *rows,
+                              ptrdiff_t nblock, int8_t *out)
+{
+    if (l->bits == 8)
+        expand_byte_vectors(plan, l, rows, nblock, out, plan->nchunk, 1);
+    else if (plan->nchunk == 1)
+        expand_byte_vectors(plan, l, rows, nblock, out, 1, 0);
+    else if (plan->nchunk == 2)
+        expand_byte_vectors(plan, l, rows, nblock, out, 2, 0);
+    else
+        expand_byte_vectors(plan, l, rows, nblock, out, plan->nchunk, 0);
+}
 #endif
 
-int unpack(const Plan *plan, const Levels *levels, const Request *request, float *out, int vector)
+#define NARROW(type) \
+    for (ptrdiff_t i = 0; i < n; i++) ((type *)out)[i] = (type)(int32_t)values[i]
+
+static void to_integers(const float *restrict values, ptrdiff_t n, int nbytes, void *restrict out)
+{
+    if (nbytes == 1)
+        NARROW(int8_t);
+    else if (nbytes == 2)
+        NARROW(int16_t);
+    else
+        NARROW(int32_t);
+}
+
+/* Integers for which there is no direct way pass through `floats`. */
+static void expand(const Plan *plan, const Levels *levels, const uint32_t *rows, ptrdiff_t nblock,
+                   int integer_nbytes, float *floats, void *out, int vector)
+{
+    void (*to_floats)(const Plan *, const Levels *, const uint32_t *, ptrdiff_t, float *);
+    to_floats = expand_portable;
+#if HAVE_AVX2
+    if (vector && integer_nbytes == 1 && plan->nchunk) {
+        expand_bytes(plan, levels, rows, nblock, out);
+        return;
+    }
+    if (vector && plan->windows)
+        to_floats = expand_avx2;
+#endif
+    (void)vector;
+    to_floats(plan, levels, rows, nblock, integer_nbytes ? floats : out);
+    if (integer_nbytes)
+        to_integers(floats, nblock * plan->nsample * plan->ncolumn, integer_nbytes, out);
+}
+
+int unpack(const Plan *plan, const Levels *levels, const Request *request, void *output, int vector)
 {
     const ptrdiff_t span = plan->nsample, ncolumn = plan->ncolumn, n = span * ncolumn;
     const ptrdiff_t batch = plan->block_nbytes > 4 ? MAX(1, BATCH_NWORD / plan->row_nword)
                                                    : MAX(2, BATCH_NWORD / 8 / plan->row_nword) * 8;
-    const float *end = out + request->nsample * ncolumn;
+    const int integer = request->integer_nbytes;
+    const ptrdiff_t size = integer ? integer : 4, sample_nbytes = ncolumn * size;
+    const ptrdiff_t overrun = n * size % 32 ? 31 : 0; /* bytes that a last vector writes too many */
+    char *out = output, *end = out + request->nsample * sample_nbytes;
     uint32_t *rows = calloc((size_t)(batch * plan->row_nword + 8), 4);
-    float *spare = malloc((size_t)(n + 8) * 4);
-    void (*expand)(const Plan *, const Levels *, const uint32_t *, ptrdiff_t, float *);
-    expand = expand_portable;
-#if HAVE_AVX2
-    if (vector && plan->windows)
-        expand = expand_avx2;
-#endif
-    (void)vector;
+    char *spare = malloc((size_t)(n * size + 32));
+    float *floats = malloc(integer ? (size_t)(batch * n + 8) * 4 : 1);
+    const int status = rows && spare && floats ? 0 : -1;
 
-    const int64_t *offsets = request->offsets;
-    for (ptrdiff_t at = request->skip; rows && spare && out < end;
+    const int64_t *offsets = request->offsets + request->skip / request->samples_per_slot * request->nstrand;
+    for (ptrdiff_t at = request->skip % request->samples_per_slot; !status && out < end;
          at = 0, offsets += request->nstrand) {
-        const ptrdiff_t stop = MIN(request->samples_per_slot, at + (end - out) / ncolumn);
+        const ptrdiff_t stop = MIN(request->samples_per_slot, at + (end - out) / sample_nbytes);
         while (at < stop) {
             const uint8_t *bytes = request->bytes + at / span * plan->block_nbytes;
             const ptrdiff_t inside = at % span;
             ptrdiff_t whole = inside ? 0 : MIN(batch, (stop - at) / span);
-            if (whole && whole * n + (n % 8 ? 7 : 0) > end - out)
+            if (whole && whole * n * size + overrun > end - out)
                 whole--;
-            if (whole && whole * n + (n % 8 ? 7 : 0) > end - out)
+            if (whole && whole * n * size + overrun > end - out)
                 whole = 0;
             gather_rows(plan, bytes, offsets, MAX(whole, 1), rows, vector);
             ptrdiff_t done = whole * span;
             if (whole) {
-                expand(plan, levels, rows, whole, out);
+                expand(plan, levels, rows, whole, integer, floats, out, vector);
             } else {
                 done = MIN(span - inside, stop - at);
-                expand(plan, levels, rows, 1, spare);
-                memcpy(out, spare + inside * ncolumn, (size_t)(done * ncolumn) * 4);
+                expand(plan, levels, rows, 1, integer, floats, spare, vector);
+                memcpy(out, spare + inside * sample_nbytes, (size_t)(done * sample_nbytes));
             }
             at += done;
-            out += done * ncolumn;
+            out += done * sample_nbytes;
         }
     }
-    int status = rows && spare ? 0 : -1;
     free(rows);
     free(spare);
+    free(floats);
     return status;
 }
 

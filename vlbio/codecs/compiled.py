@@ -1,5 +1,6 @@
 """The codecs on the C kernels: plans and bounds are worked out here, the bits are moved there."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +19,15 @@ class Unpacker(reference.Unpacker):
     """As the reference; ``vector`` allows the processor's vector instructions."""
 
     def __init__(
-        self, packing: Packing, levels: Levels, nlane: int, values: np.ndarray, vector: bool
+        self,
+        packing: Packing,
+        levels: Levels,
+        nlane: int,
+        values: np.ndarray,
+        vector: bool,
+        dtype: Any = np.float32,
     ) -> None:
-        super().__init__(packing, levels, nlane, values)
+        super().__init__(packing, levels, nlane, values, dtype)
         self._vector = vector
         self._nstrand, self._ncolumn = nlane * len(self.strand_offsets), nlane * len(values)
         tabled = (
@@ -35,7 +42,7 @@ class Unpacker(reference.Unpacker):
             levels._flip,
             levels.bias,
             levels.divisor,
-            levels.table if tabled else b"",
+            levels.table.tobytes() if tabled else b"",
         )
         self._plans: dict[bool, tuple[Any, ...]] = {}
 
@@ -44,31 +51,45 @@ class Unpacker(reference.Unpacker):
     ) -> None:
         if not out.size:
             return
-        reach = self.packing.nbytes(min(slot_nsample, skip + len(out))) + reference.SLACK
-        offsets = np.ascontiguousarray(offsets, np.int64)
         if (
             not 0 <= skip < slot_nsample
-            or offsets.shape[1] != self._nstrand
             or out.shape[1] != self._ncolumn
-            or out.dtype != np.float32
+            or out.dtype != self.dtype
             or skip + len(out) > len(offsets) * slot_nsample
-            or int(offsets.view(np.uint64).max()) + reach > len(buffer)
+        ):
+            raise IndexError("the samples asked for lie outside the buffer")
+        nsample = min(slot_nsample, skip + len(out))
+        _kernels.unpack(skip, out, *self._arguments(buffer, offsets, slot_nsample, nsample))
+
+    def bound(
+        self, buffer: np.ndarray, offsets: np.ndarray, slot_nsample: int
+    ) -> Callable[[int, np.ndarray], None]:
+        arguments = self._arguments(buffer, offsets, slot_nsample, slot_nsample)
+        sample_nbytes, nsample = self._ncolumn * self.dtype.itemsize, len(offsets) * slot_nsample
+
+        def unpack(skip: int, out: np.ndarray) -> None:
+            if not 0 <= skip <= nsample - out.nbytes / sample_nbytes:
+                raise IndexError("the samples asked for lie outside the buffer")
+            _kernels.unpack(skip, out, *arguments)
+
+        return unpack
+
+    def _arguments(
+        self, buffer: np.ndarray, offsets: np.ndarray, slot_nsample: int, nsample: int
+    ) -> tuple[Any, ...]:
+        """Those for the kernel, once the buffer is known to hold ``nsample`` at each offset."""
+        reach = self.packing.nbytes(nsample) + reference.SLACK
+        offsets = np.ascontiguousarray(offsets, np.int64)
+        if offsets.shape[1] != self._nstrand or int(offsets.view(np.uint64).max()) + reach > len(
+            buffer
         ):
             raise IndexError("the samples asked for lie outside the buffer")
         repeat = slot_nsample >= _MIN_BLOCK
         if repeat not in self._plans:
             self._plans[repeat] = self._plan(repeat)
-        _kernels.unpack(
-            buffer,
-            offsets,
-            out,
-            self._nstrand,
-            slot_nsample,
-            skip,
-            self._plans[repeat],
-            self._levels,
-            self._vector,
-        )
+        integer_nbytes = self.dtype.itemsize * (self.dtype.kind == "i")
+        sizes = self._nstrand, slot_nsample, integer_nbytes
+        return buffer.data, offsets.data, *sizes, *self._plans[repeat], *self._levels, self._vector
 
     def _plan(self, may_repeat: bool) -> tuple[Any, ...]:
         """List the words that one block needs, in order of use, and how to cut them up."""
@@ -102,17 +123,36 @@ class Unpacker(reference.Unpacker):
                 starts,
             ]
         )
-        return (
-            np.ascontiguousarray(pieces, np.int32),
-            np.ascontiguousarray(word * 32 + shift, np.int32),
-            windows,
-            picks,
-            len(words),
-            repeat * size,
-            repeat * packing.block_nsample,
-            self._ncolumn,
-            packing.big_endian,
-        )
+        # Bytes are handed to the kernel faster than arrays.
+        cuts = np.ascontiguousarray(word * 32 + shift, np.int32)
+        arrays = (bytes(array) for array in (pieces.astype(np.int32), cuts, windows, picks))
+        sizes = len(words), repeat * size, repeat * packing.block_nsample, self._ncolumn
+        is_bytes = self.dtype == np.int8 and packing._bytewise
+        is_bytes &= self.levels.bits < 8 or self.levels.values is None
+        by_bytes = _byte_plan(cuts[0], self.levels) if is_bytes else (0, b"", b"", b"", b"")
+        return *arrays, *sizes, packing.big_endian, *by_bytes
+
+
+def _byte_plan(cuts: np.ndarray, levels: Levels) -> tuple[Any, ...]:
+    """Find, for each 32 codes, the chunks of 16 bytes that hold them; and their values."""
+    byte, shift = np.divmod(np.pad(cuts, (0, -len(cuts) % 32), mode="edge").reshape(-1, 32), 8)
+    left, chunks, shuffles = np.ones(byte.shape, bool), [], []
+    while left.any():
+        first = np.where(left, byte, byte.max()).min(axis=1, keepdims=True)
+        inside = left & (byte < first + 16)
+        chunks.append(first)
+        shuffles.append(np.where(inside, byte - first, 128))
+        left &= ~inside
+    integers = np.zeros(16, np.int8)
+    for place in range(0, 4, levels.bits) if levels.bits < 8 else ():
+        integers[np.arange(1 << levels.bits) << place] = levels.table
+    return (
+        len(chunks),
+        np.hstack(chunks).astype(np.int32).tobytes(),
+        np.hstack(shuffles).astype(np.uint8).tobytes(),
+        ((1 << levels.bits) - 1 << shift).astype(np.uint8).tobytes(),
+        integers.tobytes(),
+    )
 
 
 def _windows(word: np.ndarray, shift: np.ndarray, nword: int) -> tuple[Any, Any, int]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 TWO_BIT_HIGH = 3.316505
 """The outer level of 2-bit samples, in every VLBI format."""
+INTEGER_TYPES = tuple(map(np.dtype, (np.int8, np.int16, np.int32)))
 _HIGH_THRESHOLD = 2.174564
 _MAX_TABLE_BITS = 16
 _SPELLINGS = {
@@ -49,9 +50,34 @@ class Levels:
     def _flip(self) -> int:
         return self.signed << (self.bits - 1)
 
-    def _scale(self, codes: np.ndarray) -> np.ndarray:
+    def _centred(self, codes: np.ndarray) -> np.ndarray:
         centred = (codes ^ np.uint32(self._flip)) - np.uint32(1 << (self.bits - 1))
-        values = centred.view(np.int32).astype(np.float32)
+        return np.asarray(centred).view(np.int32)
+
+    def _unscaled(self, dtype: np.dtype) -> "Levels":
+        """The same codes as whole numbers, which must fit a type."""
+        if dtype not in INTEGER_TYPES:
+            raise ValueError(f"dtype must be int8, int16 or int32 for integer samples; got {dtype}")
+        if self.values is None and not self.floating:
+            levels, most = Levels(self.bits, signed=self.signed), (1 << self.bits - 1) - 1
+        elif self.bits <= 2:
+            ranks = np.argsort(np.argsort(self.table))
+            levels, most = Levels(self.bits, tuple((2.0 * ranks + 1 - len(ranks)).tolist())), 3
+        elif self.floating or not np.array_equal(self.table, self.table.round()):
+            raise ValueError(f"dtype={dtype} is for samples that are integers, and these are not")
+        else:
+            levels, most = self, int(max(self.table.max(), -1 - self.table.min()))
+        if most >> 8 * dtype.itemsize - 1:
+            fitting = next(
+                (one for one in INTEGER_TYPES if not most >> 8 * one.itemsize - 1), "float32"
+            )
+            raise ValueError(
+                f"these {self.bits}-bit samples do not fit {dtype}; dtype={fitting} does"
+            )
+        return levels
+
+    def _scale(self, codes: np.ndarray) -> np.ndarray:
+        values = self._centred(codes).astype(np.float32)
         return (values + np.float32(self.bias)) / np.float32(self.divisor)
 
     @cached_property

@@ -1,6 +1,8 @@
 """The codecs in NumPy: the reference for the C kernels, and their stand-in without a compiler."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,9 +45,19 @@ class Unpacker:
         Payloads in one time slot.
     values : array of int
         Which of a sample's values to decode, in the order wanted.
+    dtype : type
+        Of the output; for an integer one, the levels must be whole numbers that fit it.
     """
 
-    def __init__(self, packing: Packing, levels: Levels, nlane: int, values: np.ndarray) -> None:
+    def __init__(
+        self,
+        packing: Packing,
+        levels: Levels,
+        nlane: int,
+        values: np.ndarray,
+        dtype: Any = np.float32,
+    ) -> None:
+        self.dtype = np.dtype(dtype)
         self.packing, self.levels, self.nlane, self.values = packing, levels, nlane, values
         strands = np.zeros(len(values), int) if packing.strands is None else packing.strands[values]
         used, self._strand_of_value = np.unique(strands, return_inverse=True)
@@ -73,6 +85,18 @@ class Unpacker:
             _interleave(values[:, :, inside : inside + count], target)
             done += nslot * count
 
+    def bound(
+        self, buffer: np.ndarray, offsets: np.ndarray, slot_nsample: int
+    ) -> Callable[[int, np.ndarray], None]:
+        """Return the same for these whole slots; it takes ``skip``, and ``out`` in any shape."""
+
+        def unpack(skip: int, out: np.ndarray) -> None:
+            slot, skip = divmod(skip, slot_nsample)
+            values = out.reshape(len(out), -1).view(self.dtype)
+            self(buffer, offsets[slot:], slot_nsample, skip, values)
+
+        return unpack
+
     def _decode(self, buffer: np.ndarray, starts: np.ndarray, nblock: int) -> np.ndarray:
         """Return values by (slot, lane, sample, value)."""
         packing, shape = self.packing, (len(starts), self.nlane, -1, len(self.values))
@@ -94,7 +118,9 @@ class Unpacker:
         for plane in range(len(byte)):
             part = words[base + byte[plane]] >> shift[plane].astype(np.uint32)
             codes = codes | (part & np.uint32((1 << width) - 1)) << np.uint32(plane)
-        return self.levels.decode(codes).reshape(shape)
+        is_exact = self.dtype.kind == "i" and self.levels.values is None  # float32 has 24 bits
+        values = self.levels._centred(codes) if is_exact else self.levels.decode(codes)
+        return values.astype(self.dtype, copy=False).reshape(shape)
 
     @cached_property
     def _by_table(self) -> tuple[np.ndarray, np.ndarray | None] | None:
@@ -106,7 +132,7 @@ class Unpacker:
         table = self.levels.table[np.arange(256)[:, None] >> shifts & (1 << packing.bits) - 1]
         order = packing.positions[:, self.values].ravel() // packing.bits
         whole = np.array_equal(order, np.arange(packing.block_nbytes * len(shifts)))
-        return table, None if whole else order
+        return table.astype(self.dtype), None if whole else order
 
 
 def _interleave(values: np.ndarray, target: np.ndarray) -> None:
@@ -116,7 +142,7 @@ def _interleave(values: np.ndarray, target: np.ndarray) -> None:
         target[...] = values.transpose(0, 2, 1, 3)
         return
     # NumPy is slow on short inner loops, so go along time, one lane at a time.
-    item = np.dtype((np.void, 4 * width)) if width > 1 else np.dtype(np.float32)
+    item = np.dtype((np.void, values.itemsize * width)) if width > 1 else values.dtype
     for lane in range(nlane):
         target.view(item)[:, :, lane, 0] = np.ascontiguousarray(values[:, lane]).view(item)[..., 0]
 

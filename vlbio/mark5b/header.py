@@ -69,6 +69,7 @@ class Mark5BHeader(Header):
     fields = FIELDS
     size = 16
     _running_keys = frozenset({"frame_nr", "bcd_jday", "bcd_seconds", "bcd_fraction", "crc"})
+    _own_keys = ("user",)
     constants = ("sync_pattern",)
     _properties = ("kday", "frame_rate", "time")
     payload_nbytes = PAYLOAD_NBYTES

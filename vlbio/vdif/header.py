@@ -61,6 +61,7 @@ class VDIFHeader(Header):
 
     fields = EXTENDED[3]
     size = 32
+    _own_keys = ("user",)
     _running_keys = frozenset(
         {
             "invalid_data",

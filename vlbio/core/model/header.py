@@ -44,6 +44,8 @@ class BaseHeader(Mapping[str, Any]):
 
     _running_keys: ClassVar[frozenset[str]] = frozenset()
     """Those that only date or count a frame, and so say nothing of its set-up."""
+    _own_keys: ClassVar[tuple[str, ...]] = ()
+    """Those that are free for each frame to use, and that a conversion carries over."""
 
     def __setitem__(self, key: str, value: Any) -> None:
         raise NotImplementedError

@@ -3,8 +3,10 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from .. import limits
-from ..model.layout import Repair
+from ..model.layout import FLAGGED, MISSING, Repair, Span
 
 _MOST_WARNINGS = 20  # from one reader; a lossy terabyte would give a million
 
@@ -30,13 +32,37 @@ class Damage:
         self.first_missing = (
             other.first_missing if self.first_missing is None else self.first_missing
         )
-        self.add_repairs(other.repairs, other.detail)
+        self._add_repairs(other.repairs, other.detail)
         self.stretches += other.stretches
+        self._bound()
+
+    def add_span(self, span: Span, start: int) -> None:
+        """Include what it took to find the frames from a sample on, and those that are absent."""
+        offsets, size = span.offsets, span.slot_nsample
+        if span.repairs:
+            self._add_repairs(span.repairs, span.detail)
+            begin = start - span.skip
+            self.stretches += [(one, begin, begin + len(offsets) * size) for one in span.repairs]
+        if offsets.min() >= 0:
+            return
+        edges = np.arange(len(offsets) + 1) * size - span.skip
+        lengths = np.diff(edges.clip(0, span.nsample))
+        lost, flagged = ((offsets == why).sum(axis=1) * (lengths > 0) for why in (MISSING, FLAGGED))
+        self.missing += int(lost @ lengths)
+        self.flagged += int(flagged @ lengths)
+        if self.first_missing is None and lost.any():
+            self.first_missing = start + max(int(edges[(lost > 0).argmax()]), 0)
+        for why, counts in (MISSING, lost), (FLAGGED, flagged):
+            if counts.any():
+                turns = start + edges[np.diff(counts > 0, prepend=False, append=False)]
+                self.stretches += [(why, a, b) for a, b in turns.reshape(-1, 2).tolist()]
+        self._bound()
+
+    def _bound(self) -> None:
         if len(self.stretches) > limits.MAX_LISTED:
             self.stretches = _hulls(self.stretches)
 
-    def add_repairs(self, repairs: Mapping[Repair, int], detail: str | None) -> None:
-        """Count some more repairs."""
+    def _add_repairs(self, repairs: Mapping[Repair, int], detail: str | None) -> None:
         for repair, count in repairs.items():
             self.repairs[repair] = self.repairs.get(repair, 0) + count
         self.detail = self.detail or detail

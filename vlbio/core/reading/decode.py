@@ -7,9 +7,11 @@ import numpy as np
 
 from ... import codecs
 from ...codecs.reference import rows
-from ..model.layout import FLAGGED, MISSING, Span, Stream
+from ..model.items import Items
+from ..model.layout import Span, Stream
 from ..storage.source import Scratch
 from .damage import Damage
+from .intact import MOST_NBYTES, Intact, none_until
 from .selection import Selection
 
 _PIECE_NBYTES = 4 << 20  # read at a time
@@ -31,8 +33,9 @@ def by_slot(array: np.ndarray, skip: int, size: int) -> Iterator[tuple[slice, np
 class Decoder:
     """Reads a selection from a stream; any number of threads may use it at once."""
 
-    def __init__(self, stream: Stream, selection: Selection, fill_value: Any) -> None:
-        self._stream, self._selection, self._fill = stream, selection, fill_value
+    def __init__(self, stream: Stream, selection: Selection, items: Items) -> None:
+        self._stream, self._selection, self._items = stream, selection, items
+        self._fill = items.fill
         coding, values = stream.layout.coding, selection.values
         self._shape = len(selection.lanes), len(values)
         if coding.complex_data:
@@ -41,12 +44,59 @@ class Decoder:
         # With one sample in a frame, the next lane is as good as the next slot; plans stay small.
         self._folded = coding.nsample == 1 and self._shape[0] > 1
         nlane = 1 if self._folded else self._shape[0]
-        self._unpack = codecs.unpacker(coding.packing, coding.levels, nlane, values)
+        self._unpack = codecs.unpacker(coding.packing, items.levels, nlane, values, items.real_type)
         self._strands = self._unpack.strand_offsets + stream.layout.payload_offset
-        self._scratch = Scratch()
+        self._scratch, self._held = Scratch(), Scratch()
 
     def read(self, start: int, out: np.ndarray, mask: np.ndarray | None) -> Damage:
         """Fill a contiguous ``out``, and set a cleared ``mask`` of its shape where it is fill."""
+        with self._stream.source._ahead:
+            return self._read(start, out, mask)
+
+    def intact_from(self, start: int, nsample: int) -> Intact:
+        """Hold the frames of about so many samples, as far as they are all there.
+
+        The result serves one thread, until this is called again.
+        """
+        layout, packing = self._stream.layout, self._unpack.packing
+        has_more = layout.amend or layout.blank or layout.burst or layout.coding.scaling
+        if (
+            has_more
+            or self._folded
+            or layout.stops is not None
+            or self._selection.columns is not None
+        ):
+            return none_until(self._stream.nsample)
+        nstrand = len(self._selection.lanes) * len(self._strands)
+        nsample = max(min(nsample, packing.nsample(MOST_NBYTES // nstrand)), 1)
+        stop = min(start + nsample, self._stream.nsample)
+        with self._stream.source._ahead:
+            span = next(self._stream.locator.spans(start, stop, self._selection.lanes))
+            size, skip, end = span.slot_nsample, span.skip, start + span.nsample
+            nslot = int(np.append((span.offsets < 0).any(axis=1), True).argmax())
+            if span.repairs or not nslot:
+                return none_until(end if span.repairs else start - skip + size)
+            starts = (span.offsets[:nslot, :, None] + self._strands).reshape(nslot, -1)
+            if size > nsample:  # a part of one large frame
+                block, skip = divmod(skip, packing.block_nsample)
+                size = min(size - block * packing.block_nsample, skip + span.nsample)
+                starts = starts[:1] + block * packing.block_nbytes
+            buffer, starts = self._hold(span.buffer, starts, packing.nbytes(size))
+        end = min(start - skip + len(starts) * size, self._stream.nsample)
+        return Intact(start - skip, end, self._unpack.bound(buffer, starts, size))
+
+    def _hold(
+        self, buffer: np.ndarray | None, starts: np.ndarray, nbytes: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Put some payloads where other reads do not overwrite them."""
+        if buffer is None:
+            return self._stream.source.fetch(starts, nbytes, self._held)
+        low, high = int(starts.min()), int(starts.max()) + nbytes
+        held = self._held.take(high - low)
+        held[: high - low] = buffer[low:high]
+        return held, starts - low
+
+    def _read(self, start: int, out: np.ndarray, mask: np.ndarray | None) -> Damage:
         damage, columns = Damage(), self._selection.columns
         if not len(out):
             return damage
@@ -75,15 +125,13 @@ class Decoder:
         for span in self._stream.locator.spans(start, start + len(out), self._selection.lanes):
             part = slice(done, done + span.nsample)
             hidden = None if mask is None else mask[part]
-            if span.repairs:
-                damage.add_repairs(span.repairs, span.detail)
-                begin = start + done - span.skip
-                end = begin + len(span.offsets) * span.slot_nsample
-                damage.stretches += [(repair, begin, end) for repair in span.repairs]
-            if span.offsets.min() >= 0:
+            is_whole = span.offsets.min() >= 0
+            if span.repairs or not is_whole:
+                damage.add_span(span, start + done)
+            if is_whole:
                 self._decode(span, out[part], hidden)
             else:
-                self._decode_around_holes(span, start + done, out[part], hidden, damage)
+                self._decode_around_holes(span, out[part], hidden)
             if layout.blank:
                 period, length = layout.blank
                 self._blank(
@@ -110,9 +158,7 @@ class Decoder:
             for slots, view in by_slot(array, skip, period) if array is not None else ():
                 view[:, : length if slots.start else max(length - skip, 0)] = value
 
-    def _decode_around_holes(
-        self, span: Span, start: int, out: np.ndarray, mask: np.ndarray | None, damage: Damage
-    ) -> None:
+    def _decode_around_holes(self, span: Span, out: np.ndarray, mask: np.ndarray | None) -> None:
         offsets, holes = span.offsets, span.offsets < 0
         if not holes.all():
             # Any frame will do in their place: it is overwritten, and keeps the kernel simple.
@@ -130,29 +176,19 @@ class Decoder:
                 else:
                     slot, lane = holes[slots].nonzero()
                     view[slot, :, lane] = value
-        edges = np.arange(len(offsets) + 1) * span.slot_nsample - span.skip
-        lengths = np.diff(edges.clip(0, len(out)))
-        lost = (offsets == MISSING).sum(axis=1)
-        for why in MISSING, FLAGGED:
-            turns = np.diff((offsets == why).any(axis=1), prepend=False, append=False)
-            damage.stretches += [
-                (why, begin, end) for begin, end in (start + edges[turns]).reshape(-1, 2).tolist()
-            ]
-        damage.missing += int(lost @ lengths)
-        damage.flagged += int((offsets == FLAGGED).sum(axis=1) @ lengths)
-        if damage.first_missing is None and lost.any():
-            damage.first_missing = start + max(int(edges[(lost > 0).argmax()]), 0)
 
     def _decode(self, span: Span, out: np.ndarray, mask: np.ndarray | None) -> None:
         offsets = span.offsets.reshape(-1, 1) if self._folded else span.offsets
         starts = (offsets[:, :, None] + self._strands).reshape(len(offsets), -1)
-        values = out.reshape(len(offsets) if self._folded else len(out), -1).view(np.float32)
+        values = out.reshape(len(offsets) if self._folded else len(out), -1).view(
+            self._unpack.dtype
+        )
         size, skip = span.slot_nsample, span.skip
         if span.buffer is not None:
             self._unpack(span.buffer, starts, size, skip, values)
         else:
             self._fetch_and_unpack(starts, size, skip, values)
-        if self._stream.layout.coding.scaling:
+        if self._stream.layout.coding.scaling and not self._items.are_integers:
             self._stream.layout.coding._scale(out.view(np.float32), self._real_values)
         if self._stream.layout.amend:
             self._amend(self._stream.layout.amend, span, out, mask)

@@ -10,6 +10,7 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time, TimeDelta
 
+from ..model.items import Items
 from ..model.layout import Layout
 from ..times import to_instant, to_quantity, to_seconds, to_time
 
@@ -34,6 +35,7 @@ class Position:
     """Sample ``i`` is at ``start_time + i / sample_rate``, always."""
 
     _layout: Layout
+    _items: Items
     _start: Fraction
     offset: int
     """The number of the next sample."""
@@ -72,8 +74,8 @@ class Position:
 
     @property
     def dtype(self) -> np.dtype:
-        """The type of the samples: float32 or complex64."""
-        return self._layout.coding.dtype
+        """The type of the samples: float32 or complex64, unless ``dtype=`` asked for integers."""
+        return self._items.dtype
 
     @property
     def samples_per_frame(self) -> int:

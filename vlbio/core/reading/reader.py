@@ -15,12 +15,14 @@ from ..display import as_html
 from ..errors import FormatError, Note, require, warn
 from ..index.base import Effort, Index, Parser
 from ..memory import allocate
+from ..model.items import PARTS, Items
 from ..model.layout import Repair, Stream
 from ..storage.series import open_source
 from ..times import isot, to_time
 from .damage import Damage, Told
 from .decode import Decoder
 from .info import FileInfo
+from .intact import SMALL_NVALUE, none_until
 from .position import Position, named_shape
 from .selection import Selection
 from .workers import count_workers, in_threads
@@ -29,6 +31,7 @@ OPTIONS = (
     "squeeze",
     "subset",
     "fill_value",
+    "dtype",
     "verify",
     "segment",
     "workers",
@@ -66,6 +69,9 @@ class StreamReader(Position):
         Applied to each sample, by position, after selection by label and squeezing.
     fill_value : number
         What samples that were not recorded read as.
+    dtype : {None, int8, int16, int32}
+        Give the stored integers, unscaled: ±1 for one bit, ±1 and ±3 for two, and else the signed
+        value or the code less its offset.  Complex samples gain a last axis ``part``.
     verify : {"fix", True, False}
         On damage: repair and warn, raise `~vlbio.FormatError`, or repair silently.
     segment : int, optional
@@ -92,6 +98,8 @@ class StreamReader(Position):
 
     parser_class: ClassVar[type[Parser]]
     """What the format's bytes mean."""
+    _intact = none_until(0)
+    _next_offset = _nread_on = _asked_at = 0
 
     def __init__(
         self,
@@ -105,6 +113,7 @@ class StreamReader(Position):
         workers: int | None = None,
         scan: str = "auto",
         storage_options: dict[str, Any] | None = None,
+        dtype: Any = None,
         **options: Any,
     ) -> None:
         axes = self.parser_class.axes
@@ -124,11 +133,7 @@ class StreamReader(Position):
             self._selection = Selection(self._layout, labels, squeeze, self.subset)
             self._follow_own_clock()
             self._start = self._stream.start
-            if np.ndim(fill_value) or np.asarray(fill_value).dtype.kind not in (
-                "biufc" if self.complex_data else "biuf"
-            ):
-                raise ValueError(f"fill_value={fill_value!r} is not one {self.dtype} number")
-            self._fill_value, self._told = fill_value, Told()
+            self._items, self._told = Items.of(self._layout.coding, dtype, fill_value), Told()
             for note in self._notes if verify else ():
                 self._tell_user(note)
         except BaseException:
@@ -184,7 +189,7 @@ class StreamReader(Position):
     @property
     def fill_value(self) -> Any:
         """What samples that were not recorded read as."""
-        return self._fill_value
+        return self._items.fill_value
 
     @cached_property
     def stop_time(self) -> Time:
@@ -194,12 +199,12 @@ class StreamReader(Position):
     @cached_property
     def sample_shape(self) -> Any:
         """The shape of one sample, as a named tuple."""
-        return named_shape(self._selection.dims, self._selection.shape)
+        return named_shape(self.dims[1:], self.shape[1:])
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The number of samples, followed by the shape of one."""
-        return (self._stream.nsample, *self._selection.shape)
+        return (self._stream.nsample, *self._selection.shape, *self._items.part_shape)
 
     @property
     def size(self) -> int:
@@ -214,12 +219,17 @@ class StreamReader(Position):
     @property
     def dims(self) -> tuple[str, ...]:
         """The names of the axes of what `read` returns, ``"time"`` first."""
-        return ("time", *self._selection.dims)
+        return ("time", *self._selection.dims, *["part"] * self._items.has_parts)
 
     @property
     def coords(self) -> dict[str, np.ndarray]:
         """The labels along each axis of a sample, also for axes that were squeezed out."""
-        return {axis: labels.copy() for axis, labels in self._selection.coords.items()}
+        coords = self._selection.coords | ({"part": PARTS} if self._items.has_parts else {})
+        return {axis: labels.copy() for axis, labels in coords.items()}
+
+    def _selected(self, array: Any) -> Any:
+        part = self._selection.of(array)
+        return part[..., None] if self._items.has_parts and np.ndim(part) else part
 
     @property
     def frequency(self) -> Any:
@@ -228,17 +238,17 @@ class StreamReader(Position):
         That is the centre for complex data and a band edge for real data: the upper edge for
         a lower sideband.
         """
-        return self._selection.of(self._layout.frequency)
+        return self._selected(self._layout.frequency)
 
     @property
     def sideband(self) -> Any:
         """+1 for upper and -1 for lower, broadcastable to `sample_shape`; or `None`."""
-        return self._selection.of(self._layout.sideband)
+        return self._selected(self._layout.sideband)
 
     @property
     def polarization(self) -> Any:
         """Names such as ``"X"`` or ``"R"``, broadcastable to `sample_shape`; or `None`."""
-        return self._selection.of(self._layout.polarization)
+        return self._selected(self._layout.polarization)
 
     @property
     def metadata(self) -> dict[str, Any]:
@@ -327,6 +337,13 @@ class StreamReader(Position):
         ...     fh.read(100).shape, fh.read(1 * u.ms).shape, fh.tell()
         ((100, 8), (32000, 8), 32100)
         """
+        if type(count) is int and out is None and not masked:
+            begin, end, unpack = self._intact
+            if begin <= (at := self.offset) < at + count <= end or self._holds_next(count):
+                begin, end, unpack = self._intact
+                unpack(at - begin, data := np.empty((count, *self.sample_shape), self._items.dtype))
+                self.offset = at + count
+                return data
         left = self._stream.nsample - self.offset
         if count is not None and (count := self._samples(count)) < 0:
             if count != -1:
@@ -345,10 +362,28 @@ class StreamReader(Position):
         self.offset += count
         return data
 
+    def _holds_next(self, count: int) -> bool:
+        """Get hold of the frames ahead, if small reads follow each other; say if this one is in."""
+        at, held = self.offset, self._intact
+        # The longer the reader has read on, the more is worth holding; a seek holds nothing.
+        self._nread_on = self._nread_on + count if at == self._next_offset else 0
+        self._next_offset = at + count
+        if held.begin <= at <= held.end and held.begin < held.end:
+            self._nread_on = max(self._nread_on, 4 * (held.end - held.begin))
+        is_small = 0 < count * math.prod(self._selection.shape) <= SMALL_NVALUE
+        is_shunned = held.begin == held.end and self._asked_at <= at < held.end
+        if not is_small or is_shunned or self._nread_on < 2 * count or self.closed:
+            return False
+        if at + count > self._stream.nsample:
+            return False
+        self._intact, self._asked_at = none_until(0), at
+        self._intact = self._decoder.intact_from(at, 2 * self._nread_on)
+        return self._intact.begin <= at and at + count <= self._intact.end
+
     def _check_out(self, out: np.ndarray, count: int | None) -> None:
-        if not out.shape or out.shape[1:] != self._selection.shape or count not in (None, len(out)):
+        if not out.shape or out.shape[1:] != self.sample_shape or count not in (None, len(out)):
             raise ValueError(
-                f"out has shape {out.shape}; expected {(count or 'any', *self._selection.shape)}"
+                f"out has shape {out.shape}; expected {(count or 'any', *self.sample_shape)}"
             )
         if isinstance(out, np.ndarray) and not (
             np.can_cast(self.dtype, out.dtype, "same_kind") and out.flags.writeable
@@ -390,8 +425,9 @@ class StreamReader(Position):
         stop = start
         while stop < self._stream.nsample:
             stop = min(start + count, self._stream.nsample)
-            data = self._read(start, stop - start, None, masked)
-            self.offset, start = stop, stop - overlap
+            self.offset = start
+            data = self.read(stop - start, masked=masked)
+            start = stop - overlap
             yield data
 
     def __getitem__(self, item: Any) -> Any:
@@ -419,6 +455,7 @@ class StreamReader(Position):
         reader = self
         if (
             rest
+            and not self._items.has_parts
             and len(wanted) > self._piece_nsample
             and np.broadcast_to(0, self.shape[1:])[tuple(rest)].size
         ):
@@ -436,6 +473,14 @@ class StreamReader(Position):
         narrow._selection = selection
         return narrow
 
+    def _in_floats(self) -> Self:
+        """This reader, or one on the same file that does not give integers."""
+        if not self._items.are_integers:
+            return self
+        plain = copy.copy(self)
+        plain._items = Items.of(self._layout.coding, None)
+        return plain
+
     def _detached(self) -> Self:
         """A reader on the same file that stays open when this one is closed."""
         self._check_open()
@@ -445,22 +490,23 @@ class StreamReader(Position):
         if wanted.step == 1:
             return self._read(wanted.start, len(wanted), None, False)
         self._check_open()
-        out, damage = allocate((len(wanted), *self._selection.shape), self.dtype), Damage()
+        item_type = self._items.item_type
+        out, damage = allocate((len(wanted), *self._selection.shape), item_type), Damage()
         batch = max(self._piece_nsample // wanted.step, 1)
         for done in range(0, len(wanted), batch):
             part = wanted[done : done + batch]
-            piece = np.empty((part[-1] + 1 - part[0], *self._selection.shape), self.dtype)
+            piece = np.empty((part[-1] + 1 - part[0], *self._selection.shape), item_type)
             damage.add(self._decoder.read(part[0], piece, None))
             out[done : done + batch] = piece[:: wanted.step]
         self._report(damage)
-        return out
+        return self._items.from_items(out)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:], dtype)
 
     @cached_property
     def _decoder(self) -> Decoder:
-        return Decoder(self._stream, self._selection, self._fill_value)
+        return Decoder(self._stream, self._selection, self._items)
 
     @property
     def _piece_nsample(self) -> int:
@@ -477,7 +523,7 @@ class StreamReader(Position):
         """Decode samples; damage is added to ``tally`` if there is one, and else reported."""
         self._check_open()
         shape = (count, *self._selection.shape)
-        data = allocate(shape, self.dtype, masked) if out is None else out
+        data = allocate(shape + self._items.part_shape, self.dtype, masked) if out is None else out
         out_has_mask = isinstance(out, np.ndarray) and hasattr(out, "mask")
         if out_has_mask:  # NumPy's masked array, or astropy's
             data = getattr(out, "unmasked", np.ma.getdata(data))
@@ -502,10 +548,11 @@ class StreamReader(Position):
             self._report(damage)
         else:
             tally.add(damage)
+        mask = None if mask is None else self._items.mask_from_items(mask)
         if out_has_mask:
             return _with_mask(out, mask)
         if mask is not None:
-            return np.ma.MaskedArray(data, mask, fill_value=self._fill_value)
+            return np.ma.MaskedArray(data, mask, fill_value=self.fill_value)
         return data if out is None else out
 
     def _fill(self, start: int, out: np.ndarray, mask: np.ndarray | None) -> Damage:
@@ -515,15 +562,16 @@ class StreamReader(Position):
             and out.flags.c_contiguous
             and out.flags.aligned
         ):
-            return self._decoder.read(start, out, mask)
+            items = out.view(self._items.item_type)[..., 0] if self._items.has_parts else out
+            return self._decoder.read(start, items, mask)
         damage = Damage()
         for done in range(0, len(out), self._piece_nsample):
             part = slice(done, min(done + self._piece_nsample, len(out)))
-            piece = np.empty((part.stop - done, *self._selection.shape), self.dtype)
+            piece = np.empty((part.stop - done, *self._selection.shape), self._items.item_type)
             damage.add(
                 self._decoder.read(start + done, piece, None if mask is None else mask[part])
             )
-            out[part] = piece
+            out[part] = self._items.from_items(piece)
         return damage
 
     def _report(self, damage: Damage) -> None:
@@ -567,7 +615,7 @@ class StreamReader(Position):
         -------
         `matplotlib.figure.Figure`
         """
-        return import_module("vlbio.interop.plot").quick_look(self, **options)
+        return import_module("vlbio.interop.plot").quick_look(self._in_floats(), **options)
 
     def to_dask(self, chunks: Any = None, *, masked: bool = False) -> Any:
         """Return the stream as a lazy Dask array, in chunks of whole frames.
@@ -608,11 +656,13 @@ class StreamReader(Position):
     def close(self) -> None:
         """Close the stream, and the files that it opened itself."""
         super().close()
+        self._stream.source._ahead.stop()
         self._stream.source.close()
+        self._intact = none_until(0)
         vars(self).pop("_decoder", None)
 
     def __getstate__(self) -> dict[str, Any]:
-        cached = ("_decoder", "start_time", "stop_time", "sample_rate", "sample_shape")
+        cached = ("_decoder", "_intact", "start_time", "stop_time", "sample_rate", "sample_shape")
         return {key: value for key, value in vars(self).items() if key not in cached}
 
     def __repr__(self) -> str:

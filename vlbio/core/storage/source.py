@@ -10,6 +10,7 @@ import numpy as np
 
 from ...codecs.reference import SLACK
 from ..errors import FormatError, Note
+from .ahead import Ahead
 from .locks import Lock
 
 _MERGE_GAP = 16 << 10  # reading through a shorter gap is quicker than another call
@@ -26,6 +27,8 @@ class Source:
 
     _is_scattered = False
     """Whether each file has pieces from all over the recording."""
+    _is_lent = False
+    """Whether it is a file object, which its owner may use or close between our reads."""
     _notes: tuple[Note, ...] = ()
     """What went wrong in putting it together."""
 
@@ -95,6 +98,13 @@ class Source:
         into : memoryview
             If the source ends before it is full, `~vlbio.FormatError` is raised.
         """
+        self._ahead.read_into(self._read_now, self.size, position, into)
+
+    @cached_property
+    def _ahead(self) -> Ahead:
+        return Ahead(any(part._is_lent for part in self.parts))
+
+    def _read_now(self, position: int, into: memoryview) -> None:
         while len(into):
             count = self._read_some(position, into)
             if not count:
@@ -225,6 +235,8 @@ def name_of(file: Any) -> str:
 
 class ObjectSource(Source):
     """A seekable binary file object, which stays its owner's to close."""
+
+    _is_lent = True
 
     def __init__(self, file: Any) -> None:
         self.name = name_of(file)

@@ -1,5 +1,7 @@
 """Writing formats that have a header on every frame."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,8 @@ class FramedWriter(StreamWriter):
     _buffer = np.empty((0, 0, 0), np.uint8)
     _in_file = 0
     _keeps_flagged = True
+    _amend_headers: Callable[[int, np.ndarray], None] | None = None
+    """Takes the number of a slot, and the frames from that on."""
 
     def headers(self, slots: np.ndarray) -> np.ndarray:
         """Return the bytes of the headers for some slots, by (slot, lane, byte).
@@ -91,22 +95,50 @@ class FramedWriter(StreamWriter):
 
     def _emit(self, start: int, values: np.ndarray, bad: np.ndarray | None) -> None:
         nslot, first = len(values) // self._unit, start // self._unit
-        if len(self._buffer) < nslot:
-            self._buffer = np.zeros((nslot, self._nlane, self._frame_nbytes), np.uint8)
-        frames, blank = self._buffer[:nslot], (self._layout.blank or (0, 0))[1]
+        frames, blank = self._empty_frames(nslot), (self._layout.blank or (0, 0))[1]
         whole = (self._unit - blank) * self._group_nvalue
         nan = self._pack(values, frames, self._layout.payload_offset)
-        headers = self.headers(np.arange(first, first + nslot))
-        frames[..., : headers.shape[-1]] = headers
         invalid = None
         if bad is not None:
             invalid = bad > 0
             self._tally["spoiled"] += int((whole - bad[invalid]).sum())
         if nan:
             # Nothing but NaN is what a lost frame reads as with fill_value=nan.
-            samples = values.view(self.dtype).reshape(nslot, self._unit, self._ngroup, -1)
+            samples = values.view(self._layout.coding.dtype).reshape(
+                nslot, self._unit, self._ngroup, -1
+            )
             lost = np.isnan(samples).all(axis=(1, 3))
             invalid = lost if invalid is None else invalid | lost
+        self._complete(first, frames, invalid)
+
+    def _empty_frames(self, nslot: int) -> np.ndarray:
+        if len(self._buffer) < nslot:
+            self._buffer = np.zeros((nslot, self._nlane, self._frame_nbytes), np.uint8)
+        return self._buffer[:nslot]
+
+    def _write_filled(self, frames: np.ndarray, absent: np.ndarray) -> None:
+        """Write whole slots whose payloads are in place, but for those frames that are absent."""
+        invalid = None
+        if absent.any():
+            frames[absent] = self._frame_of_zeros
+            invalid = absent.repeat(self.flags_per_frame, axis=1)
+        self._complete(self._taken // self._unit, frames, invalid)
+        self._taken = self.offset = self._taken + len(frames) * self._unit
+
+    @cached_property
+    def _frame_of_zeros(self) -> np.ndarray:
+        frame = np.zeros((1, 1, self._frame_nbytes), np.uint8)
+        zeros = np.zeros((self._unit, self._layout.coding.packing.nvalue), np.float32)
+        self._packer(zeros, frame, self._layout.payload_offset)
+        return np.asarray(frame[0, 0])
+
+    def _complete(self, first: int, frames: np.ndarray, invalid: np.ndarray | None) -> None:
+        """Give the frames of the slots from ``first`` on headers and flags, and write them."""
+        nslot = len(frames)
+        headers = self.headers(np.arange(first, first + nslot))
+        frames[..., : headers.shape[-1]] = headers
+        if self._amend_headers is not None:
+            self._amend_headers(first, frames)
         keep = np.broadcast_to(self._layout.lanes.ravel() >= 0, frames.shape[:2])
         if invalid is not None:
             invalid = invalid.reshape(nslot, self._nlane, -1)

@@ -17,14 +17,17 @@ from ..display import as_text
 from ..errors import plural, printable, warn
 from ..model.coding import report_encoding, without_ones
 from ..model.frame import Frame
+from ..model.items import PARTS, Items
 from ..model.layout import Layout, Slots
 from ..reading.position import Position, named_shape
+from ..reading.reader import StreamReader
 from ..storage.destination import Destination, Varying
 from ..storage.sink import Sink
 from ..storage.source import Source, descriptor_of
 from ..times import isot, to_quantity
 from .wishes import Wishes
 
+_FLOAT32_BITS = 24
 _BATCH_NVALUE = 1 << 22
 _UNCLOSED: "weakref.WeakSet[StreamWriter]" = weakref.WeakSet()
 
@@ -47,6 +50,8 @@ class StreamWriter(Position):
         Gives the shape, labels, rate, start and header fields; other arguments override it.
     header0 : header, optional
         Gives the start and header fields.
+    dtype : {None, int8, int16, int32}
+        Take unscaled integers, as a reader with this option gives them; by default as ``like``.
     squeeze : bool
         Drop axes of length 1 from `sample_shape`.  `write` takes data with or without them.
     file_size : int, optional
@@ -86,9 +91,12 @@ class StreamWriter(Position):
         squeeze: bool = True,
         file_size: int | None = None,
         overwrite: bool | None = None,
+        dtype: Any = None,
         **options: Any,
     ) -> None:
         self.closed = True  # until there is something to close
+        if isinstance(like, StreamReader) and like._items.are_integers:
+            like, dtype = like._in_floats(), like.dtype if dtype is None else dtype
         wishes = Wishes(self.frame_class.header_class, like, header0, options)
         self._file_size = None if file_size is None else operator.index(file_size)
         self._layout, self._start = self.describe(wishes)
@@ -105,7 +113,8 @@ class StreamWriter(Position):
         self._slots = Slots(self._unit, layout.burst, lead)
         self._taken = 0  # as the offset, but without the pauses
         self._unrecordable = 0  # good values that fell where the format has no room
-        self._packer = codecs.packer(coding.packing, coding.levels)
+        self._items = Items.of(coding, dtype)
+        self._packer = codecs.packer(coding.packing, self._items.levels)
         self._pending: np.ndarray | None = None
         self._ngroup = self._nlane * self.flags_per_frame
         self._group_nvalue = math.prod(layout.shape) // self._ngroup
@@ -189,20 +198,19 @@ class StreamWriter(Position):
     @property
     def dims(self) -> tuple[str, ...]:
         """The names of the axes of what `write` takes, ``"time"`` first."""
-        coords = self._layout.coords
+        coords = self.coords
         return ("time", *(axis for axis in coords if len(coords[axis]) > 1 or not self.squeeze))
 
     @property
     def coords(self) -> dict[str, np.ndarray]:
         """The labels along each axis of a sample."""
-        return {axis: labels.copy() for axis, labels in self._layout.coords.items()}
+        coords = self._layout.coords | ({"part": PARTS} if self._items.has_parts else {})
+        return {axis: labels.copy() for axis, labels in coords.items()}
 
     @property
     def sample_shape(self) -> Any:
         """The shape of one sample, as a named tuple."""
-        return named_shape(
-            self.dims[1:], tuple(len(self._layout.coords[axis]) for axis in self.dims[1:])
-        )
+        return named_shape(self.dims[1:], tuple(len(self.coords[axis]) for axis in self.dims[1:]))
 
     def write(self, data: Any, valid: Any = True) -> None:
         """Write samples.
@@ -228,10 +236,14 @@ class StreamWriter(Position):
         """
         self._check_open()
         mask, data = np.ma.getmask(data), np.asarray(np.ma.getdata(data))
-        if not data.ndim or without_ones(data.shape[1:]) != without_ones(self._layout.shape):
+        if not data.ndim or without_ones(data.shape[1:]) != without_ones(self.sample_shape):
             raise ValueError(
                 f"expected data of shape (count, *{tuple(self.sample_shape)}); got {data.shape}; "
                 f"{self._shape_options} set the shape on opening"
+            )
+        if self._items.are_integers and data.dtype.kind not in "iu":
+            raise ValueError(
+                f"with dtype={self.dtype}, the data must be integers; got {data.dtype}"
             )
         self._layout.coding._as_values(data[:0])
         invalid: Any = ~np.asarray(valid, bool)
@@ -239,6 +251,11 @@ class StreamWriter(Position):
             invalid.reshape(-1, *[1] * (data.ndim - 1)) if invalid.ndim == 1 else invalid
         )
         invalid = np.broadcast_to(invalid, data.shape) if invalid.any() else None
+        if self._items.has_parts:
+            shape = len(data), math.prod(self._layout.shape), len(PARTS)
+            parts: np.ndarray = np.ascontiguousarray(data.reshape(shape), self._value_type)
+            data = parts.view(np.result_type(parts, 1j))[..., 0]
+            invalid = None if invalid is None else invalid.reshape(shape).any(axis=-1)
         unit, done = self._unit, 0
         batch = max(_BATCH_NVALUE // (math.prod(data.shape[1:]) * unit), 1) * unit
         while done < len(data):
@@ -254,6 +271,19 @@ class StreamWriter(Position):
             self._accept(data[part], None if invalid is None else invalid[part], until_pause > 0)
             self.offset, done = self.offset + count, done + count
         self._tell_user(first_time_only=True)
+
+    @property
+    def _value_type(self) -> type:
+        return np.float64 if self._items.are_integers and self.bps > _FLOAT32_BITS else np.float32
+
+    def _as_values(self, data: np.ndarray) -> np.ndarray:
+        """Samples as real numbers by (sample, value), in the units of the packer's levels."""
+        if not self._items.are_integers:
+            return self._layout.coding._as_values(data)
+        rows = data.reshape(len(data), -1)
+        if self.complex_data:
+            return np.ascontiguousarray(rows).view(self._value_type)
+        return rows.astype(self._value_type)
 
     def _accept(self, data: np.ndarray, invalid: np.ndarray | None, recorded: bool) -> None:
         """Take whole slots, or a part of one, or samples that fall in a pause."""
@@ -272,13 +302,13 @@ class StreamWriter(Position):
             data = np.where(invalid, 0, data)
             shape = max(len(data) // unit, 1), -1, self._ngroup, self._group_nvalue
             bad = invalid.reshape(shape).sum(axis=(1, 3))
-        values = self._layout.coding._as_values(data)
+        values = self._as_values(data)
         if len(data) >= unit:
             self._guarded_emit(self._taken, values, bad)
             self._taken += len(data)
             return
         if self._pending is None:
-            self._pending = np.zeros((unit, values.shape[1]), np.float32)
+            self._pending = np.zeros((unit, values.shape[1]), values.dtype)
         self._pending[at : at + len(data)] = values
         self._advance(len(data), 0 if bad is None else bad[0])
 

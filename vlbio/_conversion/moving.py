@@ -1,0 +1,136 @@
+"""The short way for a conversion: payloads go from the input's frames straight into the output's.
+
+The result is that of the general way through floats, which takes over wherever this cannot go.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ..codecs.moving import Copy, Side, mover
+from ..core.model.coding import Coding
+from ..core.model.layout import Layout, Span
+from ..core.reading.damage import Damage
+from ..core.storage.source import Scratch
+from ..core.writing.framed import FramedWriter
+
+_BATCH_NBYTES = 2 << 20  # of frames made at a time; they stay in the processor's cache
+
+
+def _is_plain(layout: Layout) -> bool:
+    """Whether the codes alone give the samples."""
+    has_more = layout.amend or layout.blank or layout.burst or layout.coding.scaling
+    return not has_more and layout.stops is None
+
+
+def _real_values(coding: Coding, values: np.ndarray) -> np.ndarray:
+    return (2 * values[:, None] + np.arange(2)).ravel() if coding.complex_data else values
+
+
+class FrameMover:
+    """Writes whole frames of a writer from the payloads of a reader."""
+
+    def __init__(self, reader: Any, writer: FramedWriter, move: Copy) -> None:
+        self._reader, self._writer, self._move = reader, writer, move
+        self._stream, self._lanes, self._unit = (
+            reader._stream,
+            reader._selection.lanes,
+            writer._unit,
+        )
+        self._scratch = Scratch()
+        self.nslot = max(_BATCH_NBYTES // (writer._nlane * writer._frame_nbytes), 1)
+        """The most that is written at a time."""
+
+    @classmethod
+    def if_possible(cls, reader: Any, writer: Any) -> Self | None:
+        """Return one, if the layouts allow it."""
+        have, want, selection = reader._layout, writer._layout, reader._selection
+        if not (isinstance(writer, FramedWriter) and _is_plain(have) and _is_plain(want)):
+            return None
+        if selection.columns is not None or have.coding.complex_data != want.coding.complex_data:
+            return None
+        values = _real_values(have.coding, selection.values)
+        source = Side(have.coding.packing, have.coding.levels, len(selection.lanes), values)
+        packing = want.coding.packing
+        move = mover(
+            source, Side(packing, want.coding.levels, writer._nlane, np.arange(packing.nvalue))
+        )
+        return cls(reader, writer, move) if move and writer._unit % move.nsample == 0 else None
+
+    def run(self, start: int, stop: int, damage: Damage) -> tuple[int, int]:
+        """Write some frames from ``start`` on; return where they end, and the values they lack.
+
+        That is ``start`` itself, if the next frame has to go the general way.
+        """
+        nslot = min((stop - start) // self._unit, self.nslot)
+        if not nslot or self._writer._taken % self._unit:
+            return start, 0
+        frames = self._writer._empty_frames(nslot)
+        absent, spans, done = np.zeros(frames.shape[:2], bool), [], 0
+        with self._stream.source._ahead:
+            for span in self._stream.locator.spans(start, start + nslot * self._unit, self._lanes):
+                count = self._move_span(span, done, frames, absent)
+                spans.append((span, done))
+                done += count
+                if count < span.nsample:
+                    break
+        nslot = done // self._unit
+        for span, at in spans:
+            if (count := min(span.nsample, nslot * self._unit - at)) > 0:
+                damage.add_span(span._replace(nsample=count), start + at)
+        if nslot:
+            self._writer._write_filled(frames[:nslot], absent[:nslot])
+        nvalue = self._unit * self._writer._group_nvalue * self._writer.flags_per_frame
+        return start + nslot * self._unit, int(absent[:nslot].sum()) * nvalue
+
+    def _move_span(self, span: Span, done: int, frames: np.ndarray, absent: np.ndarray) -> int:
+        """Fill the frames from sample ``done`` on; return how many samples that took."""
+        size, unit, block = span.slot_nsample, self._unit, self._move.nsample
+        holes, count = span.offsets < 0, span.nsample
+        frame_for_frame = (size, span.skip, done % unit) == (unit, 0, 0) and type(
+            self._move
+        ) is Copy
+        if frame_for_frame:
+            absent[done // unit :][: len(holes)] = holes
+        elif holes.any():
+            count = min(count, int(holes.any(axis=1).argmax()) * size - span.skip)
+        if count <= 0 or span.skip % block or done % block or (len(holes) > 1 and size % block):
+            return 0
+        count -= count % block
+        if holes.all() or not count:
+            return count
+
+        # Each piece lies within one frame of the input and one of the output.
+        begins = np.union1d(
+            np.arange(-span.skip, count, size), np.arange(-(done % unit), count, unit)
+        )
+        begins = np.append(0, begins[begins > 0])
+        slot, inside = np.divmod(begins + span.skip, size)
+        buffer, sources = self._fetch(span, slot, inside, count)
+        row, within = np.divmod(begins + done, unit)
+        nlane, frame_nbytes = frames.shape[1:]
+        targets = (row[:, None] * nlane + np.arange(nlane)) * frame_nbytes
+        targets += (
+            self._writer._layout.payload_offset + within[:, None] // block * self._move.to_nbytes
+        )
+        self._move(
+            buffer, sources, frames.reshape(-1), targets, np.diff(begins, append=count) // block
+        )
+        return count
+
+    def _fetch(
+        self, span: Span, slot: np.ndarray, inside: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The bytes of a span, and where in them some pieces begin, by (piece, lane)."""
+        offsets, packing = span.offsets[: slot[-1] + 1], self._stream.layout.coding.packing
+        # Any frame will do for one that is absent: it is overwritten.
+        starts = np.where(offsets < 0, offsets.max(), offsets) + self._stream.layout.payload_offset
+        buffer, nsample = span.buffer, span.slot_nsample
+        if buffer is None and len(offsets) == 1:  # it may be far larger than what is wanted
+            starts, inside, nsample = starts + packing.nbytes(span.skip), inside - span.skip, count
+        if buffer is None:
+            buffer, starts = self._stream.source.fetch(
+                starts, packing.nbytes(nsample), self._scratch
+            )
+        skipped = inside // self._move.nsample * self._move.from_nbytes
+        return buffer, starts[slot] + skipped[:, None]
