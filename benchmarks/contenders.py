@@ -8,6 +8,7 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -49,6 +50,25 @@ class SlowFile(io.RawIOBase):
 def from_slow_disk(path, count, speed):
     with vlbio.open(SlowFile(path, speed), workers=1) as fh:
         yield from fh.chunks(count)
+
+
+def from_slow_path(path, count, speed):
+    preadv = os.preadv
+
+    def slowly(descriptor, buffers, position):
+        due = time.perf_counter() + len(buffers[0]) / speed
+        count = preadv(descriptor, buffers, position)
+        time.sleep(max(due - time.perf_counter(), 0))
+        return count
+
+    with mock.patch("os.preadv", slowly):
+        yield from stream(vlbio, path, count, workers=1)
+
+
+def slow_bytes_alone(path, speed):
+    file, buffer = SlowFile(path, speed), np.empty(4 << 20, np.uint8)
+    while file.readinto(buffer):
+        yield buffer
 
 
 def from_cold_cache(path, work):

@@ -182,8 +182,8 @@ class Bench:
         reading = {key: options[key] for key in options.keys() & {"nchan", "kday", "thread"}}
         with vlbio.open(source, **reading) as fh, vlbio.open(next(work())) as out:
             fh.seek(options.get("start", 0))
-            for data in itertools.islice(out.chunks(400_000), 50):
-                check_equal(lambda data=data: [data], lambda n=len(data): [fh.read(n)])
+            firsts = itertools.islice(out.chunks(400_000), 50)
+            check_equal(lambda: firsts, partial(fh.chunks, 400_000))
             size = fh.size
         cp = partial(contenders.copy, source, self.folder / "written by cp")
         return self.race(size, vlbio=work, cp=cp)
@@ -208,14 +208,17 @@ class Bench:
         check_equal(ours(path, 4000), lambda: itertools.islice(pieces, 20_000))
         return self.race(8 * shape[0], vlbio=ours(path, 4000), **works)
 
-    def slow_disk(self):
+    def slow_disk(self, as_path=False):
         """The disk is made to deliver a file in the time that decoding it from memory takes."""
         path = self.large("vdif 8")
         size, decoder = 8 * vlbio.file_info(path).shape[0], ours(path, 400_000)
         speed = path.stat().st_size / size * 1e9 * self.race(size, decoder=decoder)["decoder"]
-        work = partial(contenders.from_slow_disk, path, 400_000, speed)
+        slowly = contenders.from_slow_path if as_path else contenders.from_slow_disk
+        work = partial(slowly, path, 400_000, speed)
         check_equal(work, decoder)
-        return self.race(size, vlbio=work, either=decoder)
+        disk = partial(contenders.slow_bytes_alone, path, speed)
+        rates = self.race(size, vlbio=work, decoder=decoder, disk=disk)
+        return {"vlbio": rates.pop("vlbio"), "either": min(rates.values())}
 
     def cold_cache(self):
         path = self.large("vdif 8")
@@ -246,7 +249,8 @@ def rows(bench):
     yield "VDIF, as int8", bench.integers
     yield "VDIF, in small pieces", bench.small_pieces
     yield "VDIF, in small pieces, lossy", partial(bench.small_pieces, lossy=True)
-    yield "VDIF, from a slow disk", bench.slow_disk
+    yield "VDIF, from a slow disk", partial(bench.slow_disk, as_path=True)
+    yield "VDIF, from a slow file object", bench.slow_disk
     if hasattr(os, "posix_fadvise"):
         yield "VDIF, from a cold cache", bench.cold_cache
     yield "VDIF, writing 8 threads", partial(bench.writing, "vdif 8", peer=True)

@@ -3,6 +3,8 @@
 The result is that of the general way through floats, which takes over wherever this cannot go.
 """
 
+import operator
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,10 +13,12 @@ from ..codecs.moving import Copy, Side, mover
 from ..core.model.coding import Coding
 from ..core.model.layout import Layout, Span
 from ..core.reading.damage import Damage
+from ..core.reading.workers import in_threads
 from ..core.storage.source import Scratch
 from ..core.writing.framed import FramedWriter
 
-_BATCH_NBYTES = 2 << 20  # of frames made at a time; they stay in the processor's cache
+_BATCH_NBYTES = 4 << 20  # of frames made at a time; they stay in the processor's cache
+_NBATCH = 16  # between two reports of progress
 
 
 def _is_plain(layout: Layout) -> bool:
@@ -38,8 +42,9 @@ class FrameMover:
             writer._unit,
         )
         self._scratch = Scratch()
-        self.nslot = max(_BATCH_NBYTES // (writer._nlane * writer._frame_nbytes), 1)
-        """The most that is written at a time."""
+        self._nslot = max(_BATCH_NBYTES // (writer._nlane * writer._frame_nbytes), 1)
+        self._buffers = np.zeros((2, self._nslot, writer._nlane, writer._frame_nbytes), np.uint8)
+        """One is written while the other is filled."""
 
     @classmethod
     def if_possible(cls, reader: Any, writer: Any) -> Self | None:
@@ -62,10 +67,30 @@ class FrameMover:
 
         That is ``start`` itself, if the next frame has to go the general way.
         """
-        nslot = min((stop - start) // self._unit, self.nslot)
-        if not nslot or self._writer._taken % self._unit:
+        if self._writer._taken % self._unit:
             return start, 0
-        frames = self._writer._empty_frames(nslot)
+        nabsent, batch = 0, self._fill(start, stop, self._buffers[0], damage)
+        for number in range(1, _NBATCH + 1):
+            frames, absent = batch
+            start, nabsent = start + len(frames) * self._unit, nabsent + int(absent.sum())
+            write = partial(self._writer._write_filled, frames, absent)
+            if len(frames) < self._nslot or number == _NBATCH:
+                write()
+                break
+            fill = partial(self._fill, start, stop, self._buffers[number % 2], damage)
+            if self._reader._workers > 1:
+                batch = in_threads(operator.call, [fill, write])[0]
+            else:
+                write()
+                batch = fill()
+        nvalue = self._unit * self._writer._group_nvalue * self._writer.flags_per_frame
+        return start, nabsent * nvalue
+
+    def _fill(
+        self, start: int, stop: int, frames: np.ndarray, damage: Damage
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give as many frames their payloads as can be; return those, and which are absent."""
+        nslot = min((stop - start) // self._unit, len(frames))
         absent, spans, done = np.zeros(frames.shape[:2], bool), [], 0
         with self._stream.source._ahead:
             for span in self._stream.locator.spans(start, start + nslot * self._unit, self._lanes):
@@ -78,10 +103,7 @@ class FrameMover:
         for span, at in spans:
             if (count := min(span.nsample, nslot * self._unit - at)) > 0:
                 damage.add_span(span._replace(nsample=count), start + at)
-        if nslot:
-            self._writer._write_filled(frames[:nslot], absent[:nslot])
-        nvalue = self._unit * self._writer._group_nvalue * self._writer.flags_per_frame
-        return start + nslot * self._unit, int(absent[:nslot].sum()) * nvalue
+        return frames[:nslot], absent[:nslot]
 
     def _move_span(self, span: Span, done: int, frames: np.ndarray, absent: np.ndarray) -> int:
         """Fill the frames from sample ``done`` on; return how many samples that took."""

@@ -5,29 +5,48 @@
 
 #define BATCH 256 /* blocks whose words are made together */
 
+/* Vectors that are put together from table entries are slower than single words. */
+#ifdef __GNUC__
+#define KEEP_SCALAR(word) __asm__("" : "+r"(word))
+#else
+#define KEEP_SCALAR(word) ((void)0)
+#endif
+
 /* One word of each block: every input byte that has a part in it gives that part by a table. */
+INLINE void add_terms(const Term *term, int nterm, const uint64_t *tables, const uint8_t *bytes,
+                      const int64_t *strands, ptrdiff_t stride, ptrdiff_t nblock,
+                      uint64_t *restrict words, int is_first)
+{
+    const uint8_t *from[4];
+    const uint64_t *table[4];
+    for (int k = 0; k < nterm; k++) {
+        from[k] = bytes + strands[term[k].strand] + term[k].byte;
+        table[k] = tables + 256 * term[k].table;
+    }
+#pragma GCC unroll 2
+    for (ptrdiff_t b = 0, at = 0; b < nblock; b++, at += stride) {
+        uint64_t word = is_first ? 0 : words[b];
+        for (int k = 0; k < nterm; k++)
+            word |= table[k][from[k][at]];
+        KEEP_SCALAR(word);
+        words[b] = word;
+    }
+}
+
 static void make_words(const Term *term, const Term *end, const uint64_t *tables,
                        const uint8_t *bytes, const int64_t *strands, ptrdiff_t stride,
                        ptrdiff_t nblock, uint64_t *restrict words)
 {
-    memset(words, 0, (size_t)nblock * 8);
-    for (; end - term >= 4; term += 4) {
-        const uint8_t *from[4];
-        const uint64_t *table[4];
-        for (int k = 0; k < 4; k++) {
-            from[k] = bytes + strands[term[k].strand] + term[k].byte;
-            table[k] = tables + 256 * term[k].table;
-        }
-        for (ptrdiff_t b = 0, at = 0; b < nblock; b++, at += stride)
-            words[b] |= table[0][from[0][at]] | table[1][from[1][at]] | table[2][from[2][at]] |
-                        table[3][from[3][at]];
+    if (end - term >= 4) {
+        add_terms(term, 4, tables, bytes, strands, stride, nblock, words, 1);
+        term += 4;
+    } else {
+        add_terms(term++, 1, tables, bytes, strands, stride, nblock, words, 1);
     }
-    for (; term < end; term++) {
-        const uint8_t *from = bytes + strands[term->strand] + term->byte;
-        const uint64_t *table = tables + 256 * term->table;
-        for (ptrdiff_t b = 0; b < nblock; b++)
-            words[b] |= table[from[b * stride]];
-    }
+    for (; end - term >= 4; term += 4)
+        add_terms(term, 4, tables, bytes, strands, stride, nblock, words, 0);
+    for (; term < end; term++)
+        add_terms(term, 1, tables, bytes, strands, stride, nblock, words, 0);
 }
 
 INLINE void store_each(const uint8_t *restrict from, size_t nbyte, ptrdiff_t nblock,

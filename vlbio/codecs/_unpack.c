@@ -5,6 +5,7 @@
 #include "_kernels.h"
 
 #define BATCH_NWORD 512  /* gathered at a time: few, so that stores to memory hardly pause */
+#define SHORT_NVECTOR 4  /* in a block, up to which a loop over its vectors is mostly overhead */
 #define AHEAD 2048       /* floats of output that are fetched in advance */
 
 INLINE uint32_t load(const uint8_t *from, int swap)
@@ -141,59 +142,97 @@ static void expand_portable(const Plan *plan, const Levels *levels, const uint32
 #if HAVE_AVX2
 enum { TABLE4 = FLOAT + 1, TABLE16, INTEGER };
 
-AVX2 INLINE __m256i cut8(const uint32_t *row, const int32_t *windows, const uint8_t *picks,
-                         ptrdiff_t v)
+/* How one vector of codes is cut from each row. */
+typedef struct {
+    const uint32_t *window;
+    __m256i pick, shift;
+} Cut;
+
+AVX2 INLINE Cut cut_of(const uint32_t *rows, const int32_t *windows, const uint8_t *picks, ptrdiff_t v)
 {
-    __m256i pick = _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)(picks + 8 * v)));
-    __m256i words = _mm256_loadu_si256((const __m256i *)(row + windows[v]));
-    return _mm256_srlv_epi32(_mm256_permutevar8x32_epi32(words, pick), _mm256_srli_epi32(pick, 3));
+    const __m256i pick = _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)(picks + 8 * v)));
+    return (Cut){rows + windows[v], pick, _mm256_srli_epi32(pick, 3)};
+}
+
+AVX2 INLINE __m256i cut8(Cut cut, ptrdiff_t at)
+{
+    const __m256i words = _mm256_loadu_si256((const __m256i *)(cut.window + at));
+    return _mm256_srlv_epi32(_mm256_permutevar8x32_epi32(words, cut.pick), cut.shift);
+}
+
+/* The levels, in vectors. */
+typedef struct {
+    __m256i mask, half, flip;
+    __m256 bias, divisor, low, high;
+    const float *table;
+} Scale;
+
+AVX2 INLINE Scale scale_of(const Levels *levels, int mode)
+{
+    const uint32_t all = 0xffffffffu >> (32 - levels->bits);
+    float table[16] = {0};
+    if (mode == TABLE4 || mode == TABLE16 || mode == SPLIT)
+        for (uint32_t i = 0; i < 16; i++)
+            table[i] = levels->table[i & all];
+    return (Scale){_mm256_set1_epi32((int)all), _mm256_set1_epi32((int)(all / 2 + 1)),
+                   _mm256_set1_epi32((int)levels->flip), _mm256_set1_ps(levels->bias),
+                   _mm256_set1_ps(levels->divisor), _mm256_loadu_ps(table),
+                   _mm256_loadu_ps(table + 8), levels->table};
+}
+
+/* Stores the values of eight codes, whose bits above their own are anything. */
+AVX2 INLINE void store8(const Scale *s, __m256i code, float *to, int mode)
+{
+    __m256 value;
+    if (mode == TABLE4 || mode == SPLIT) {
+        value = _mm256_permutevar_ps(s->low, code);
+    } else if (mode == TABLE16) {
+        value = _mm256_blendv_ps(_mm256_permutevar8x32_ps(s->low, code),
+                                 _mm256_permutevar8x32_ps(s->high, code),
+                                 _mm256_castsi256_ps(_mm256_slli_epi32(code, 28)));
+    } else if (mode == TABLE) {
+        value = _mm256_i32gather_ps(s->table, _mm256_and_si256(code, s->mask), 4);
+    } else if (mode == FLOAT) {
+        value = _mm256_castsi256_ps(code);
+    } else {
+        code = _mm256_xor_si256(_mm256_and_si256(code, s->mask), s->flip);
+        value = _mm256_cvtepi32_ps(_mm256_sub_epi32(code, s->half));
+        if (mode == LINEAR)
+            value = _mm256_div_ps(_mm256_add_ps(value, s->bias), s->divisor);
+    }
+    PREFETCH(to + AHEAD, 1);
+    _mm256_storeu_ps(to, value);
 }
 
 /* Writes whole vectors, so up to 7 floats past each block; the next block overwrites them. */
-AVX2 INLINE void expand_vectors(const Plan *plan, const Levels *levels, const uint32_t *row,
+AVX2 INLINE void expand_vectors(const Plan *plan, const Levels *levels, const uint32_t *rows,
                                 ptrdiff_t nblock, float *out, int mode)
 {
     const ptrdiff_t n = plan->nsample * plan->ncolumn, nvector = (n + 7) / 8;
     const ptrdiff_t width = plan->row_nword;
     const int32_t *windows = plan->windows;
     const uint8_t *picks = plan->picks;
-    const uint32_t all = 0xffffffffu >> (32 - levels->bits);
-    const __m256i mask = _mm256_set1_epi32((int)all), half = _mm256_set1_epi32((int)(all / 2 + 1));
-    const __m256i flip = _mm256_set1_epi32((int)levels->flip), one = _mm256_set1_epi32(1);
-    const __m256 bias = _mm256_set1_ps(levels->bias), divisor = _mm256_set1_ps(levels->divisor);
-    float table[16] = {0};
-    if (mode == TABLE4 || mode == TABLE16 || mode == SPLIT)
-        for (uint32_t i = 0; i < 16; i++)
-            table[i] = levels->table[i & all];
-    const __m256 low = _mm256_loadu_ps(table), high = _mm256_loadu_ps(table + 8);
-
-    for (; nblock > 0; nblock--, row += width, out += n)
+    const Scale scale = scale_of(levels, mode);
+    /* Short blocks are done a vector at a time, the last first, to keep the inner loop long. */
+    if (nvector <= SHORT_NVECTOR && mode != SPLIT) {
+        for (ptrdiff_t v = nvector - 1; v >= 0; v--) {
+            const Cut cut = cut_of(rows, windows, picks, v);
+#pragma GCC unroll 4
+            for (ptrdiff_t b = 0; b < nblock; b++)
+                store8(&scale, cut8(cut, b * width), out + b * n + 8 * v, mode);
+        }
+        return;
+    }
+    for (; nblock > 0; nblock--, rows += width, out += n)
 #pragma GCC unroll 4
         for (ptrdiff_t v = 0; v < nvector; v++) {
-            __m256i code = cut8(row, windows, picks, v);
-            __m256 value;
-            if (mode == TABLE4) {
-                value = _mm256_permutevar_ps(low, code);
-            } else if (mode == TABLE16) {
-                value = _mm256_blendv_ps(_mm256_permutevar8x32_ps(low, code),
-                                         _mm256_permutevar8x32_ps(high, code),
-                                         _mm256_castsi256_ps(_mm256_slli_epi32(code, 28)));
-            } else if (mode == SPLIT) {
-                __m256i upper = _mm256_slli_epi32(cut8(row, windows, picks, nvector + v), 1);
-                code = _mm256_or_si256(_mm256_and_si256(code, one), upper);
-                value = _mm256_permutevar_ps(low, code);
-            } else if (mode == TABLE) {
-                value = _mm256_i32gather_ps(levels->table, _mm256_and_si256(code, mask), 4);
-            } else if (mode == FLOAT) {
-                value = _mm256_castsi256_ps(code);
-            } else {
-                code = _mm256_xor_si256(_mm256_and_si256(code, mask), flip);
-                value = _mm256_cvtepi32_ps(_mm256_sub_epi32(code, half));
-                if (mode == LINEAR)
-                    value = _mm256_div_ps(_mm256_add_ps(value, bias), divisor);
+            __m256i code = cut8(cut_of(rows, windows, picks, v), 0);
+            if (mode == SPLIT) {
+                const __m256i upper = cut8(cut_of(rows, windows, picks, nvector + v), 0);
+                code = _mm256_or_si256(_mm256_and_si256(code, _mm256_set1_epi32(1)),
+                                       _mm256_slli_epi32(upper, 1));
             }
-            PREFETCH(out + 8 * v + AHEAD, 1);
-            _mm256_storeu_ps(out + 8 * v, value);
+            store8(&scale, code, out + 8 * v, mode);
         }
 }
 
@@ -216,35 +255,40 @@ AVX2 static void expand_avx2(const Plan *plan, const Levels *l, const uint32_t *
         expand_vectors(plan, l, rows, nblock, out, LINEAR);
 }
 
-/* Writes whole vectors, so up to 31 bytes past each block. */
-AVX2 INLINE void expand_byte_vectors(const Plan *plan, const Levels *levels, const uint32_t *row,
+/* Writes whole vectors, so up to 31 bytes past each block; hence the last of a block go first. */
+AVX2 INLINE void expand_byte_vectors(const Plan *plan, const Levels *levels, const uint32_t *rows,
                                      ptrdiff_t nblock, int8_t *out, ptrdiff_t nchunk, int is_whole)
 {
-    const ptrdiff_t n = plan->nsample * plan->ncolumn, nvector = (n + 31) / 32;
-    const ptrdiff_t width = plan->row_nword;
-    const int32_t *chunks = plan->chunks;
-    const __m256i *shuffles = (const __m256i *)plan->shuffles, *masks = (const __m256i *)plan->masks;
+    const ptrdiff_t n = plan->nsample * plan->ncolumn, width = 4 * plan->row_nword;
     const __m256i table = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)plan->integers));
     const __m256i low = _mm256_set1_epi8(15), flip = _mm256_set1_epi8((char)(levels->flip ^ 128));
-    for (; nblock > 0; nblock--, row += width, out += n)
+    for (ptrdiff_t v = (n - 1) / 32; v >= 0; v--) {
+        const __m256i mask = _mm256_loadu_si256((const __m256i *)plan->masks + v);
+        __m256i shuffles[32];
+        const uint8_t *chunks[32];
+        for (ptrdiff_t k = 0; k < nchunk; k++) {
+            shuffles[k] = _mm256_loadu_si256((const __m256i *)plan->shuffles + v * nchunk + k);
+            chunks[k] = (const uint8_t *)rows + plan->chunks[v * nchunk + k];
+        }
+        int8_t *to = out + 32 * v;
 #pragma GCC unroll 4
-        for (ptrdiff_t v = 0; v < nvector; v++) {
+        for (ptrdiff_t at = 0; at < nblock * width; at += width, to += n) {
             __m256i x = _mm256_setzero_si256();
-            for (ptrdiff_t k = v * nchunk; k < (v + 1) * nchunk; k++) {
-                __m128i chunk = _mm_loadu_si128((const __m128i *)((const uint8_t *)row + chunks[k]));
-                x = _mm256_or_si256(x, _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(chunk),
-                                                           _mm256_loadu_si256(shuffles + k)));
+            for (ptrdiff_t k = 0; k < nchunk; k++) {
+                __m128i chunk = _mm_loadu_si128((const __m128i *)(chunks[k] + at));
+                x = _mm256_or_si256(x, _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(chunk), shuffles[k]));
             }
             if (is_whole) {
                 x = _mm256_xor_si256(x, flip);
             } else {
-                x = _mm256_and_si256(x, _mm256_loadu_si256(masks + v));
+                x = _mm256_and_si256(x, mask);
                 x = _mm256_and_si256(_mm256_or_si256(x, _mm256_srli_epi16(x, 4)), low);
                 x = _mm256_shuffle_epi8(table, x);
             }
-            PREFETCH(out + 32 * v + 4 * AHEAD, 1);
-            _mm256_storeu_si256((__m256i *)(out + 32 * v), x);
+            PREFETCH(to + 4 * AHEAD, 1);
+            _mm256_storeu_si256((__m256i *)to, x);
         }
+    }
 }
 
 AVX2 static void expand_bytes(const Plan *plan, const Levels *l, const uint32_t *rows,

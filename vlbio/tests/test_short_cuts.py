@@ -185,16 +185,25 @@ def fetchers():
 
 
 class TestReadingAhead:
-    def test_a_slow_file_is_read_in_the_background_but_only_during_reads(self):
+    def test_a_slow_file_is_read_in_the_background(self):
         with vlbio.open(file := Slow(), workers=1) as fh:
             file.nbytes_read = 0
             for first in range(0, 4000, 200):
                 assert slots_in(fh, 200) == list(range(first, first + 200))
-                assert file.nbytes_read < (first + 200) * NBYTES + 26e6
-                count = file.ncall
-                time.sleep(0.003)
-                assert file.ncall == count
+                assert file.nbytes_read < (first + 200) * NBYTES + 20e6
         assert "vlbio-ahead" in file.readers
+
+    @pytest.mark.parametrize("other", ["owner", "reader"])
+    def test_not_a_file_object_that_others_use(self, other):
+        second = vlbio.open(file := Slow())
+        with vlbio.open(file, workers=1) as fh:
+            for first in range(0, 4000, 200):
+                assert slots_in(fh, 200) == list(range(first, first + 200))
+                if other == "owner":
+                    file.seek(0)
+                else:
+                    second.seek(first * NSAMPLE), second.read(1)
+        assert file.readers == {"MainThread"}
 
     def test_a_seek_fetches_nothing_more(self):
         with vlbio.open(file := Slow(), workers=1) as fh:

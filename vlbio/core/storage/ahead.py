@@ -18,8 +18,11 @@ _SLOW_NBYTES_PER_SECOND = 3e9  # the page cache is faster, and then another copy
 _LEAST_NBYTES = 64 << 10  # of a read that counts
 _NEAR_NBYTES = 256 << 10  # by which reads that follow each other can overlap, or skip
 _STEADY_NBYTES = 8 << 20  # of slow reads that follow each other, before anything is fetched
+_IDLE_SECONDS = 0.1  # after which the thread ends; starting one takes longer than waking it
 _CHUNK_NBYTES = 1 << 20
-_AHEAD_NBYTES = 16 << 20  # the most that is held
+_SERVER_SECONDS, _SERVER_CHUNK_NBYTES = 0.03, 4 << 20  # a read so long has a delay to be spread
+_AHEAD_NBYTES = 4 << 20  # beyond the chunk that is in use; it is what one read takes
+_THREAD_NAME = "vlbio-ahead"
 
 Read = Callable[[int, memoryview], None]
 
@@ -35,7 +38,7 @@ class _Run:
         self._spare: list[bytearray] = []
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
-        self._is_paused = self._has_failed = False
+        self._is_over = self._is_reading = False
 
     @property
     def begin(self) -> int:
@@ -43,46 +46,49 @@ class _Run:
             return self._chunks[0][0] if self._chunks else self.end
 
     def _has_work(self) -> bool:
-        is_halted = self._is_paused or self._has_failed
         # The lead grows with what was used, so that little is lost if reading goes elsewhere.
-        lead = min(self._chunk_nbytes + (self.wanted - self._origin) // 2, _AHEAD_NBYTES)
-        return not is_halted and self.end < min(self.wanted + lead, self._size)
+        lead = self._chunk_nbytes + min(self.wanted - self._origin, _AHEAD_NBYTES)
+        return not self._is_over and self.end < min(self.wanted + lead, self._size)
 
     def resume(self) -> None:
         with self._changed:
-            self._is_paused = False
+            self._changed.notify_all()
             if self._thread is None and self._has_work():
-                thread = threading.Thread(target=self._work, name="vlbio-ahead", daemon=True)
+                thread = threading.Thread(target=self._work, name=_THREAD_NAME, daemon=True)
                 try:
                     thread.start()
                     self._thread = thread
                 except RuntimeError:  # there are no more threads, or Python is ending
-                    self._has_failed = True
+                    self._is_over = True
 
-    def pause(self, wait: bool = True) -> None:
+    def stop(self, wait: bool = True) -> None:
         """Read no further chunk; with ``wait``, return only once none is being read."""
         with self._changed:
-            self._is_paused = True
-            self._changed.wait_for(lambda: self._thread is None or not wait)
+            self._is_over = True
+            self._changed.wait_for(lambda: not (wait and self._is_reading))
 
     def _work(self) -> None:
-        while True:
-            with self._changed:
-                if not self._has_work():
-                    self._thread = None
-                    return self._changed.notify_all()
-                nbytes = min(self._chunk_nbytes, self._size - self.end)
-                is_usual = self._spare and nbytes == self._chunk_nbytes
-                chunk = self._spare.pop() if is_usual else bytearray(nbytes)
+        while chunk := self._next_chunk():
             try:
                 self._read(self.end, memoryview(chunk))
             except BaseException:  # whoever wants these bytes meets the error anew
-                self._has_failed = True
-                continue
+                self._is_over = True
             with self._changed:
-                self._chunks.append((self.end, chunk))
-                self.end += nbytes
+                if not self._is_over:
+                    self._chunks.append((self.end, chunk))
+                    self.end += len(chunk)
+                self._is_reading = False
                 self._changed.notify_all()
+
+    def _next_chunk(self) -> bytearray | None:
+        """Wait for work, and return a buffer for it; if none comes, the thread is to end."""
+        with self._changed:
+            if not self._changed.wait_for(self._has_work, _IDLE_SECONDS):
+                self._thread = None
+                return None
+            self._is_reading, nbytes = True, min(self._chunk_nbytes, self._size - self.end)
+            is_usual = self._spare and nbytes == self._chunk_nbytes
+            return self._spare.pop() if is_usual else bytearray(nbytes)
 
     def take(self, position: int, into: memoryview) -> int:
         """Copy as many bytes from a position on as there are, or will be; return their number."""
@@ -93,7 +99,7 @@ class _Run:
                 while self._chunks and self._chunks[0][0] + self._chunk_nbytes < at - _NEAR_NBYTES:
                     self._spare.append(self._chunks.popleft()[1])
                 self.resume()
-                self._changed.wait_for(lambda: self.wanted < self.end or self._thread is None)
+                self._changed.wait_for(lambda: self.wanted < self.end or not self._has_work())
                 held = [(b, chunk) for b, chunk in self._chunks if b <= at < b + len(chunk)]
             if not held:
                 break
@@ -113,28 +119,26 @@ class _Reading(threading.local):
     run: _Run | None = None
 
 
+def is_fetching_ahead() -> bool:
+    """Return whether this thread is one that does."""
+    return threading.current_thread().name == _THREAD_NAME
+
+
 class Ahead:
-    """Fetches ahead for a thread that is inside ``with``.
+    """Fetches ahead of the reads that a thread makes inside ``with``."""
 
-    A file object that ``is_lent`` is touched only during that time, as its owner may use it too.
-    """
-
-    def __init__(self, is_lent: bool = False) -> None:
-        self._is_lent, self._reading = is_lent, _Reading()
+    def __init__(self) -> None:
+        self._reading = _Reading()
         self._runs: weakref.WeakSet[_Run] = weakref.WeakSet()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ahead, (self._is_lent,)
+        return Ahead, ()
 
     def __enter__(self) -> None:
         self._reading.depth += 1
-        if self._reading.run is not None and (run := self._own_run()):
-            run.resume()
 
     def __exit__(self, *exception: object) -> None:
         self._reading.depth -= 1
-        if self._is_lent and not self._reading.depth and (run := self._own_run()):
-            run.pause()
 
     def _own_run(self) -> _Run | None:
         reading = self._reading
@@ -146,8 +150,7 @@ class Ahead:
         """End all fetching, before the file is closed."""
         for run in list(self._runs):
             if run.process == os.getpid():
-                run.pause()
-        self._reading = _Reading()
+                run.stop()
 
     def read_into(self, read: Read, size: int, position: int, into: memoryview) -> None:
         """Fill a buffer as ``read`` would."""
@@ -160,7 +163,7 @@ class Ahead:
             if run.begin <= position <= run.end + _NEAR_NBYTES:
                 done = run.take(position, into)
                 return read(position + done, into[done:])
-            run.pause(wait=self._is_lent)
+            run.stop(wait=False)
             reading.run, reading.steady_nbytes = None, 0
         began = time.perf_counter()
         read(position, into)
@@ -168,9 +171,8 @@ class Ahead:
         is_slow = len(into) < _SLOW_NBYTES_PER_SECOND * seconds
         reading.steady_nbytes = reading.steady_nbytes + len(into) if follows and is_slow else 0
         if reading.steady_nbytes >= _STEADY_NBYTES:
-            # A server's delay is paid for each request, so its chunks are large.
-            chunk_nbytes = _CHUNK_NBYTES if self._is_lent else 4 * _CHUNK_NBYTES
             begin = max(reading.end - _LEAST_NBYTES, 0)
+            chunk_nbytes = _SERVER_CHUNK_NBYTES if seconds > _SERVER_SECONDS else _CHUNK_NBYTES
             reading.run = _Run(read, begin, size, chunk_nbytes)
             self._runs.add(reading.run)
             reading.run.resume()

@@ -107,8 +107,6 @@ class PathSource(StoredSource):
 class DescriptorSource(PathSource):
     """A plain file that its owner opened.  Reading leaves its position alone, as a fork needs."""
 
-    _is_lent = True
-
     def __init__(self, file: Any) -> None:
         if file.writable():
             file.flush()

@@ -3,6 +3,7 @@
 import io
 import os
 import threading
+import weakref
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from ...codecs.reference import SLACK
 from ..errors import FormatError, Note
-from .ahead import Ahead
+from .ahead import Ahead, is_fetching_ahead
 from .locks import Lock
 
 _MERGE_GAP = 16 << 10  # reading through a shorter gap is quicker than another call
@@ -27,8 +28,6 @@ class Source:
 
     _is_scattered = False
     """Whether each file has pieces from all over the recording."""
-    _is_lent = False
-    """Whether it is a file object, which its owner may use or close between our reads."""
     _notes: tuple[Note, ...] = ()
     """What went wrong in putting it together."""
 
@@ -102,7 +101,7 @@ class Source:
 
     @cached_property
     def _ahead(self) -> Ahead:
-        return Ahead(any(part._is_lent for part in self.parts))
+        return Ahead()
 
     def _read_now(self, position: int, into: memoryview) -> None:
         while len(into):
@@ -233,10 +232,12 @@ def name_of(file: Any) -> str:
     return name if isinstance(name, str) else f"<{type(file).__name__}>"
 
 
+_LOCKS: "weakref.WeakValueDictionary[int, Lock]" = weakref.WeakValueDictionary()
+"""For each file object, by its identity; several readers can have the same one."""
+
+
 class ObjectSource(Source):
     """A seekable binary file object, which stays its owner's to close."""
-
-    _is_lent = True
 
     def __init__(self, file: Any) -> None:
         self.name = name_of(file)
@@ -244,7 +245,11 @@ class ObjectSource(Source):
             raise TypeError(f"{self.name} is open as text; open it with mode 'rb'")
         if not getattr(file, "seekable", lambda: hasattr(file, "seek"))():
             raise OSError(f"{self.name} cannot seek, which reading a recording needs")
-        self._file, self._lock, self._process = file, Lock(), os.getpid()
+        self._file, self._process = file, os.getpid()
+        self._lock = _LOCKS.setdefault(id(file), Lock())
+        self._left_at: int | None = None
+        self._is_shared = False
+        """Whether others have been seen to move the file between our reads."""
         start = file.tell()
         file.seek(0, os.SEEK_END)
         self.size = file.tell()
@@ -257,11 +262,23 @@ class ObjectSource(Source):
                 "open it again, or give vlbio its path"
             )
         with self._lock:
+            self._is_shared |= self._left_at not in (None, self._file.tell())
+            if self._is_shared and is_fetching_ahead():
+                raise OSError(f"{self.name} is in other use")
+            self._left_at = None
             self._file.seek(position)
-            try:
-                return self._file.readinto(into) or 0
-            except (AttributeError, NotImplementedError, io.UnsupportedOperation):
-                data = self._file.read(len(into))
+            count = self._read_here(into)
+            self._left_at = self._file.tell()
+            if self._left_at != position + count and is_fetching_ahead():
+                self._is_shared = True
+                raise OSError(f"{self.name} was moved during a read")
+        return count
+
+    def _read_here(self, into: memoryview) -> int:
+        try:
+            return self._file.readinto(into) or 0
+        except (AttributeError, NotImplementedError, io.UnsupportedOperation):
+            data = self._file.read(len(into))
         into[: len(data)] = data
         return len(data)
 

@@ -118,6 +118,8 @@ class FramedWriter(StreamWriter):
 
     def _write_filled(self, frames: np.ndarray, absent: np.ndarray) -> None:
         """Write whole slots whose payloads are in place, but for those frames that are absent."""
+        if not len(frames):
+            return
         invalid = None
         if absent.any():
             frames[absent] = self._frame_of_zeros
