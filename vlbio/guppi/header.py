@@ -213,6 +213,11 @@ class GUPPIHeader(TextHeader):
         return list(self._text)[: len(_BASEBANDS_KEYS)] == _BASEBANDS_KEYS
 
     @property
+    def _is_unaware(self) -> bool:
+        """Whether baseband or vlbio 0.1 made it, to which other dialects' keys mean nothing."""
+        return self._is_basebands and "FRONTEND" not in self
+
+    @property
     def _doubts_npol(self) -> bool:
         """Whether nothing says if NPOL 2 is one complex polarization or two."""
         is_known = self._is_from_hpguppi or self._is_basebands
@@ -241,9 +246,7 @@ class GUPPIHeader(TextHeader):
 
     @property
     def _is_time_major(self) -> bool:
-        return self.get("PKTFMT") == "SIMPLE" or (
-            self.get("CHANMAJ") == 1 and not self._may_be_version_1
-        )
+        return self.get("PKTFMT") == "SIMPLE" or (self.get("CHANMAJ") == 1 and not self._is_unaware)
 
     @property
     def payload_nbytes(self) -> int:
@@ -474,7 +477,7 @@ class GUPPIHeader(TextHeader):
         if bps == 2:
             high = _RAWSPEC_HIGH
             table = Levels(2, (high, 1.0, -1.0, -high)) if from_top else OFFSET_BINARY[2]
-        elif bps >= 16 and self._is_floating and not (bps == 16 and self._may_be_version_1):
+        elif bps >= 16 and self._is_floating and not (bps == 16 and self._is_unaware):
             table = FLOATS if bps == 32 else _half_floats()
         else:
             table = Levels(bps, signed=from_top or bps > 4)

@@ -105,13 +105,13 @@ class GUPPIStreamWriter(FramedWriter):
             template.update(OVERLAP=0, PKTIDX=0)
         try:
             header = wishes.new_header(npol=npol, nchan=nchan, sample_rate=rate, **values)
+            header.update(**{key: text for key, text in _FOR_DSPSR.items() if key not in header})
             if for_baseband and (npol, header.complex_data) == (1, True):
                 header["NPOL"] = 2
             coding_options = wishes.coding_options(header, given)
             coding = header.coding(**coding_options)
         except FormatError as error:
             raise ValueError(error.reason) from None
-        header.update(**{key: text for key, text in _FOR_DSPSR.items() if key not in header})
         nbytes, usual = header.payload_nbytes, header.get("PKTSIZE") or 8192
         header["PKTSIZE"] = pktsize or (usual if nbytes % usual == 0 else nbytes)
         if nbytes % header["PKTSIZE"]:

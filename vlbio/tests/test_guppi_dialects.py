@@ -219,3 +219,28 @@ def test_setigens_own_files(recordings):
     for name, first in ("8bit", [9 + 6j, 4 - 38j]), ("4bit_2ant", [-1 + 1j, -1 - 1j]):
         with vlbio.open(recordings / "wild" / f"setigen_{name}.0000.raw") as fh:
             assert (fh.shape[:2], fh.read()[0, :, 0].tolist()) == ((1024, 2), first)
+
+
+def test_chanmaj_counts_however_tbin_is_spelled():
+    pieces = blocks(GBT | {"CHANMAJ": 1}, noise(), axes=(0, 2, 1))
+    assert_reads([piece.replace(b"1e-06", b"1E-06") for piece in pieces], noise())
+
+
+def test_small_reads_take_an_overlap_from_the_earlier_block():
+    raw = b"".join(blocks(GBT | {"OVERLAP": 16}, noise(640), 3))  # whose two copies differ
+    fh = vlbio.open(io.BytesIO(raw))
+    expected = fh[:]
+    for at in range(0, len(expected) - 4, 4):
+        fh.seek(at), fh.read(4)
+        if at > 200:
+            fh.seek(at - 8)
+            np.testing.assert_array_equal(fh.read(8), expected[at - 8 : at])
+
+
+@pytest.mark.parametrize("keys", [{"CHANMAJ": 1}, {"DATATYPE": "FLOAT", "bps": 16}])
+def test_cards_that_we_are_given_are_obeyed(keys):
+    options = {"sample_shape": (2, 4), "samples_per_frame": 64, "sample_rate": 1 * u.MHz}
+    raw = written(noise(), format="guppi", time=START, **options, **keys)
+    assert_reads([raw], noise())
+    theirs = {"axes": (0, 2, 1)} if "CHANMAJ" in keys else {"dtype": "<f2"}
+    assert raw[-1024:] == blocks(GBT, noise(), **theirs)[-1][-1024:]

@@ -83,7 +83,7 @@ class Decoder:
                 starts = starts[:1] + block * packing.block_nbytes
             buffer, starts = self._hold(span.buffer, starts, packing.nbytes(size))
         end = min(start - skip + len(starts) * size, self._stream.nsample)
-        return Intact(start - skip, end, self._unpack.bound(buffer, starts, size))
+        return Intact(start, end, start - skip, self._unpack.bound(buffer, starts, size))
 
     def _hold(
         self, buffer: np.ndarray | None, starts: np.ndarray, nbytes: int

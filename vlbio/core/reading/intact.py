@@ -16,8 +16,10 @@ class Intact(NamedTuple):
 
     begin: int
     end: int
+    origin: int
+    """The sample with which the first frame begins; those before ``begin`` may be another's."""
     unpack: Callable[[int, np.ndarray], None]
-    """Fills an array with the samples from a number after ``begin`` on."""
+    """Fills an array with the samples from a number after ``origin`` on."""
 
 
 def _nothing(skip: int, out: np.ndarray) -> None:
@@ -26,4 +28,4 @@ def _nothing(skip: int, out: np.ndarray) -> None:
 
 def none_until(sample: int) -> Intact:
     """Return a stretch without samples, which says from where on another is worth seeking."""
-    return Intact(sample, sample, _nothing)
+    return Intact(sample, sample, sample, _nothing)

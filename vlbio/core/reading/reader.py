@@ -338,10 +338,10 @@ class StreamReader(Position):
         ((100, 8), (32000, 8), 32100)
         """
         if type(count) is int and out is None and not masked:
-            begin, end, unpack = self._intact
-            if begin <= (at := self.offset) < at + count <= end or self._holds_next(count):
-                begin, end, unpack = self._intact
-                unpack(at - begin, data := np.empty((count, *self.sample_shape), self._items.dtype))
+            held, at = self._intact, self.offset
+            if held.begin <= at < at + count <= held.end or self._holds_next(count):
+                held, data = self._intact, np.empty((count, *self.sample_shape), self._items.dtype)
+                held.unpack(at - held.origin, data)
                 self.offset = at + count
                 return data
         left = self._stream.nsample - self.offset
