@@ -19,8 +19,6 @@ _LEAST_NBYTES = 64 << 10  # of a read that counts
 _NEAR_NBYTES = 256 << 10  # by which reads that follow each other can overlap, or skip
 _STEADY_NBYTES = 8 << 20  # of slow reads that follow each other, before anything is fetched
 _IDLE_SECONDS = 0.1  # after which the thread ends; starting one takes longer than waking it
-_CHUNK_NBYTES = 1 << 20
-_SERVER_SECONDS, _SERVER_CHUNK_NBYTES = 0.03, 4 << 20  # a read so long has a delay to be spread
 _AHEAD_NBYTES = 4 << 20  # beyond the chunk that is in use; it is what one read takes
 _THREAD_NAME = "vlbio-ahead"
 
@@ -127,12 +125,12 @@ def is_fetching_ahead() -> bool:
 class Ahead:
     """Fetches ahead of the reads that a thread makes inside ``with``."""
 
-    def __init__(self) -> None:
-        self._reading = _Reading()
+    def __init__(self, chunk_nbytes: int) -> None:
+        self._chunk_nbytes, self._reading = chunk_nbytes, _Reading()
         self._runs: weakref.WeakSet[_Run] = weakref.WeakSet()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ahead, ()
+        return Ahead, (self._chunk_nbytes,)
 
     def __enter__(self) -> None:
         self._reading.depth += 1
@@ -172,7 +170,6 @@ class Ahead:
         reading.steady_nbytes = reading.steady_nbytes + len(into) if follows and is_slow else 0
         if reading.steady_nbytes >= _STEADY_NBYTES:
             begin = max(reading.end - _LEAST_NBYTES, 0)
-            chunk_nbytes = _SERVER_CHUNK_NBYTES if seconds > _SERVER_SECONDS else _CHUNK_NBYTES
-            reading.run = _Run(read, begin, size, chunk_nbytes)
+            reading.run = _Run(read, begin, size, self._chunk_nbytes)
             self._runs.add(reading.run)
             reading.run.resume()

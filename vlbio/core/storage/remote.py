@@ -59,6 +59,8 @@ def _with_retries(name: str, attempt: Callable[[], Result]) -> Result:
 class URLSource(StoredSource):
     """A remote file, read by ranges."""
 
+    _request_nbytes = 4 << 20  # a server's delay is paid for each
+
     def __init__(self, filesystem: Any, path: str, name: str) -> None:
         self._filesystem, self._process = filesystem, os.getpid()
         self._path, self.name = path, name

@@ -28,6 +28,8 @@ class Source:
 
     _is_scattered = False
     """Whether each file has pieces from all over the recording."""
+    _request_nbytes = 1 << 20
+    """What is fetched ahead at a time."""
     _notes: tuple[Note, ...] = ()
     """What went wrong in putting it together."""
 
@@ -101,7 +103,7 @@ class Source:
 
     @cached_property
     def _ahead(self) -> Ahead:
-        return Ahead()
+        return Ahead(self.parts[0]._request_nbytes)
 
     def _read_now(self, position: int, into: memoryview) -> None:
         while len(into):
