@@ -219,12 +219,22 @@ class TestClocks:
         assert same_time(fh.start_time, T0)
         assert_same(found, without(samples, (0, 0), *[(59, 1)] * bool(end)))
 
-    def test_a_lag_of_a_second_and_a_frame_is_no_wrong_clock(self, samples):
-        frames = vdif_stream(60)[0]
+    @pytest.mark.parametrize(("nthread", "late", "lag"), [(2, 0, 11), (2, 0, 22), (4, 1, 11)])
+    def test_a_lag_of_seconds_and_a_little_is_no_wrong_clock(self, nthread, late, lag):
+        frames, samples = vdif_stream(80, threads=range(nthread))
+        rows = [
+            [frames[i - lag * (thread == late)][thread] for thread in range(nthread)]
+            for i in range(lag, 80)
+        ]
+        rows[30] = rows[30][1:]
         with heard() as told:
-            fh = vlbio.open(io.BytesIO(join([frames[i][0], frames[i + 11][1]] for i in range(49))))
+            fh = vlbio.open(io.BytesIO(join(rows)))
         assert not told
-        lost = [(49 + i, 0) for i in range(11)] + [(i, 1) for i in range(11)]
+        lost = [(lag + 30 - lag * (late == 0), 0)] + [
+            (79 - i if thread == late else i, thread)
+            for i in range(lag)
+            for thread in range(nthread)
+        ]
         with heard():
             assert_same(fh.read(masked=True), without(samples, *lost))
 

@@ -72,6 +72,12 @@ class TestTwins:
         with pytest.raises(vlbio.FormatError, match="two streams"):
             vlbio.open(io.BytesIO(raw))
 
+    def test_steps_back_of_many_threads_are_not_two_streams(self):
+        takes = [vdif_stream(40 + take, threads=range(8))[0] for take in range(3)]
+        with heard() as told:
+            assert vlbio.open(io.BytesIO(join(takes))).shape == (42 * 256, 8)
+        assert any("steps back" in text for text in told)
+
     def test_a_step_back_amid_disorder_is_not_two_streams(self):
         frames = one_thread(0, 1000)[0] + one_thread(1, 1000)[0]
         order = np.argsort(np.arange(2000) + np.random.default_rng(0).uniform(0, 8, 2000))

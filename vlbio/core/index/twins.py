@@ -52,9 +52,11 @@ def rivalry_note(survey: Survey, rivalry: Rivalry) -> Note:
     source, overlaps = survey.scanner.source, survey.overlaps
     earlier, later = (source._describe(offset) for offset in rivalry)
     text = f"the frames at {earlier} and {later} claim one time and lane, but have other samples"
+    nlane = max(len(segment.lanes) for segment in survey.segments)
     share = 1 / (limits.RIVAL_RATIO + 1)
     is_pervasive = (
-        overlaps.nrepeat > share * overlaps.nframe and overlaps.nstep_back > limits.TWIN_STEPS
+        overlaps.nrepeat > share * overlaps.nframe
+        and overlaps.nstep_back > limits.TWIN_STEPS * nlane
     )
     if is_pervasive or survey.unexplained > share * source.size:
         return Note(

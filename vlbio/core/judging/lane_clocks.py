@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import limits
-from ..model.tables import Frames, changes, numbered, running_max
+from ..model.tables import Frames, changes, groups, numbered, running_max
 
 
 def clock_errors(frames: Frames, second: int) -> dict[int, int]:
@@ -36,11 +36,11 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
             errors[suspect] = _error(
                 frames.time[own], times, offset[own], seconds[own], step, second
             )
-    is_small = np.abs(errors).max() <= limits.LONGEST_LAG_SECONDS * second
-    if errors.any() and is_small and _is_plain_lag(frames.time - errors[lane], lane):
-        return {}
     if errors.any():
         errors -= errors[_ruling_lane(frames.time - errors[lane], lane, errors)]
+    is_small = np.abs(errors).max() <= limits.LONGEST_LAG_SECONDS * second
+    if np.count_nonzero(errors) == 1 and is_small:
+        errors *= not _is_plain_lag(frames.time - errors[lane], lane, int(np.abs(errors).argmax()))
     return {int(key): int(error) for key, error in zip(lanes, errors, strict=True) if error}
 
 
@@ -74,15 +74,15 @@ def _error(
     return error if is_steady and ends_agree and is_distinct else 0
 
 
-def _is_plain_lag(aligned: np.ndarray, lane: np.ndarray) -> bool:
-    """Whether, with the error taken off, higher lanes would begin and end equally later.
+def _is_plain_lag(aligned: np.ndarray, lane: np.ndarray, odd: int) -> bool:
+    """Whether a lane, with its error taken off, would still begin and end apart from all others.
 
-    Cuts within a time step do the opposite.  So a lane lags, by whole seconds and a little.
+    Then it lags by whole seconds and a little.  But cuts within time steps can make the lowest lane
+    begin and end last, and the highest first.
     """
-    by_lane = aligned[np.argsort(lane, kind="stable")]
-    starts = np.append(0, np.cumsum(np.bincount(lane))[:-1])
-    first, last = (np.diff(end.reduceat(by_lane, starts)) for end in (np.minimum, np.maximum))
-    return bool((first == last).all() and (first >= 0).all() and first.any())
+    ends = np.array([(aligned[rows].min(), aligned[rows].max()) for rows in groups(lane)])
+    signs = np.sign(ends[odd] - np.delete(ends, odd, axis=0))
+    return bool(((signs < 0).all() and odd < lane.max()) or ((signs > 0).all() and odd > 0))
 
 
 def _middle(values: np.ndarray) -> int:
