@@ -99,7 +99,10 @@ class Source:
         into : memoryview
             If the source ends before it is full, `~vlbio.FormatError` is raised.
         """
-        self._ahead.read_into(self._read_now, self.size, position, into)
+        if "_ahead" in vars(self):  # only a stream's source has one, not each of its many files
+            self._ahead.read_into(self._read_now, self.size, position, into)
+        else:
+            self._read_now(position, into)
 
     @cached_property
     def _ahead(self) -> Ahead:
