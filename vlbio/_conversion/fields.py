@@ -23,8 +23,6 @@ def carried_fields(
         starts = plan.start + (first + np.arange(len(frames))) * writer._unit
         slots = starts.clip(0, reader.shape[0] - 1) // size
         headers, absent = reader._decoder.headers(int(slots[0]) * size, int(slots[-1] + 1) * size)
-        if len(headers) != slots[-1] + 1 - slots[0]:  # a long gap, whose frames come as one
-            return
         for key in keys:
             values = np.where(absent, have[key], Columns(have.fields, headers)[key])
             Columns(want.fields, frames)[key] = values[slots - slots[0]]

@@ -259,3 +259,20 @@ class TestReadingAhead:
                 os._exit(2)
         assert slots_in(fh, 1900) == list(range(2000, 3900))
         assert os.waitpid(child, 0)[1] == 0
+
+
+def test_user_bits_survive_beside_a_long_gap(tmp_path, monkeypatch):
+    monkeypatch.setattr("vlbio.core.index.locate._RANGE_NFRAME", 4)  # so that the gap comes as one
+    frames = [
+        rewritten("mark5b", piece.raw, lambda header, user=piece.slot: header.update(user=user))
+        for piece in pieces_of("mark5b")[0]
+    ]
+    raw, _ = converted(join(frames[:3] + frames[22:]), tmp_path, **recording("mark5b").options)
+    assert raw[: 3 * 10016] + raw[22 * 10016 :] == join(frames[:3] + frames[22:])
+
+
+def test_the_spectrometers_fills_keep_their_rows_across_a_long_gap(monkeypatch):
+    monkeypatch.setattr("vlbio.core.index.locate._RANGE_NFRAME", 4)
+    frames = [piece.raw for piece in pieces_of("drspec")[0]]
+    fills = vlbio.open(io.BytesIO(join(frames[:3] + frames[22:]))).fills
+    assert np.flatnonzero(np.ma.filled(fills, 0)[:, 0, 0]).tolist() == [0, 1, 2, *range(22, 32)]

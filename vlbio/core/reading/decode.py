@@ -218,9 +218,12 @@ class Decoder:
         """Return the header bytes by (slot, lane) for some samples, and which are absent."""
         found, absent = [], []
         for span in self._stream.locator.spans(start, stop, self._selection.lanes):
-            there = span.offsets >= 0
+            # A long gap comes as one slot of its whole length.
+            nframe = -(-span.slot_nsample // self._stream.layout.coding.nsample)
+            offsets = span.offsets.repeat(nframe, axis=0)
+            there = offsets >= 0
             found.append(np.zeros((*there.shape, self._stream.layout.payload_offset), np.uint8))
-            found[-1][there] = self._headers_at(span.offsets[there], span.buffer)
+            found[-1][there] = self._headers_at(offsets[there], span.buffer)
             absent.append(~there)
         return np.concatenate(found), np.concatenate(absent)
 
