@@ -204,7 +204,7 @@ class TestEdits:
         data = noise() * (np.arange(2000) > 0).reshape(-1, 2, 1)
         assert_same(opened(dada(stored(data), FILE_SIZE=4000)[:-1]).read(), data[:-1])
 
-    @pytest.mark.parametrize("name", [b"Crab Nebula", b"M1"])
+    @pytest.mark.parametrize("name", [b"Crab Nebula", b"M1", b"Crab, Taurus"])
     @pytest.mark.parametrize("format", ["dada", "lba"])
     def test_another_is_named(self, format, name):
         clean = dada(stored(noise())) if format == "dada" else lba_file(stored(noise()), X="Crab")

@@ -50,10 +50,12 @@ def edited_size(raw: bytes, nbytes: int, file_nbytes: int) -> int | None:
         )
         is_stale = rest.endswith(bytes(2 * _WORD_NBYTES)) or (is_text and rest.isascii())
         return None if is_stale else end
-    # Samples may be zero too, so a longer header shows only by what it leaves over.
+    # Samples may be zero too.  So a longer header shows by the bytes that it leaves over, or else
+    # by whole words of zeros of which the samples that follow have none.
     extra = (file_nbytes - nbytes) % _WORD_NBYTES
     moved = end - nbytes - (end - nbytes - extra) % _WORD_NBYTES
-    return nbytes + moved if extra and 0 < moved <= _LONGEST_EDIT and end < len(raw) else None
+    is_telling = extra or bytes(_WORD_NBYTES) not in raw[end:]
+    return nbytes + moved if is_telling and 0 < moved <= _LONGEST_EDIT and end < len(raw) else None
 
 
 def is_padded_to(raw: bytes, size: int, nbytes: int) -> bool:
