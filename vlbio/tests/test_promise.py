@@ -5,6 +5,7 @@ The exceptions are what no reader can know, and `Truth` spells them out.
 
 import io
 import pickle
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +17,7 @@ import vlbio
 from vlbio.core import limits
 
 from .faults import NSLOT, Faults
-from .helpers import assert_same, recording
+from .helpers import assert_same, read_all, recording
 
 FRAMED = [
     *("vdif", "drx", "drx8", "tbn", "tbw", "drspec", "tbf", "tbx", "cor"),
@@ -50,6 +51,8 @@ class Truth:
     def by_frame(self, data):
         """Samples by slot and lane."""
         nsample = len(self.clean.data) // NSLOT
+        lacking = np.ma.masked_all((-len(data) % nsample, *data.shape[1:]), data.dtype)
+        data = np.ma.concatenate([data, lacking])  # a last GUPPI block can be cut short
         return data.reshape(-1, nsample, self.nlane, data[0].size // self.nlane).swapaxes(1, 2)
 
     def neighbours(self, i):
@@ -183,3 +186,13 @@ def keeps_the_promise(format, mixture, seed):
 @given(st.lists(st.sampled_from(Faults.NAMES), max_size=8), st.integers(0, 10**6))
 def test_promise(format, mixture, seed):
     keeps_the_promise(format, mixture, seed)
+
+
+def test_promise_with_a_last_guppi_block_that_is_cut_in_its_first_channel():
+    whole = recording("guppi", NSLOT)
+    faults = Faults("guppi", None)
+    last = faults.pieces[-1]
+    faults.pieces[-1] = replace(last, raw=last.raw[:-900], tampered=True, change="cut")
+    found, _ = read_all(b"".join(piece.raw for piece in faults.pieces), squeeze=False)
+    assert len(found) == len(whole.data) - 64 + 31
+    assert len(Truth("guppi", faults.pieces, 1).check(found, 0)) == NSLOT
