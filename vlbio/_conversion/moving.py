@@ -10,8 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..codecs.moving import Copy, Side, mover
-from ..core.model.coding import Coding
-from ..core.model.layout import Layout, Span
+from ..core.model.layout import Span
 from ..core.reading.damage import Damage
 from ..core.reading.workers import in_threads
 from ..core.storage.source import Scratch
@@ -19,16 +18,6 @@ from ..core.writing.framed import FramedWriter
 
 _BATCH_NBYTES = 4 << 20  # of frames made at a time; they stay in the processor's cache
 _NBATCH = 16  # between two reports of progress
-
-
-def _is_plain(layout: Layout) -> bool:
-    """Whether the codes alone give the samples."""
-    has_more = layout.amend or layout.blank or layout.burst or layout.coding.scaling
-    return not has_more and layout.stops is None
-
-
-def _real_values(coding: Coding, values: np.ndarray) -> np.ndarray:
-    return (2 * values[:, None] + np.arange(2)).ravel() if coding.complex_data else values
 
 
 class FrameMover:
@@ -50,11 +39,11 @@ class FrameMover:
     def if_possible(cls, reader: Any, writer: Any) -> Self | None:
         """Return one, if the layouts allow it."""
         have, want, selection = reader._layout, writer._layout, reader._selection
-        if not (isinstance(writer, FramedWriter) and _is_plain(have) and _is_plain(want)):
+        if not (isinstance(writer, FramedWriter) and have._is_plain and want._is_plain):
             return None
         if selection.columns is not None or have.coding.complex_data != want.coding.complex_data:
             return None
-        values = _real_values(have.coding, selection.values)
+        values = have.coding._real_values(selection.values)
         source = Side(have.coding.packing, have.coding.levels, len(selection.lanes), values)
         packing = want.coding.packing
         move = mover(
@@ -109,10 +98,8 @@ class FrameMover:
         """Fill the frames from sample ``done`` on; return how many samples that took."""
         size, unit, block = span.slot_nsample, self._unit, self._move.nsample
         holes, count = span.offsets < 0, span.nsample
-        frame_for_frame = (size, span.skip, done % unit) == (unit, 0, 0) and type(
-            self._move
-        ) is Copy
-        if frame_for_frame:
+        frames_align = (size, span.skip, done % unit) == (unit, 0, 0)
+        if frames_align and type(self._move) is Copy:
             absent[done // unit :][: len(holes)] = holes
         elif holes.any():
             count = min(count, int(holes.any(axis=1).argmax()) * size - span.skip)

@@ -144,9 +144,7 @@ class GUPPIParser(BlockParser):
         nbytes = source.size - block.offset
         nsample = int(self._nsample_in(block.header, nbytes).max())
         is_latest = all(other.start < block.start for other in before)
-        in_one_file = bisect.bisect(source.seams, block.begin) == bisect.bisect_left(
-            source.seams, source.size
-        )
+        in_one_file = _is_in_one_file(source, block.begin, source.size)
         if nsample <= block.overlap * bool(before) or not (is_latest and in_one_file):
             return []
         text = f"the recording ends {nbytes} bytes into a block of {block.end - block.offset}"
@@ -169,8 +167,7 @@ class GUPPIParser(BlockParser):
 
         def is_spliced(block: Block) -> bool:
             """One that spans two files, with perhaps one missing between, needs its successor."""
-            seams = source.seams
-            if bisect.bisect(seams, block.begin) == bisect.bisect_left(seams, block.end):
+            if _is_in_one_file(source, block.begin, block.end):
                 return False
             stop = block.start + (block.nsample - block.overlap) / block.rate
             return block.end != source.size and starts.get(block.end) != stop
@@ -266,6 +263,10 @@ class GUPPIParser(BlockParser):
                 "a block is no whole number of packets, so the time that PKTIDX gives is in doubt; "
                 "samples_per_packet= settles it"
             )
+
+
+def _is_in_one_file(source: Source, begin: int, end: int) -> bool:
+    return bisect.bisect(source.seams, begin) == bisect.bisect_left(source.seams, end)
 
 
 def _nantenna(header: GUPPIHeader) -> int:

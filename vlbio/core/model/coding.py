@@ -61,6 +61,10 @@ class Coding:
         """The type of decoded samples."""
         return np.dtype(np.complex64 if self.complex_data else np.float32)
 
+    def _real_values(self, values: np.ndarray) -> np.ndarray:
+        """Where some values of a sample are among its real numbers."""
+        return (2 * values[:, None] + np.arange(2)).ravel() if self.complex_data else values
+
     def _decode(self, source: Source, offset: int, start: int, stop: int) -> np.ndarray:
         """Samples of the payload at ``offset``."""
         packing = self.packing

@@ -90,6 +90,12 @@ class Layout:
         """The shape of a whole sample."""
         return tuple(len(labels) for labels in self.coords.values())
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the codes alone give the samples."""
+        has_more = self.amend or self.blank or self.burst or self.coding.scaling
+        return not has_more and self.stops is None
+
     def _lane_labels(self) -> dict[str, np.ndarray]:
         """The labels of each lane, by axis; a block of channels goes by its first."""
         places = np.argwhere(self.lanes >= 0)[np.argsort(self.lanes[self.lanes >= 0])]

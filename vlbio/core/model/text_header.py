@@ -78,16 +78,17 @@ class TextHeader(BaseHeader):
         ahead = raw + file.read(_LOOK_AHEAD)
         seeming, stated = edited_size(ahead, nbytes, file_nbytes), header.get(data_key)
         implied = file_nbytes - stated if isinstance(stated, int) and stated > 0 else None
-        if implied != nbytes:
-            is_firm = implied is not None and is_padded_to(ahead, implied, nbytes)
-            if is_firm and implied is not None:
-                header = cls(ahead[:implied])
-            if is_firm or seeming:
-                outcome = "the samples are read from there" if is_firm else "mend that line if so"
-                header._doubts += (
-                    f"{size_key} is {nbytes}, but the header seems to end at byte "
-                    f"{implied if is_firm else seeming}, as after an editor; {outcome}",
-                )
+        outcome = "mend that line if so"
+        if implied == nbytes:
+            seeming = None
+        elif implied is not None and is_padded_to(ahead, implied, nbytes):
+            header, seeming = cls(ahead[:implied]), implied
+            outcome = "the samples are read from there"
+        if seeming:
+            header._doubts += (
+                f"{size_key} is {nbytes}, but the header seems to end at byte {seeming}, as after "
+                f"an editor; {outcome}",
+            )
         file.seek(begin + header.nbytes)
         return header
 

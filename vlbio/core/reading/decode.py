@@ -36,11 +36,9 @@ class Decoder:
     def __init__(self, stream: Stream, selection: Selection, items: Items) -> None:
         self._stream, self._selection, self._items = stream, selection, items
         self._fill = items.fill
-        coding, values = stream.layout.coding, selection.values
-        self._shape = len(selection.lanes), len(values)
-        if coding.complex_data:
-            values = (2 * values[:, None] + np.arange(2)).ravel()
-        self._real_values = values
+        coding = stream.layout.coding
+        self._shape = len(selection.lanes), len(selection.values)
+        self._real_values = values = coding._real_values(selection.values)
         # With one sample in a frame, the next lane is as good as the next slot; plans stay small.
         self._folded = coding.nsample == 1 and self._shape[0] > 1
         nlane = 1 if self._folded else self._shape[0]
@@ -59,13 +57,7 @@ class Decoder:
         The result serves one thread, until this is called again.
         """
         layout, packing = self._stream.layout, self._unpack.packing
-        has_more = layout.amend or layout.blank or layout.burst or layout.coding.scaling
-        if (
-            has_more
-            or self._folded
-            or layout.stops is not None
-            or self._selection.columns is not None
-        ):
+        if not layout._is_plain or self._folded or self._selection.columns is not None:
             return none_until(self._stream.nsample)
         nstrand = len(self._selection.lanes) * len(self._strands)
         nsample = max(min(nsample, packing.nsample(MOST_NBYTES // nstrand)), 1)
