@@ -11,7 +11,7 @@ setup(
     ext_modules=[
         Extension(
             "vlbio.codecs._kernels",
-            [f"vlbio/codecs/_{part}.c" for part in ("kernels", "unpack", "pack", "move")],
+            [f"vlbio/codecs/_{part}.c" for part in ("kernels", "unpack", "tiles", "pack", "move")],
             depends=["vlbio/codecs/_kernels.h"],
             define_macros=[("Py_LIMITED_API", "0x030B0000")],
             extra_compile_args=flags,

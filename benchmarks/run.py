@@ -55,7 +55,9 @@ class Bench:
         self.file = cache(self._file)
 
     def _file(self, recipe, part=1):
-        return inputs.make(self.folder / recipe.replace(" ", "_"), recipe, self.nbytes * part)
+        return inputs.make(
+            self.folder / f"{recipe} x {part}".replace(" ", "_"), recipe, self.nbytes * part
+        )
 
     def race(self, nvalue, **works):
         """The best rate of each, in 10^9 values a second; they take turns."""
@@ -264,16 +266,16 @@ def rows(bench):
         yield f"VDIF, {name}, 2 bits", partial(vdif, f"vdif {name}")
     for bps in 1, 4, 8, 16:
         name = f"VDIF, 8 threads, {bps} bit{'s' * (bps > 1)}"
-        yield name, partial(vdif if bps < 16 else read, f"vdif {bps} bits")
-    yield "DRX, 4 streams", partial(read, "drx", "DRXFile")
+        yield name, partial(vdif if bps < 16 else read, f"vdif {bps} bits", part=2)
+    yield "DRX, 4 streams", partial(read, "drx", "DRXFile", part=2)
     yield "DRX, writing", partial(bench.writing, "drx")
     yield "TBN, 520 inputs", partial(read, "tbn", "TBNFile")
     yield "TBN, 1 stand of 260", partial(bench.selecting, "tbn", stand=2)
-    yield "TBW, in time order", partial(read, "tbw")
+    yield "TBW, in time order", partial(read, "tbw", part=2)
     pairs = bench.folder / "pairs"
     yield (
         "TBW, by pairs of stands",
-        lambda: read("tbw", path=inputs.by_pairs_of_stands(bench.file("tbw"), pairs)),
+        lambda: read("tbw", path=inputs.by_pairs_of_stands(bench.large("tbw"), pairs)),
     )
     for name in "TBF", "TBX", "LBA", "SRT":
         yield name, partial(read, name.lower(), part=0.25 if name == "SRT" else 1)

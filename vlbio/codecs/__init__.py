@@ -29,10 +29,10 @@ __all__ = [
 def _available() -> tuple[str, ...]:
     """The implementations that run here, fastest first."""
     try:
-        has_avx2 = import_module("._kernels", __name__).has_avx2()
+        built = import_module("._kernels", __name__)
     except ImportError:
         return ("numpy",)
-    return ("avx2", "c", "numpy") if has_avx2 else ("c", "numpy")
+    return (*["avx512"] * built.has_avx512(), *["avx2"] * built.has_avx2(), "c", "numpy")
 
 
 _AVAILABLE = _available()
@@ -47,8 +47,8 @@ def kernels() -> str:
     Returns
     -------
     str
-        ``"avx2"`` (C with vector instructions), ``"c"`` (portable C), or ``"numpy"`` (when the
-        package was installed without a C compiler).
+        ``"avx512"`` or ``"avx2"`` (C with vector instructions), ``"c"`` (portable C), or
+        ``"numpy"`` (when the package was installed without a C compiler).
     """
     name = os.environ.get("VLBIO_KERNELS") or _AVAILABLE[0]
     if name not in _AVAILABLE:
@@ -65,7 +65,7 @@ def unpacker(
         return reference.Unpacker(packing, levels, nlane, values, dtype)
     from .compiled import Unpacker
 
-    return Unpacker(packing, levels, nlane, values, kernels() == "avx2", dtype)
+    return Unpacker(packing, levels, nlane, values, kernels(), dtype)
 
 
 def packer(packing: Packing, levels: Levels) -> reference.Packer:
@@ -74,7 +74,7 @@ def packer(packing: Packing, levels: Levels) -> reference.Packer:
         return reference.Packer(packing, levels)
     from .compiled import Packer
 
-    return Packer(packing, levels, kernels() == "avx2")
+    return Packer(packing, levels, kernels() != "c")
 
 
 def from_base64(text: np.ndarray) -> np.ndarray:

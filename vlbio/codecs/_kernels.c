@@ -20,23 +20,33 @@ static PyObject *py_has_avx2(PyObject *self, PyObject *unused)
 #endif
 }
 
+static PyObject *py_has_avx512(PyObject *self, PyObject *unused)
+{
+#if HAVE_AVX2
+    return PyBool_FromLong(__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vbmi"));
+#else
+    Py_RETURN_FALSE;
+#endif
+}
+
 static PyObject *py_unpack(PyObject *self, PyObject *args)
 {
-    enum { BYTES, OFFSETS, OUT, PIECES, CUTS, WINDOWS, PICKS, CHUNKS, SHUFFLES, MASKS, INTEGERS, LEVELS,
-           NBUFFER };
+    enum { BYTES, OFFSETS, OUT, PIECES, CUTS, WINDOWS, PICKS, CHUNKS, SHUFFLES, MASKS, INTEGERS, TILE_LOADS,
+           TILE_PICKS, TILE_CUTS, LEVELS, NBUFFER };
     Py_buffer b[NBUFFER];
     Plan plan;
     Levels levels;
     Request request;
     int vector, status;
     /* No nested tuples: Python makes room for only as many buffers as there are arguments. */
-    if (!PyArg_ParseTuple(args, "nw*y*y*nni" "y*y*y*y*nnnnp" "ny*y*y*y*" "iiIffy*p", &request.skip, b + OUT,
-                          b + BYTES, b + OFFSETS, &request.nstrand, &request.samples_per_slot,
-                          &request.integer_nbytes, b + PIECES, b + CUTS, b + WINDOWS, b + PICKS,
+    if (!PyArg_ParseTuple(args, "nw*y*y*nni" "y*y*y*y*nnnnp" "ny*y*y*y*" "y*y*y*" "iiIffy*p",
+                          &request.skip, b + OUT, b + BYTES, b + OFFSETS, &request.nstrand,
+                          &request.samples_per_slot, &request.integer_nbytes,
+                          b + PIECES, b + CUTS, b + WINDOWS, b + PICKS,
                           &plan.row_nword, &plan.block_nbytes, &plan.nsample, &plan.ncolumn,
                           &plan.big_endian, &plan.nchunk, b + CHUNKS, b + SHUFFLES, b + MASKS,
-                          b + INTEGERS, &levels.mode, &levels.bits, &levels.flip, &levels.bias,
-                          &levels.divisor, b + LEVELS, &vector))
+                          b + INTEGERS, b + TILE_LOADS, b + TILE_PICKS, b + TILE_CUTS, &levels.mode,
+                          &levels.bits, &levels.flip, &levels.bias, &levels.divisor, b + LEVELS, &vector))
         return NULL;
     request.bytes = b[BYTES].buf;
     request.offsets = b[OFFSETS].buf;
@@ -45,6 +55,10 @@ static PyObject *py_unpack(PyObject *self, PyObject *args)
     plan.shuffles = b[SHUFFLES].buf;
     plan.masks = b[MASKS].buf;
     plan.integers = b[INTEGERS].buf;
+    plan.tile_nvector = b[TILE_PICKS].len / 64;
+    plan.tile_loads = b[TILE_LOADS].buf;
+    plan.tile_picks = b[TILE_PICKS].buf;
+    plan.tile_cuts = b[TILE_CUTS].buf;
     plan.pieces = b[PIECES].buf;
     plan.npiece = b[PIECES].len / (Py_ssize_t)sizeof(Piece);
     plan.cuts = b[CUTS].buf;
@@ -166,6 +180,7 @@ static PyObject *py_from_base64(PyObject *self, PyObject *args)
 
 static PyMethodDef methods[] = {
     {"has_avx2", py_has_avx2, METH_NOARGS, "Whether this processor runs the vector kernels."},
+    {"has_avx512", py_has_avx512, METH_NOARGS, "Whether it runs those with wider vectors too."},
     {"unpack", py_unpack, METH_VARARGS, "Decode packed lanes into interleaved floats or integers."},
     {"quantise", py_quantise, METH_VARARGS, "Turn floats into codes of at most 8 bits."},
     {"pack", py_pack, METH_VARARGS, "Pack codes of 1, 2, 4 or 8 bits into frames."},

@@ -39,6 +39,13 @@ typedef struct {
     int32_t strand, byte, nword, position;
 } Piece;
 
+#define TILE_NLOAD 8
+
+/* Eight bytes of a block, which fill a part of a register. */
+typedef struct {
+    int32_t strand, byte;
+} Load;
+
 /* One block: the words it needs are gathered in a row, and each value is cut from one of them. */
 typedef struct {
     const Piece *pieces;
@@ -53,6 +60,11 @@ typedef struct {
     const uint8_t *shuffles; /* for each chunk and code: its byte there, or 128 if it is elsewhere */
     const uint8_t *masks;    /* for each code: its bits in its byte */
     const int8_t *integers;  /* by those bits, with the two halves of the byte folded into one */
+    /* With AVX-512, a block that fits one register is a tile, which takes the place of a row. */
+    ptrdiff_t tile_nvector;    /* of 64 bytes, that it gives; 0 if there is no tile */
+    const Load *tile_loads;
+    const uint8_t *tile_picks; /* for each byte of the output: the byte of the tile that it is made of */
+    const uint8_t *tile_cuts;  /* for floats a shift in each word; for integers the bits in each byte */
 } Plan;
 
 typedef struct {
@@ -86,6 +98,9 @@ typedef struct {
 
 /* Returns 0, or -1 if memory ran out. */
 int unpack(const Plan *, const Levels *, const Request *, void *out, int vector);
+
+void expand_tiles(const Plan *, const Levels *, const uint8_t *bytes, const int64_t *offsets,
+                  ptrdiff_t nblock, int as_bytes, void *out);
 
 void move(const Route *, const uint8_t *bytes, const int64_t *strands, uint8_t *out,
           const int64_t *lanes, ptrdiff_t nblock);

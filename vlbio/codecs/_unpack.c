@@ -338,48 +338,70 @@ static void expand(const Plan *plan, const Levels *levels, const uint32_t *rows,
         to_integers(floats, nblock * plan->nsample * plan->ncolumn, integer_nbytes, out);
 }
 
+/* Memory for one call of `unpack`. */
+typedef struct {
+    uint32_t *rows;
+    float *floats;
+    char *spare; /* takes a block of which only a part is wanted */
+} Room;
+
+static void decode(const Plan *plan, const Levels *levels, const Request *request, const Room *room,
+                   const int64_t *offsets, ptrdiff_t block, ptrdiff_t nblock, void *out, int vector)
+{
+    const uint8_t *bytes = request->bytes + block * plan->block_nbytes;
+#if HAVE_AVX2
+    if (plan->tile_nvector) {
+        expand_tiles(plan, levels, bytes, offsets, nblock, request->integer_nbytes, out);
+        return;
+    }
+#endif
+    gather_rows(plan, bytes, offsets, nblock, room->rows, vector);
+    expand(plan, levels, room->rows, nblock, request->integer_nbytes, room->floats, out, vector);
+}
+
+static ptrdiff_t batch_of(const Plan *plan)
+{
+    if (plan->block_nbytes > 4)
+        return MAX(1, BATCH_NWORD / plan->row_nword);
+    return MAX(2, BATCH_NWORD / 8 / plan->row_nword) * 8;
+}
+
 int unpack(const Plan *plan, const Levels *levels, const Request *request, void *output, int vector)
 {
     const ptrdiff_t span = plan->nsample, ncolumn = plan->ncolumn, n = span * ncolumn;
-    const ptrdiff_t batch = plan->block_nbytes > 4 ? MAX(1, BATCH_NWORD / plan->row_nword)
-                                                   : MAX(2, BATCH_NWORD / 8 / plan->row_nword) * 8;
-    const int integer = request->integer_nbytes;
+    const int in_rows = !plan->tile_nvector, integer = request->integer_nbytes;
+    const ptrdiff_t batch = in_rows ? batch_of(plan) : request->samples_per_slot;
     const ptrdiff_t size = integer ? integer : 4, sample_nbytes = ncolumn * size;
-    const ptrdiff_t overrun = n * size % 32 ? 31 : 0; /* bytes that a last vector writes too many */
+    const ptrdiff_t overrun = in_rows && n * size % 32 ? 31 : 0; /* of a last vector, in bytes */
     char *out = output, *end = out + request->nsample * sample_nbytes;
-    uint32_t *rows = calloc((size_t)(batch * plan->row_nword + 8), 4);
-    char *spare = malloc((size_t)(n * size + 32));
-    float *floats = malloc(integer ? (size_t)(batch * n + 8) * 4 : 1);
-    const int status = rows && spare && floats ? 0 : -1;
+    const Room room = {calloc((size_t)(batch * plan->row_nword + 8), 4),
+                       malloc(in_rows && integer ? (size_t)(batch * n + 8) * 4 : 1),
+                       malloc((size_t)(n * size + 32))};
+    const int status = room.rows && room.floats && room.spare ? 0 : -1;
 
     const int64_t *offsets = request->offsets + request->skip / request->samples_per_slot * request->nstrand;
     for (ptrdiff_t at = request->skip % request->samples_per_slot; !status && out < end;
          at = 0, offsets += request->nstrand) {
         const ptrdiff_t stop = MIN(request->samples_per_slot, at + (end - out) / sample_nbytes);
         while (at < stop) {
-            const uint8_t *bytes = request->bytes + at / span * plan->block_nbytes;
             const ptrdiff_t inside = at % span;
             ptrdiff_t whole = inside ? 0 : MIN(batch, (stop - at) / span);
             if (whole && whole * n * size + overrun > end - out)
                 whole--;
             if (whole && whole * n * size + overrun > end - out)
                 whole = 0;
-            gather_rows(plan, bytes, offsets, MAX(whole, 1), rows, vector);
-            ptrdiff_t done = whole * span;
-            if (whole) {
-                expand(plan, levels, rows, whole, integer, floats, out, vector);
-            } else {
-                done = MIN(span - inside, stop - at);
-                expand(plan, levels, rows, 1, integer, floats, spare, vector);
-                memcpy(out, spare + inside * sample_nbytes, (size_t)(done * sample_nbytes));
-            }
+            const ptrdiff_t done = whole ? whole * span : MIN(span - inside, stop - at);
+            decode(plan, levels, request, &room, offsets, at / span, MAX(whole, 1),
+                   whole ? out : room.spare, vector);
+            if (!whole)
+                memcpy(out, room.spare + inside * sample_nbytes, (size_t)(done * sample_nbytes));
             at += done;
             out += done * sample_nbytes;
         }
     }
-    free(rows);
-    free(spare);
-    free(floats);
+    free(room.rows);
+    free(room.floats);
+    free(room.spare);
     return status;
 }
 

@@ -13,10 +13,13 @@ _TABLE, _SPLIT, _LINEAR, _FLOAT = range(4)
 _VECTOR = 8  # floats in a vector, and words in the window it is cut from
 _PACK_NVALUE = 1 << 17  # quantised at a time, so that their codes are packed from the cache
 _MIN_BLOCK = 128  # values; shorter blocks are repeated to keep the kernel's inner loop long
+_TILE_NLOAD, _LOAD_NBYTES = 8, 8  # with AVX-512, a register is filled from so many places
+_TILE_NVALUE = range(16, 513)  # from one vector of floats, to a register full of single bits
+_NO_ROWS, _NO_BYTES, _NO_TILE = (b"",) * 4, (0, b"", b"", b"", b""), (b"",) * 3
 
 
 class Unpacker(reference.Unpacker):
-    """As the reference; ``vector`` allows the processor's vector instructions."""
+    """As the reference; ``kernel`` says which of the processor's instructions are allowed."""
 
     def __init__(
         self,
@@ -24,11 +27,11 @@ class Unpacker(reference.Unpacker):
         levels: Levels,
         nlane: int,
         values: np.ndarray,
-        vector: bool,
+        kernel: str,
         dtype: Any = np.float32,
     ) -> None:
         super().__init__(packing, levels, nlane, values, dtype)
-        self._vector = vector
+        self._vector = kernel != "c"
         self._nstrand, self._ncolumn = nlane * len(self.strand_offsets), nlane * len(values)
         tabled = (
             levels.values is not None
@@ -44,6 +47,11 @@ class Unpacker(reference.Unpacker):
             levels.divisor,
             levels.table.tobytes() if tabled else b"",
         )
+        self._as_bytes = self.dtype == np.int8 and packing._bytewise
+        self._as_bytes &= levels.bits < 8 or levels.values is None
+        is_simple = self._levels[0] == _LINEAR or (self._levels[0] == _TABLE and levels.bits <= 4)
+        self._in_tiles = kernel == "avx512" and self._nstrand <= _TILE_NLOAD
+        self._in_tiles &= self._as_bytes or (is_simple and self.dtype.kind == "f")
         self._plans: dict[bool, tuple[Any, ...]] = {}
 
     def __call__(
@@ -86,10 +94,50 @@ class Unpacker(reference.Unpacker):
             raise IndexError("the samples asked for lie outside the buffer")
         repeat = slot_nsample >= _MIN_BLOCK
         if repeat not in self._plans:
-            self._plans[repeat] = self._plan(repeat)
+            self._plans[repeat] = self._tile_plan(repeat) or self._plan(repeat)
         integer_nbytes = self.dtype.itemsize * (self.dtype.kind == "i")
         sizes = self._nstrand, slot_nsample, integer_nbytes
         return buffer.data, offsets.data, *sizes, *self._plans[repeat], *self._levels, self._vector
+
+    def _words_of(self, repeat: int) -> tuple[np.ndarray, np.ndarray]:
+        """By (plane, value) of some blocks: the strand and byte of its word as one; its shift."""
+        packing = self.packing
+        planes = packing._planes[:, None, :, self.values]
+        planes = planes + (8 * packing.block_nbytes * np.arange(repeat))[:, None, None]
+        byte, shift = packing._locate(planes.reshape(len(planes), -1, 1, len(self.values)))
+        strand = np.arange(self.nlane)[:, None] * len(self.strand_offsets) + self._strand_of_value
+        keys = (strand << 32 | byte).reshape(len(planes), -1)
+        return keys, np.broadcast_to(shift, (*shift.shape[:2], *strand.shape)).reshape(keys.shape)
+
+    def _tile_plan(self, may_repeat: bool) -> tuple[Any, ...] | None:
+        """The plan for AVX-512, if a block of all lanes fits one register."""
+        packing, bits = self.packing, self.levels.bits
+        strand_nbytes = _TILE_NLOAD // self._nstrand * _LOAD_NBYTES
+        repeat = max(may_repeat * strand_nbytes // packing.block_nbytes, 1)
+        nsample = repeat * packing.block_nsample
+        if not (self._in_tiles and nsample * self._ncolumn in _TILE_NVALUE):
+            return None
+        keys, shift = (plane[0][:, None] for plane in self._words_of(repeat))
+        if self._as_bytes:
+            inside, cuts = shift // 8, (1 << bits) - 1 << shift % 8
+        else:
+            # Bytes of a word that hold none of its code must not cost a load.
+            inside = np.arange(4).clip(shift // 8, (shift + bits - 1) // 8)
+            cuts = shift * (np.arange(4) == 0)
+        byte = keys + (3 - inside if packing.big_endian else inside)
+        byte, cuts = (np.pad(a.ravel(), (0, -a.size % 64), mode="edge") for a in (byte, cuts))
+        loads, load = np.unique(byte - byte % _LOAD_NBYTES, return_inverse=True)
+        if len(loads) > _TILE_NLOAD:
+            return None
+        loads = np.resize(loads, _TILE_NLOAD)
+        tile = (
+            np.column_stack([loads >> 32, loads & 0xFFFFFFFF]).astype(np.int32).tobytes(),
+            (load * _LOAD_NBYTES + byte % _LOAD_NBYTES).astype(np.uint8).tobytes(),
+            cuts.astype(np.uint8).tobytes(),
+        )
+        sizes = 0, repeat * packing.block_nbytes, nsample, self._ncolumn
+        integers = _integers(self.levels) if self._as_bytes else b""
+        return *_NO_ROWS, *sizes, packing.big_endian, *_NO_BYTES[:-1], integers, *tile
 
     def _plan(self, may_repeat: bool) -> tuple[Any, ...]:
         """List the words that one block needs, in order of use, and how to cut them up."""
@@ -101,13 +149,7 @@ class Unpacker(reference.Unpacker):
             if whole_words and nvalue >= (_MIN_BLOCK if self._nstrand < _VECTOR else 0):
                 break
             repeat *= 2
-        planes = packing._planes[:, None, :, self.values]
-        planes = planes + (8 * size * np.arange(repeat))[:, None, None]
-        byte, shift = packing._locate(planes.reshape(len(planes), -1, 1, len(self.values)))
-        strand = np.arange(self.nlane)[:, None] * len(self.strand_offsets) + self._strand_of_value
-        keys = (strand << 32 | byte).reshape(len(planes), -1)
-        shift = np.broadcast_to(shift, (*shift.shape[:2], *strand.shape)).reshape(keys.shape)
-
+        keys, shift = self._words_of(repeat)
         words, first, which = np.unique(keys.T, return_index=True, return_inverse=True)
         order = np.argsort(first)
         word = np.argsort(order)[which.reshape(keys.T.shape).T]
@@ -127,10 +169,16 @@ class Unpacker(reference.Unpacker):
         cuts = np.ascontiguousarray(word * 32 + shift, np.int32)
         arrays = (bytes(array) for array in (pieces.astype(np.int32), cuts, windows, picks))
         sizes = len(words), repeat * size, repeat * packing.block_nsample, self._ncolumn
-        is_bytes = self.dtype == np.int8 and packing._bytewise
-        is_bytes &= self.levels.bits < 8 or self.levels.values is None
-        by_bytes = _byte_plan(cuts[0], self.levels) if is_bytes else (0, b"", b"", b"", b"")
-        return *arrays, *sizes, packing.big_endian, *by_bytes
+        by_bytes = _byte_plan(cuts[0], self.levels) if self._as_bytes else _NO_BYTES
+        return *arrays, *sizes, packing.big_endian, *by_bytes, *_NO_TILE
+
+
+def _integers(levels: Levels) -> bytes:
+    """The values of codes by their bits in a byte, of which the halves are folded into one."""
+    integers = np.zeros(16, np.int8)
+    for place in range(0, 4, levels.bits) if levels.bits < 8 else ():
+        integers[np.arange(1 << levels.bits) << place] = levels.table
+    return integers.tobytes()
 
 
 def _byte_plan(cuts: np.ndarray, levels: Levels) -> tuple[Any, ...]:
@@ -143,15 +191,12 @@ def _byte_plan(cuts: np.ndarray, levels: Levels) -> tuple[Any, ...]:
         chunks.append(first)
         shuffles.append(np.where(inside, byte - first, 128))
         left &= ~inside
-    integers = np.zeros(16, np.int8)
-    for place in range(0, 4, levels.bits) if levels.bits < 8 else ():
-        integers[np.arange(1 << levels.bits) << place] = levels.table
     return (
         len(chunks),
         np.hstack(chunks).astype(np.int32).tobytes(),
         np.hstack(shuffles).astype(np.uint8).tobytes(),
         ((1 << levels.bits) - 1 << shift).astype(np.uint8).tobytes(),
-        integers.tobytes(),
+        _integers(levels),
     )
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import limits
-from ..model.tables import NEVER, changes, numbered, union
+from ..model.tables import NEVER, distinct, numbered, order_by, union
 from .places import Places
 
 Extent = tuple[int, int]
@@ -35,8 +35,8 @@ def is_outnumbered(count: np.ndarray | int, rival: np.ndarray | int) -> np.ndarr
 
 def streaks(fresh: np.ndarray) -> np.ndarray:
     """Return for each row the length of its stretch; a new one begins wherever ``fresh``."""
-    stretch = np.cumsum(fresh) - 1
-    return np.bincount(stretch)[stretch]
+    lengths = np.diff(np.flatnonzero(fresh), append=len(fresh))
+    return lengths.repeat(lengths)
 
 
 def rare_claims(
@@ -94,7 +94,7 @@ def wild_times(
     """
     wild = np.zeros(len(slot), bool) if reach is None else _too_far(slot, reach, marked, known)
     has_plain_ends = reach is None or (slot[0], slot[-1]) == (slot.min(), slot.max())
-    if has_plain_ends and _is_nearly_in_order(slot, lane):
+    if (has_plain_ends and _is_nearly_in_order(slot, lane)) or _counts_up(slot, lane):
         return wild
     places = Places.of(slot, lane, per_second)
     if not (places.displaced.any() or places.jumps_whole_seconds.any()):
@@ -134,7 +134,13 @@ def _is_nearly_in_order(slot: np.ndarray, lane: np.ndarray) -> bool:
     if np.diff(reached).max(initial=0) > limits.LEAST_DISORDER_NSLOT:
         return False
     cells = (slot - slot.min()) * (int(lane.max()) + 1) + lane
-    return bool(cells.max() < 2 * len(cells) and np.bincount(cells).max() == 1)
+    return len(distinct(cells)) == len(cells)
+
+
+def _counts_up(slot: np.ndarray, lane: np.ndarray) -> bool:
+    """Whether each lane goes from slot to slot, in whatever turns."""
+    order = order_by(lane)
+    return bool(((np.diff(slot[order]) == 1) | (np.diff(lane[order]) != 0)).all())
 
 
 def suspects(places: Places) -> np.ndarray:
@@ -166,8 +172,7 @@ def _too_far(
     slot: np.ndarray, reach: Reach, marked: np.ndarray | None, known: Extent | None
 ) -> np.ndarray:
     """Which frames are on an island in time, beyond the stream, that is rare and far or marked."""
-    slots = np.sort(slot)
-    slots = slots[changes([slots], len(slots))]
+    slots = distinct(slot)
     starts = np.append(True, np.diff(slots) > limits.NEAR_NSLOT)
     if not starts[1:].any() and known is None:
         return np.zeros(len(slot), bool)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import limits
-from ..model.tables import Frames, changes, groups, numbered, running_max
+from ..model.tables import Frames, Grouping, changes, groups, numbered, running_max
 
 
 def clock_errors(frames: Frames, second: int) -> dict[int, int]:
@@ -14,9 +14,9 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     """
     if len(frames) <= limits.RARE_NFRAME or np.ptp(frames.time) < second // 2:
         return {}
-    lanes, firsts, lane, counts = np.unique(
-        frames.lane, return_index=True, return_inverse=True, return_counts=True
-    )
+    lane, order, fresh = Grouping.by(frames.lane)
+    firsts, counts = order[fresh], np.bincount(lane)
+    lanes = frames.lane[firsts]
     rows = np.flatnonzero(lane == np.lexsort([firsts, -counts])[0])
     if len(lanes) == 1 or len(rows) == 1:
         return {}

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import limits
-from ..model.tables import Flag, Frames, changes, numbered, order_by, series_columns
+from ..model.tables import Flag, Frames, Grouping, changes
 
 _NEXAMPLE = 16  # of each sign that are kept, to have their samples compared
 
@@ -26,26 +26,21 @@ class Overlaps(NamedTuple):
     """The frames on either side of some steps that are too far for disorder, two by two."""
 
     @classmethod
-    def of(cls, frames: Frames, begin: int = 0) -> Self:
-        """Find them among believed frames, from a byte on; earlier frames are only context."""
-        frames = frames[frames.flag == Flag.GOOD]
+    def none(cls, nframe: int = 0) -> Self:
+        """Return those of so many frames that all go forward."""
+        repeats, steps = np.zeros((0, 3), np.int64), np.zeros((0, 2), np.int64)
+        return cls(nframe, 0, 0, repeats, steps, Frames.join([]))
+
+    @classmethod
+    def of(cls, frames: Frames, by_series: Grouping, among: np.ndarray, begin: int = 0) -> Self:
+        """Find them among some believed frames, from a byte on; earlier frames are only context."""
+        good = among & (frames.flag == Flag.GOOD)
+        frames, (series, order, fresh) = frames[good], by_series.of_rows(good)
         nframe = int(np.count_nonzero(frames.begin >= begin))
-        series = numbered(*series_columns(frames, frames.time))
-        order = order_by(series)
-        same_series, step = (
-            ~changes([series[order]], len(order)),
-            np.diff(frames.time[order], prepend=0),
-        )
+        same_series, step = ~fresh, np.diff(frames.time[order], prepend=0)
         goes_back = same_series & (step <= 0) & (frames.begin[order] >= begin)
         if not goes_back.any():
-            return cls(
-                nframe,
-                0,
-                0,
-                np.zeros((0, 3), np.int64),
-                np.zeros((0, 2), np.int64),
-                frames[order[:0]],
-            )
+            return cls.none(nframe)
         frames, series = frames[order], series[order]
         by_time = np.lexsort([frames.time, series])
         again = ~changes([series[by_time], frames.time[by_time]], len(by_time))

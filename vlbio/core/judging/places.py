@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import limits
-from ..model.tables import NEVER, ColumnTable, changes, order_by
+from ..model.tables import NEVER, ColumnTable, changes, distinct, order_by
 
 
 @dataclass(eq=False)
@@ -86,7 +86,7 @@ class Places(ColumnTable):
         # A cell that some frame claims, from wherever in the file, is no hole.
         slots, time = np.unique(slot, return_inverse=True)
         cell = lane * len(slots) + time
-        cells = np.unique(cell)
+        cells = distinct(cell)
         claimed = cells.searchsorted(cell[after]) - cells.searchsorted(cell[before])
         forward = slot[after] > slot[before]
         self.hole[odd] = np.where(forward, slot[after] - slot[before] - claimed, 0)

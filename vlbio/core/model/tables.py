@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .. import limits
 
 NEVER = np.iinfo(np.int64).max
 """Beyond any time, slot or offset."""
+_NARROW = 1 << 16  # NumPy sorts numbers below this in linear time
 
 
 class Flag(IntEnum):
@@ -56,6 +57,35 @@ class ColumnTable:
         if not tables:
             return cls(*(np.zeros(0, np.int64) for _ in fields(cls)))
         return cls(*map(np.concatenate, zip(*(vars(t).values() for t in tables), strict=True)))
+
+
+class Grouping(NamedTuple):
+    """The rows of a table, gathered by their values in some columns."""
+
+    number: np.ndarray
+    """For each row, that of its group; from 0."""
+    order: np.ndarray
+    """The rows, group after group."""
+    fresh: np.ndarray
+    """In that order, where a group begins."""
+
+    @classmethod
+    def by(cls, *columns: np.ndarray) -> Self:
+        """Return the groups in the order of their values; rows keep their order within each."""
+        number, keys = np.zeros(len(columns[0]), np.int64), varying(*columns)
+        order = order_by(*keys) if keys else np.arange(len(number))
+        fresh = changes([key[order] for key in keys], len(order))
+        if keys:
+            starts = np.flatnonzero(fresh)
+            number[order] = np.arange(len(starts)).repeat(np.diff(starts, append=len(order)))
+        return cls(number, order, fresh)
+
+    def of_rows(self, kept: np.ndarray) -> Self:
+        """Return the same for ``table[kept]``."""
+        if kept.all():
+            return self
+        number, order = self.number[kept], (np.cumsum(kept) - 1)[self.order[kept[self.order]]]
+        return type(self)(number, order, changes([number[order]], len(order)))
 
 
 @dataclass(eq=False)
@@ -105,20 +135,27 @@ class Runs(ColumnTable):
     """Where the frame with the first time is."""
 
     @classmethod
-    def of(cls, frames: Frames) -> Self:
+    def of(cls, frames: Frames, series: Grouping) -> Self:
         """Return the runs that frames make."""
-        shared = ("kind", "setup", "step", "lane", "state", "flag", "begin", "end")
+        order, time = series.order, frames.time[series.order]
+        fresh = series.fresh | changes(
+            [column[order] for column in varying(frames.state, frames.flag)], len(order)
+        )
+        fresh[1:] |= np.diff(time) != frames.step[order[1:]]
+        firsts, lasts = frames[order[fresh]], order[np.roll(fresh, -1)]
+        shared = ("kind", "setup", "step", "lane", "state", "flag", "begin")
         return cls(
-            **{key: getattr(frames, key) for key in shared},
-            first=frames.time,
-            last=frames.time,
-            count=np.ones(len(frames), np.int64),
-            head=frames.begin,
+            **{key: getattr(firsts, key) for key in shared},
+            first=firsts.time,
+            last=frames.time[lasts],
+            count=np.diff(np.flatnonzero(fresh), append=len(order)),
+            end=frames.end[lasts],
+            head=firsts.begin,
         ).merged()
 
     def merged(self) -> Self:
         """Return the table with runs that overlap, or nearly touch, made one."""
-        if len(self) < 2:
+        if len(self) <= 1:
             return self
         keys = varying(*series_columns(self, self.first), self.flag)
         order = order_by(*keys, self.first)
@@ -138,8 +175,8 @@ class Runs(ColumnTable):
 
 def setup_columns(table: Frames | Runs, time: np.ndarray) -> list[np.ndarray]:
     """Return what frames must share to lie on one grid; the last is the grid's phase."""
-    step = np.maximum(table.step, 1)
-    divisor = step if varying(step) else step[:1]  # NumPy divides by one number far faster
+    # NumPy divides by one number far faster.
+    divisor = np.maximum(table.step if varying(table.step) else table.step[:1], 1)
     phase = time - time // divisor * divisor
     return [table.kind, table.setup, table.step, phase]
 
@@ -188,12 +225,19 @@ def _is_every_row(rows: np.ndarray) -> bool:
 
 def order_by(*keys: np.ndarray) -> np.ndarray:
     """Return the rows in the order of some keys, the first slowest; ties keep their order."""
-    # NumPy sorts 16-bit numbers in linear time.
-    narrow = [
-        (key - key.min()).astype(np.uint16) if int(key.max()) - int(key.min()) < 1 << 16 else key
-        for key in varying(*keys)
-    ]
+    narrow = [_narrowed(key) for key in varying(*keys)]
     return np.lexsort(narrow[::-1]) if narrow else np.arange(len(keys[0]))
+
+
+def _narrowed(key: np.ndarray) -> np.ndarray:
+    least = key.min()
+    return (key - least).astype(np.uint16) if int(key.max()) - int(least) < _NARROW else key
+
+
+def distinct(values: np.ndarray) -> np.ndarray:
+    """Return each value once, ascending; `numpy.unique` hashes, which is ten times slower."""
+    ordered = np.sort(values)
+    return ordered[changes([ordered], len(ordered))]
 
 
 def groups(*columns: np.ndarray) -> list[np.ndarray]:
@@ -207,11 +251,7 @@ def groups(*columns: np.ndarray) -> list[np.ndarray]:
 
 def numbered(*columns: np.ndarray) -> np.ndarray:
     """Return for each row the number, from 0, of its combination of values."""
-    numbers = np.zeros(len(columns[0]), np.int64)
-    if keys := varying(*columns):
-        order = order_by(*keys)
-        numbers[order] = np.cumsum(changes([key[order] for key in keys], len(order))) - 1
-    return numbers
+    return Grouping.by(*columns).number
 
 
 def union(begins: np.ndarray, ends: np.ndarray, slack: int = 0) -> tuple[np.ndarray, np.ndarray]:
