@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-_ALWAYS_FITS = 256 << 20
+_ALWAYS_FITS = 256 << 20  # bytes; asking the system takes longer than a small read
+_WORTH_ALIGNING = 1 << 20  # bytes
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -23,7 +24,7 @@ def _limit() -> float:
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """Vector stores that straddle cache lines are slower; for a small array it is not worth it."""
-    if (nbytes := math.prod(shape) * dtype.itemsize) < 1 << 20:
+    if (nbytes := math.prod(shape) * dtype.itemsize) < _WORTH_ALIGNING:
         return np.empty(shape, dtype)
     raw = np.empty(nbytes + 64, np.uint8)
     return np.ndarray(shape, dtype, raw, -raw.__array_interface__["data"][0] % 64)

@@ -46,6 +46,8 @@ NANOSECOND = Fraction(1, 10**9)
 _UNIX_JD = Fraction(4881175, 2)
 _UNIX_ORDINAL = datetime.date(1970, 1, 1).toordinal()
 _LAST_DAY = datetime.date(9999, 1, 1).toordinal() - _UNIX_ORDINAL
+_FIRST_DAY = -_LAST_DAY // 10  # centuries before any recording
+_FIRST_LEAP_YEAR = 1972  # before that, UTC had no whole leap seconds
 
 
 def day_number(year: int, month: int = 1, day: int = 1) -> int:
@@ -65,7 +67,7 @@ def day_number(year: int, month: int = 1, day: int = 1) -> int:
 
 @cache
 def _leaps(table: bytes, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    rows = [row for row in np.frombuffer(table, dtype).tolist() if row[0] >= 1972]
+    rows = [row for row in np.frombuffer(table, dtype).tolist() if row[0] >= _FIRST_LEAP_YEAR]
     days = np.array([day_number(year, month) for year, month, _ in rows])
     return days, np.array([0] + [round(offset) - 10 for *_, offset in rows])
 
@@ -119,7 +121,7 @@ def split(instant: Fraction | int) -> tuple[int, Fraction]:
     second : `~fractions.Fraction`
     """
     day = int(instant // DAY)
-    if not -_LAST_DAY // 10 < day < _LAST_DAY:
+    if not _FIRST_DAY < day < _LAST_DAY:
         raise FormatError(f"a time of {float(instant):.6g} s after 1970 is not a date")
     day -= midnight(day) > instant
     return day, Fraction(instant - midnight(day))

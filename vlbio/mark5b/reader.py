@@ -26,6 +26,7 @@ from ..core import (
     split_counted,
     times,
 )
+from .doubts import ONE_BIT, is_one_bit
 from .frame import Mark5BFrame
 from .header import (
     FIELDS,
@@ -59,7 +60,7 @@ class Mark5BParser(FramedParser):
     fill_spacing = 512
 
     nchan: int | None = None
-    bps: int = 2
+    bps: int | None = None
     kday: int | None = None
     ref_time: Any = None
     ignore_crc: bool = False
@@ -94,7 +95,7 @@ class Mark5BParser(FramedParser):
 
     def _is_at_highest_rate(self, raw: np.ndarray) -> bool:
         if self.given_rate is not None and self.nchan is not None:
-            bits_per_second = self.given_rate * self.nchan * self.bps
+            bits_per_second = self.given_rate * self.nchan * (self.bps or 2)
             return bits_per_second == WRAPPING_FRAME_RATE * 8 * PAYLOAD_NBYTES
         starts = np.arange(0, len(raw) - Mark5BHeader.size + 1, _FRAME_NBYTES)
         columns = Columns(FIELDS, raw[starts[:, None] + np.arange(Mark5BHeader.size)])
@@ -135,6 +136,8 @@ class Mark5BParser(FramedParser):
         header = segment.header()
         notes: list[Note] = []
         coding = self.coding(header)
+        if self.bps is None and is_one_bit(segment, coding.packing.nvalue):
+            notes.append(Note(ONE_BIT))
         implied = WRAPPING_FRAME_RATE if self._wraps else _frame_rate(header, segment.last_header())
         rate = self.counted_rate(
             segment, coding.nsample, Fraction(implied * coding.nsample) if implied else None, notes
@@ -172,6 +175,7 @@ class Mark5BStreamReader(StreamReader):
     kday : int, or ref_time : `~astropy.time.Time`
         The thousands of the MJD at the start, or a time within 500 days.
     bps : {2, 1}
+        The headers do not say; by default 2, with a warning if the samples speak against that.
     sample_rate : `~astropy.units.Quantity`, optional
         By default from the frame numbers at second ticks, else from the headers' fractions.
     chan : int or sequence of int, optional

@@ -23,6 +23,7 @@ from ..core import (
     header_text,
     times,
 )
+from .doubts import LOWEST_FIRST, is_lowest_first
 from .frame import SRTFrame
 from .header import (
     BLOCK_NBYTES,
@@ -88,7 +89,7 @@ class SRTParser(FramedParser):
     scanner_class = SRTScanner
     locator_class = SRTLocator
 
-    bit_order: str = "msb"
+    bit_order: str | None = None
     blank_bytes: int = 0
 
     def _line_start(self, source: Source, offset: int) -> int:
@@ -131,6 +132,8 @@ class SRTParser(FramedParser):
         layout.burst = BURST_NBLOCK, RATE
         layout.blank = (BLOCK_NSAMPLE, 8 * self.blank_bytes) if self.blank_bytes else None
         layout.meta = pairs_in(comments_in(scanner.source, min(segment._begin, _SEARCH_NBYTES)))
+        if self.bit_order is None and is_lowest_first(segment):
+            layout.notes.append(Note(LOWEST_FIRST))
         # No read will come upon these, as the stream stops short of them.
         for at in sorted(
             at for at in getattr(scanner, "garbled", ()) if not segment._begin <= at < segment._end
@@ -151,7 +154,8 @@ class SRTStreamReader(StreamReader):
     chan : int, optional
         There is only channel 0.
     bit_order : {"msb", "lsb"}
-        Which bit of a byte comes first in time.
+        Which bit of a byte comes first in time; by default the highest, with a warning if the
+        samples speak against that.
     blank_bytes : int
         Mask this many bytes at the start of each block, which may hold a counter.
     **options

@@ -71,7 +71,7 @@ class SRTStreamWriter(FramedWriter):
         self._pairs = "".join(f" {key} {value}" for key, value in pairs.items())
         if len(self._pairs.encode()) > MAX_LINE - 32:
             raise ValueError(f"the metadata are too long for a line of {MAX_LINE} bytes")
-        bit_order = wishes.pop("bit_order", like._parser.bit_order if like else "msb")
+        bit_order = wishes.pop("bit_order", (like and like._parser.bit_order) or "msb")
         given = wishes.set_aside("levels", "encoding")
         start = wishes.time(lambda header: header._instant)
         header = wishes.new_header(time=start)

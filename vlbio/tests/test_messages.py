@@ -10,8 +10,8 @@ from astropy import units as u
 import vlbio
 from vlbio import cli
 
-from .helpers import RECIPES, T0, assert_same, join, recording, vdif_stream
-from .virtual import heard
+from .helpers import RECIPES, T0, assert_same, join, recording, vdif_stream, written
+from .virtual import NSAMPLE, TERABYTE, Recording, Stretch, heard
 
 
 class TestAdviceOfConvert:
@@ -44,6 +44,31 @@ def test_a_writer_names_the_options_for_its_shape():
         fw.write(np.ones((100, 2, 8)))
 
 
+class TestDefaultsThatTheSamplesSpeakAgainst:
+    @staticmethod
+    def filtered(*shape, sigma=2.2):
+        noise = np.random.default_rng(0).normal(0, sigma, (shape[0] + 1, *shape[1:]))
+        return noise[1:] + 0.1 * noise[:-1]
+
+    @pytest.mark.parametrize("nchan", [1, 2, 16])
+    @pytest.mark.parametrize(("bps", "sigma"), [(1, 1), (2, 2.2), (2, 3.2)])
+    def test_the_bits_of_mark5b(self, nchan, bps, sigma):
+        data, rate = self.filtered(1_600_000 // nchan, nchan, sigma=sigma), 640 * u.kHz / nchan
+        raw = written(data, format="mark5b", time=T0, nchan=nchan, bps=bps, sample_rate=rate)
+        with heard() as told:
+            vlbio.open(io.BytesIO(raw), nchan=nchan, kday=58000)
+        assert ["bps=1" in text for text in told] == [True] * (bps == 1)
+        vlbio.open(io.BytesIO(raw), nchan=nchan, kday=58000, bps=2)
+
+    @pytest.mark.parametrize("order", ["msb", "lsb"])
+    def test_the_bit_order_of_srt(self, order):
+        raw = written(self.filtered(200 * 4096), format="srt", time=T0, bit_order=order)
+        with heard() as told:
+            vlbio.open(io.BytesIO(raw))
+        assert ["bit_order='lsb'" in text for text in told] == [True] * (order == "lsb")
+        vlbio.open(io.BytesIO(raw), bit_order="msb")
+
+
 class TestOneFactOneWarning:
     @staticmethod
     def lacking(*slots, nslot=200):
@@ -57,6 +82,33 @@ class TestOneFactOneWarning:
             for _ in range(2):
                 fh.seek(0)
                 list(fh.chunks(count))
+        assert len(told) == 2
+
+    @pytest.mark.usefixtures("each_strategy")
+    def test_however_scattered_the_reads(self):
+        fh = vlbio.open(self.lacking(*range(200, 1400), *range(1500, 1550), nslot=1600))
+        with heard() as told:
+            for slot in 700, 250, 1390, 1000, 201, 1520, 1540, 1505, 500:
+                assert not fh[256 * slot : 256 * slot + 9, 1].any()
+        assert len(told) == 2
+        assert f"sample {256 * 1520} " in told[1]
+
+    def test_in_a_long_gap_of_a_terabyte(self):
+        before = Stretch(0, TERABYTE // 4)
+        fh = vlbio.open(Recording(before, Stretch(before.stop + 10**6, TERABYTE // 4)))
+        with heard() as told:
+            for slot in 500_000, 3, 999_990, 70_000:
+                fh.seek((before.stop + slot) * NSAMPLE)
+                assert fh.read(9, masked=True).mask.all()
+        assert len(told) == 1
+
+    def test_between_blocks(self):
+        raw = recording("guppi").raw
+        size = len(raw) // 32
+        fh = vlbio.open(io.BytesIO(raw[: 5 * size] + raw[15 * size : 20 * size] + raw[22 * size :]))
+        with heard() as told:
+            for sample in 64 * 12, 64 * 6, 64 * 21, 64 * 20 + 3:
+                assert not fh[sample].any()
         assert len(told) == 2
 
     def test_a_flood_ends_with_a_word(self):

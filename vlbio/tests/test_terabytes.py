@@ -11,7 +11,8 @@ import pytest
 import vlbio
 from vlbio.core import limits
 
-from .helpers import Synthetic, vdif_frame
+from .conftest import as_if_huge
+from .helpers import Synthetic, join, vdif_frame, vdif_stream
 from .virtual import NBYTES, NSAMPLE, PER_SECOND, TERABYTE, Recording, Stretch, Zeros, heard
 
 HOUR = 3600 * PER_SECOND
@@ -48,10 +49,20 @@ def test_every_thread_is_found_at_little_cost(layout, stated):
         file.assert_read_right(fh, [START + 1245, START + 5_000_000])
 
 
-def test_a_clean_terabyte_opens_with_two_megabytes():
-    vlbio.open(file := Recording(terabyte(8)))
-    assert file.nbytes_read < 2.5e6
+@pytest.mark.parametrize(("nthread", "nbytes"), [(1, 1.3e6), (8, 2.4e6)])
+def test_a_clean_terabyte_opens_with_two_megabytes(nthread, nbytes):
+    vlbio.open(file := Recording(terabyte(nthread)))
+    assert file.nbytes_read < nbytes
     assert file.ncall < 100
+
+
+def test_threads_that_follow_one_another_are_read_once():
+    fh = vlbio.open(file := Recording(*LAYOUTS["one after another"]))
+    for slot in 1_000_000, TERABYTE // 4 - 100:
+        file.nbytes_read = 0
+        fh.seek(slot * NSAMPLE)
+        fh.read(100 * NSAMPLE)
+        assert file.nbytes_read < 1.1 * 400 * NBYTES
 
 
 def test_intact_samples_of_a_lossy_file_are_cheap():
@@ -158,6 +169,7 @@ class TestFullPass:
 
     def test_memory_does_not_grow_with_the_gaps(self, monkeypatch):
         monkeypatch.setattr(limits, "AFFORDABLE_NBYTES", 0)
+        monkeypatch.setattr(limits, "SHELVED_NBYTES", 1000)
         peaks = []
         for nframe in 400_000, 1_600_000:
             file = self.lossy(nframe)
@@ -166,6 +178,24 @@ class TestFullPass:
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
         assert peaks[1] < 1.2 * peaks[0]
+
+    def test_counts_that_went_to_a_file_come_back_whole(self, monkeypatch):
+        frames, _ = vdif_stream(9000, per_second=1000, nbytes=8)
+        for slot in range(4000, 8000):
+            frames[slot][0] = vdif_frame(bytes(8), 10 + slot // 1000, slot % 1000, invalid=1)
+        frames[8800].append(frames[100].pop())
+        del frames[3000:3500], frames[200][0]
+        expected = vlbio.check(io.BytesIO(join(frames))).to_dict()
+        assert [(gap["thread"], gap["nsample"] // 32) for gap in expected["gaps"]] == [
+            (0, 1),
+            (0, 500),
+            (1, 500),
+            (0, 4000),
+        ]
+        as_if_huge(monkeypatch)
+        monkeypatch.setattr(limits, "SHELVED_NBYTES", 1000)
+        found = vlbio.check(io.BytesIO(join(frames))).to_dict()
+        assert (found["gaps"], found["lanes"]) == (expected["gaps"], expected["lanes"])
 
     @pytest.mark.parametrize("is_terminal", [True, False])
     def test_a_terminal_hears_of_it_first(self, is_terminal, monkeypatch):

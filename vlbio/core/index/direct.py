@@ -13,7 +13,7 @@ from ...codecs.reference import rows
 from ..model.clock import Clock
 from ..model.layout import UNRECORDED, Layout
 from ..model.segment import Segment
-from ..model.tables import Flag
+from ..model.tables import Flag, distinct
 from ..scanning.discovery import FILL_NBYTES
 from ..scanning.scanner import Scanner
 from ..storage.source import Scratch
@@ -39,12 +39,19 @@ class Direct:
     """Finds frames at ``starts[lane] + slot * step``."""
 
     def __init__(
-        self, scanner: Scanner, segment: Segment, clock: Clock, layout: Layout, starts: np.ndarray
+        self,
+        scanner: Scanner,
+        segment: Segment,
+        clock: Clock,
+        layout: Layout,
+        starts: np.ndarray,
+        step: int,
     ) -> None:
-        self._segment, self._clock, self._starts = segment, clock, starts
-        self._kind, self._scanner = segment.kind, scanner
-        self._origin, self._step = int(starts.min()), len(starts) * segment.kind.stride
+        self._segment, self._clock, self._starts, self._step = segment, clock, starts, step
+        self._kind, self._scanner, self._origin = segment.kind, scanner, int(starts.min())
         self._within = np.append(starts - self._origin, UNRECORDED)
+        self._extent = int(self._within.max()) + self._kind.stride
+        """The bytes from a slot's first frame to the end of its last."""
         self._in_file_order = np.argsort(starts)
         self._worst_flag = Flag.MARKED if layout.ignore_flags else Flag.GOOD
         self._fill_points = self._scanner._fill_points(self._kind)
@@ -54,20 +61,24 @@ class Direct:
     def if_regular(
         cls, scanner: Scanner, segment: Segment, clock: Clock, layout: Layout, placed: Placed
     ) -> Self | None:
-        """Return the short cut, if a sample of the segment's frames allows it."""
+        """Return the short cut, if a sample of the segment's frames allows it.
+
+        The lanes may be interleaved, or follow one another alone or in groups.
+        """
         slot, lane, offset = placed.slot, placed.lane, placed.offset
         stride, nlane = segment.kind.stride, len(segment.lanes)
         if stride >= LARGE_FRAME or nlane * stride > _MAX_STEP_NBYTES or segment._errors:
             return None
-        starts, ahead = np.full(nlane, -(1 << 60)), offset - slot * (nlane * stride)
-        starts[lane] = ahead
-        if (
-            (starts[lane] != ahead).any()
-            or (np.diff(np.sort(starts)) != stride).any()
-            or not len(lane)
-        ):
+        if len(distinct(lane)) < nlane:
             return None
-        return cls(scanner, segment, clock, layout, starts)
+        first, last = np.flatnonzero(lane == lane[0])[[0, -1]]
+        nslot = int(slot[last] - slot[first])
+        step = int(offset[last] - offset[first]) // nslot if nslot > 0 else nlane * stride
+        starts, ahead = np.zeros(nlane, np.int64), offset - slot * step
+        starts[lane] = ahead
+        if (starts[lane] != ahead).any() or step % stride or not 0 < step <= nlane * stride:
+            return None
+        return cls(scanner, segment, clock, layout, starts, step)
 
     def offset(self, slot: np.ndarray, lane: np.ndarray) -> np.ndarray:
         """Return where frames should be."""
@@ -90,31 +101,34 @@ class Direct:
         return held.found[0][first - held.first : stop - held.first], held.found[1]
 
     def _read(self, first: int, nslot: int, lanes: np.ndarray) -> bool:
+        """Hold some slots from ``first`` on, if their frames are all in place."""
         held, kind, source = self._held, self._kind, self._scanner.source
         held.lanes, begin = None, self._origin + first * self._step
-        sparse = self._step > len(lanes) * (kind.stride + _WORTH_SKIPPING) and lanes.min() >= 0
-        most = _SPAN_NBYTES // (len(lanes) * kind.stride if sparse else self._step)
-        nslot = min(nslot, max(most, 1), (source.size + kind.prefix - begin) // self._step)
-        end = begin + nslot * self._step
+        is_sparse = self._step > len(lanes) * (kind.stride + _WORTH_SKIPPING) and lanes.min() >= 0
+        apart = is_sparse or not self._step == self._extent == len(self._starts) * kind.stride
+        most = _SPAN_NBYTES // (len(lanes) * kind.stride if apart else self._step)
+        room = (source.size + kind.prefix - begin - self._extent) // self._step + 1
+        nslot = min(nslot, max(most, 1), room)
+        end = begin + (nslot - 1) * self._step + self._extent
         if (
             nslot < 1
             or begin < 0
+            or (apart and lanes.min() < 0)
             or bisect.bisect(source.seams, end) > bisect.bisect(source.seams, begin)
         ):
             return False
         # The header after a frame shows that the frame is whole; so does the end of the file.
         at_end = end - kind.prefix == source.size
-        if sparse and at_end and nslot > 1:
+        if apart and at_end and nslot > 1:
             return self._read(first, nslot - 1, lanes)
         if not at_end and end + kind.pattern.nbytes > source.size:
             return nslot > 1 and self._read(first, nslot - 1, lanes)
-        steps = np.arange(0, end - begin, self._step)[:, None]
-        if sparse and not at_end:
-            buffer, offsets = source.fetch(
-                begin + steps + self._within[lanes], kind.stride + kind.pattern.nbytes, held
-            )
+        steps = np.arange(nslot)[:, None] * self._step
+        if apart:
+            places = begin + steps + self._within[lanes]
+            buffer, offsets = source.fetch(places, kind.stride + kind.pattern.nbytes, held, at_end)
             starts, present = offsets.ravel(), lanes
-            after = starts + kind.stride
+            after = starts[places.ravel() + kind.nbytes < source.size] + kind.stride
         else:
             nbytes = source.size - begin if at_end else end + kind.pattern.nbytes - begin
             buffer = held.take(nbytes)
@@ -125,12 +139,8 @@ class Direct:
             after = starts[:0] if at_end else starts[-1:] + kind.stride
         if not self._agree(buffer, starts, after, first, present):
             return False
-        held.first, held.stop, held.lanes, held.found = (
-            first,
-            first + nslot,
-            lanes,
-            (offsets, buffer),
-        )
+        held.first, held.stop, held.found = first, first + nslot, (offsets, buffer)
+        held.lanes = lanes
         return True
 
     def _agree(

@@ -19,7 +19,7 @@ from .base import Audit, Index, Junk, describe_differences
 from .locate import FrameLocator
 
 _TEXT_NBYTES = 1 << 16  # of a preamble that are looked at
-_LEAST_TEXT = 16  # characters, and a quarter as many different ones, that are no mere pattern
+_LEAST_TEXT, _LEAST_VARIETY = 16, 4  # characters, and different ones, that are no mere pattern
 _COMPARED_LANES = 16  # whose headers are read to say how segments differ
 _NOTABLE_JUNK = 0.01  # the part of a file that is worth a warning even if it is outside the stream
 
@@ -40,7 +40,7 @@ class FramedIndex(Index):
         raw = self._source.read(begin, min(end - begin, _TEXT_NBYTES))
         text = raw.rstrip(b"\0").decode("utf-8", "replace")
         is_printable = "\ufffd" not in text and "".join(text.lstrip("\ufeff").split()).isprintable()
-        return is_printable and len(text) > _LEAST_TEXT and len(set(text)) > _LEAST_TEXT // 4
+        return is_printable and len(text) > _LEAST_TEXT and len(set(text)) > _LEAST_VARIETY
 
     def _add_outer_junk(self, first: int, end: int) -> None:
         scanner, size = self._survey.scanner, self._source.size

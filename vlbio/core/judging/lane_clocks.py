@@ -5,6 +5,9 @@ import numpy as np
 from .. import limits
 from ..model.tables import Frames, Grouping, changes, groups, numbered, running_max
 
+_SLOW_FRAME_RATE = 2  # frames a second up to which neighbours cannot tell one second from the next
+_END_TOLERANCE = 0.5  # of an error, by which a lane's ends may miss it and yet be nearer it than 0
+
 
 def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     """Return the lanes whose clocks are off by whole seconds, with the error in ticks.
@@ -12,7 +15,7 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     Such a lane disagrees by the same amount with the frames around it all along, and its first
     and last times are off likewise.  A lane that merely lags in the file has ends that agree.
     """
-    if len(frames) <= limits.RARE_NFRAME or np.ptp(frames.time) < second // 2:
+    if len(frames) <= limits.RARE_NFRAME or np.ptp(frames.time) < limits.TICK_SECONDS * second:
         return {}
     lane, order, fresh = Grouping.by(frames.lane)
     firsts, counts = order[fresh], np.bincount(lane)
@@ -30,7 +33,8 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     seconds = np.where(between, 0, (offset + second // 2) // second)
 
     errors = np.zeros(len(lanes), np.int64)
-    for suspect in np.flatnonzero((np.bincount(lane, seconds != 0) > counts / 2) & (counts > 1)):
+    mostly_off = np.bincount(lane, seconds != 0) > limits.MAJORITY * counts
+    for suspect in np.flatnonzero(mostly_off & (counts > 1)):
         own = np.flatnonzero(lane == suspect)
         if own[0] < rows[-1] and own[-1] > rows[0]:  # else one lane simply follows the other
             errors[suspect] = _error(
@@ -57,7 +61,7 @@ def _error(
     error = _middle(seconds) * second
     typical, ends = seconds * second == error, _ends(times) - _ends(others)
     rest = _middle(offset[typical] - error)
-    if 2 * step >= second:  # with a frame or two a second, only the ends can tell which
+    if _SLOW_FRAME_RATE * step >= second:
         choices = error + second * np.arange(-1, 2)
         error = int(choices[np.abs(ends - choices[:, None]).sum(axis=1).argmin()])
     elif (shift := int(times.min() - others.min())) % second == 0 and (
@@ -66,10 +70,10 @@ def _error(
         # Lanes that come in long turns have no neighbours to go by, but their ends can agree.
         error, rest, typical = shift, 0, np.ones_like(typical)
     # A lag of some seconds is conceivable, so a small error must be exact.
-    is_exact = abs(rest) <= step and rest % step == 0 and typical.mean() > 1 / 2
+    is_exact = abs(rest) <= step and rest % step == 0 and typical.mean() > limits.MAJORITY
     is_large = abs(error) > limits.LONGEST_LAG_SECONDS * second
     is_steady = is_exact or (is_large and typical.mean() > 1 / (limits.RIVAL_RATIO + 1))
-    ends_agree = np.abs(ends - error).max() < abs(error) / 2
+    ends_agree = np.abs(ends - error).max() < _END_TOLERANCE * abs(error)
     is_distinct = abs(error) >= limits.LEAST_CLOCK_ERROR_NSLOT * step
     return error if is_steady and ends_agree and is_distinct else 0
 

@@ -54,7 +54,7 @@ class Overlaps(NamedTuple):
         )
         row = np.arange(len(frames))
         later = np.minimum(row + limits.NEAR_NSLOT, ends[ends.searchsorted(row)])
-        is_far = goes_back & (-step > 2 * limits.NEAR_NSLOT * np.maximum(frames.step, 1))
+        is_far = goes_back & (-step > limits.MOST_DISORDER_NSLOT * np.maximum(frames.step, 1))
         is_far &= frames.time[later] < np.roll(frames.time, 1)
         # Disorder among frames that are all repeats is no further step.
         begins_repeats = goes_back & is_repeat & ~np.roll(is_repeat, 1)

@@ -172,7 +172,7 @@ def _interruptions(grid: Segment, others: list[Segment], counted: bool) -> list[
         following = np.minimum(gap + 1, len(begins) - 1)
         apart = (theirs.begin >= ends[gap]) & (theirs.end <= begins[following])
         outside = (theirs.end <= begins[0]) | (theirs.begin >= ends[-1])
-        if theirs.count[apart | outside].sum() * 2 > theirs.count.sum():
+        if theirs.count[apart | outside].sum() > limits.MAJORITY * theirs.count.sum():
             apart &= earliest[following] - latest[gap] > grid.step
             apart &= (theirs.first + slack > latest[gap]) & (
                 theirs.last - slack < earliest[following]
@@ -204,7 +204,7 @@ def _narrowed(segment: Segment, runs: Runs, first: int, last: int) -> Segment:
 def _by_lane_setup(segment: Segment, setups: np.ndarray) -> list[Segment]:
     """Part the lanes whose states cannot share a grid."""
     stated = np.unique(setups[setups != 0])
-    if len(stated) < 2:
+    if len(stated) <= 1:
         return [segment]
     setups = np.where(setups == 0, stated[0], setups)
     runs, parts = segment._runs, []

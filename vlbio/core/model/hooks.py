@@ -20,6 +20,7 @@ from .kinds import Identity, Kind
 from .layout import Layout
 from .segment import Segment
 
+_RATE_TOLERANCE = 1e-9  # relative; a caller's rate is a float, or is typed with ten digits
 _MAX_STARTS = 256  # sync words tried in one search; a payload can be full of them
 
 
@@ -94,7 +95,7 @@ class Hooks:
         `~fractions.Fraction`
             The same; a ``sample_rate`` that differs raises `ValueError`.
         """
-        if self.given_rate is not None and abs(self.given_rate / rate - 1) > 1e-9:
+        if self.given_rate is not None and abs(self.given_rate / rate - 1) > _RATE_TOLERANCE:
             raise ValueError(
                 f"sample_rate={self.sample_rate} contradicts the headers, which give "
                 f"{to_quantity(rate)}"

@@ -237,6 +237,12 @@ class Locator(Protocol):
     def place(self, sample: int) -> int | None:
         """Return roughly the byte at which a sample is, or should be."""
 
+    def gap_edges(self, sample: int, lanes: np.ndarray) -> list[set[tuple[int, ...]]]:
+        """For each of some lanes that lacks a sample, return what is known of its gap's two ends.
+
+        Places in one gap have an end in common, and places in different gaps have none.
+        """
+
 
 @dataclass(eq=False)
 class Stream:

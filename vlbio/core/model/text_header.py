@@ -13,6 +13,7 @@ from ..header_text import parse_float, parse_fraction, parse_int
 from ..times import simplest
 from .edits import edited_size, is_padded_to, plain_number
 from .header import BaseHeader
+from .layout import MAX_NSAMPLE
 
 _LOOK_AHEAD = 2048  # bytes after a header that show whether its padding goes on
 
@@ -120,7 +121,7 @@ class TextHeader(BaseHeader):
             ) from None
 
     def _count(self, key: str, default: Any = ..., least: int = 1) -> int:
-        if not least <= (value := self._value(key, default)) < 1 << 62:
+        if not least <= (value := self._value(key, default)) < MAX_NSAMPLE:
             raise FormatError(
                 f"expected {key} to be {least} or more, and to fit 62 bits; found {value}"
             )

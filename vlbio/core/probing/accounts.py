@@ -146,7 +146,7 @@ def _sizes(unseen: Unseen, frames: Frames, width: int) -> tuple[np.ndarray, np.n
     stride = int((frames.end - frames.begin).max(initial=0))
     begin = np.maximum(unseen.begin, before)
     end = np.where(after < unseen.end + stride, after, unseen.end)
-    is_junk = (unseen.begin - before >= width // 2) & (after - unseen.end >= width // 2)
+    is_junk = np.minimum(unseen.begin - before, after - unseen.end) >= limits.MAJORITY * width
     return np.maximum(end - begin, 0), is_junk
 
 
@@ -155,5 +155,5 @@ def _disorder(marks: Marks, unseen: Unseen) -> int:
     probe = unseen.after(marks.offset)
     late = running_max(marks.slot, changes([marks.track, probe], len(probe))) - marks.slot
     worst = np.zeros(probe.max() + 1, np.int64)
-    np.maximum.at(worst, probe, np.where(late <= 2 * limits.NEAR_NSLOT, late, 0))
+    np.maximum.at(worst, probe, np.where(late <= limits.MOST_DISORDER_NSLOT, late, 0))
     return int(np.sort(worst)[-min(limits.RARE_NFRAME + 1, len(worst))])

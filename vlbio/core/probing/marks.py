@@ -14,6 +14,9 @@ from .. import limits
 from ..model.tables import ColumnTable, changes, groups, numbered
 from .probes import Unseen
 
+_LEAST_NTURN = 2  # with fewer, a probe sees most lanes, and they count as interleaved
+_HUNT_DENSITY = 2  # probes for each turn in a round, so that no lane's turn falls between two
+_ROOM_RATIO = 2  # of lacking frames to the bytes beside their marks, up to which loss explains them
 FAR = 1 << 60
 """The offset and slot, plus or minus, of a pair's end that is open."""
 
@@ -97,7 +100,7 @@ class Turns(NamedTuple):
     def in_blocks(self) -> bool:
         """Whether lanes take turns of many frames."""
         return (
-            self.nturn >= 2
+            self.nturn >= _LEAST_NTURN
             and self.stay_nbytes > limits.PROBE_NFRAME * self.stride * self.nlane / self.nturn
         )
 
@@ -130,7 +133,7 @@ def between(pairs: Pairs, unseen: Unseen, turns: Turns, finest: int = 0) -> Lead
 
     size = unseen.size
     lacking = (last - first) * float(turns.stride) * limits.PACE_RATIO
-    no_room = lacking > limits.PACE_RATIO * 2 * (size[low] + size[high])
+    no_room = lacking > limits.PACE_RATIO * _ROOM_RATIO * (size[low] + size[high])
     fair_share = lacking * turns.nlane >= pairs.end - pairs.begin
     low, high = low + ~is_open[0], high - ~is_open[1]
     hunted = np.flatnonzero((low <= high) & (no_room | fair_share | (pairs.last < pairs.first)))
@@ -139,7 +142,7 @@ def between(pairs: Pairs, unseen: Unseen, turns: Turns, finest: int = 0) -> Lead
         distance = np.minimum(
             unseen.begin[inner] - pairs.begin[rows].max(), pairs.end[rows].min() - unseen.end[inner]
         )
-        inner = inner[size[inner] > np.maximum(distance / (2 * turns.nturn), finest)]
+        inner = inner[size[inner] > np.maximum(distance / (_HUNT_DENSITY * turns.nturn), finest)]
         leads.append(
             Leads(
                 inner, np.full(len(inner), first[rows].min()), np.full(len(inner), last[rows].max())

@@ -1,6 +1,6 @@
 """What reading has met, and how much of that is news to the user."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,8 @@ _MOST_WARNINGS = 20  # from one reader; a lossy terabyte would give a million
 
 Stretch = tuple[Hashable, int, int]
 """A kind of damage, and the samples with which the frames that have it begin and end."""
+GapEdges = Callable[[int], list[set[tuple[int, ...]]]]
+"""As `Locator.gap_edges`, for the lanes that are read."""
 
 
 @dataclass
@@ -74,14 +76,22 @@ class Told:
     def __init__(self) -> None:
         self._stretches: list[Stretch] = []
         self._counts: dict[Hashable, int] = {}
+        self._edges: set[tuple[int, ...]] = set()
 
-    def is_news(self, damage: Damage) -> bool:
+    def is_news(self, damage: Damage, gap_edges: GapEdges) -> bool:
         """Take note of some damage; say whether any is neither known nor more of a known gap."""
-        fresh = {
-            kind
+        unknown = [
+            (kind, begin, end)
             for kind, begin, end in damage.stretches
             if self._counts.get(kind, 0) < _MOST_WARNINGS and not self._extends(kind, begin, end)
-        }
+        ]
+        fresh = {kind for kind, _, _ in unknown[1:-1]}
+        # Only the first and the last can be parts of gaps that go on beyond the read.
+        for kind, begin, end in dict.fromkeys(unknown[:1] + unknown[-1:]):
+            if kind not in (MISSING, FLAGGED) or self._learns(
+                gap_edges(begin) + gap_edges(end - 1)
+            ):
+                fresh.add(kind)
         for kind in fresh:
             self._counts[kind] = self._counts.get(kind, 0) + 1
         self._stretches += [hull for hull in _hulls(damage.stretches) if hull[0] in fresh]
@@ -90,6 +100,11 @@ class Told:
     def is_last(self, damage: Damage) -> bool:
         """Whether no more of some kind of this damage will be news."""
         return any(self._counts.get(kind) == _MOST_WARNINGS for kind, _, _ in damage.stretches)
+
+    def _learns(self, gaps: list[set[tuple[int, ...]]]) -> bool:
+        is_new = not gaps or any(edges.isdisjoint(self._edges) for edges in gaps)
+        self._edges.update(*gaps)
+        return is_new
 
     def _extends(self, kind: Hashable, begin: int, end: int) -> bool:
         for i, (known, low, high) in enumerate(self._stretches):

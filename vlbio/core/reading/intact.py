@@ -7,6 +7,8 @@ import numpy as np
 
 SMALL_NVALUE = 1 << 19
 """In a read; for a larger one, finding its frames takes little of the time."""
+STEADY_NREAD = 2
+"""Reads that must have followed each other before frames are held; one may be chance."""
 MOST_NBYTES = 2 << 20
 """Of frames that are held; they stay in the processor's cache."""
 

@@ -22,7 +22,7 @@ from ..times import isot, to_time
 from .damage import Damage, Told
 from .decode import Decoder
 from .info import FileInfo
-from .intact import SMALL_NVALUE, none_until
+from .intact import SMALL_NVALUE, STEADY_NREAD, none_until
 from .position import Position, named_shape
 from .selection import Selection
 from .workers import count_workers, in_threads
@@ -372,7 +372,7 @@ class StreamReader(Position):
             self._nread_on = max(self._nread_on, 4 * (held.end - held.begin))
         is_small = 0 < count * math.prod(self._selection.shape) <= SMALL_NVALUE
         is_shunned = held.begin == held.end and self._asked_at <= at < held.end
-        if not is_small or is_shunned or self._nread_on < 2 * count or self.closed:
+        if not is_small or is_shunned or self._nread_on < STEADY_NREAD * count or self.closed:
             return False
         if at + count > self._stream.nsample:
             return False
@@ -531,7 +531,7 @@ class StreamReader(Position):
         nworker = (
             min(self._workers, data.size // _WORKER_NVALUE) if isinstance(data, np.ndarray) else 1
         )
-        if nworker < 2:
+        if nworker <= 1:
             damage = self._fill(start, data, mask)
         else:
             edges = [count * i // nworker for i in range(nworker + 1)]
@@ -574,10 +574,13 @@ class StreamReader(Position):
             out[part] = self._items.from_items(piece)
         return damage
 
+    def _gap_edges(self, sample: int) -> list[set[tuple[int, ...]]]:
+        return self._stream.locator.gap_edges(sample, self._selection.lanes)
+
     def _report(self, damage: Damage) -> None:
         if not self.verify or not (damage.missing or damage.flagged or damage.repairs):
             return
-        if self.verify == "fix" and not self._told.is_news(damage):
+        if self.verify == "fix" and not self._told.is_news(damage, self._gap_edges):
             return
         parts = [repair.value for repair in Repair if repair in damage.repairs]
         if damage.detail:

@@ -9,6 +9,8 @@ import numpy as np
 from ..display import brief
 from ..model.layout import Layout
 
+_LISTED_LABELS = 64  # that an error spells out; they fill a few lines
+
 
 def positions(axis: str, labels: np.ndarray, wanted: Any) -> np.ndarray:
     """Return where some labels are on an axis."""
@@ -25,7 +27,7 @@ def positions(axis: str, labels: np.ndarray, wanted: Any) -> np.ndarray:
     places = {key(label): i for i, label in enumerate(labels.tolist())}
     absent = [key(item) for item in items.tolist() if key(item) not in places]
     if absent:
-        present = brief(labels) if len(labels) > 64 else ", ".join(str(label) for label in places)
+        present = brief(labels) if len(labels) > _LISTED_LABELS else ", ".join(map(str, places))
         raise ValueError(
             f"there is no {axis} {', '.join(map(repr, absent[:8]))}; the file has {present}"
         )
@@ -91,7 +93,7 @@ class Selection:
             )
         fancy = [i for i, item in enumerate(subset) if not isinstance(item, slice)]
         arrays = [i for i in fancy if np.ndim(subset[i])]
-        separable = all(item is not None and np.ndim(item) < 2 for item in subset) and (
+        separable = all(item is not None and np.ndim(item) <= 1 for item in subset) and (
             not arrays or (len(arrays) == 1 and fancy[-1] - fancy[0] == len(fancy) - 1)
         )
         if not separable:

@@ -39,7 +39,7 @@ def discover_kinds(
                 continue
             before = np.searchsorted(offsets, found[kind] + kind.header_nbytes)
             inside |= found[kind] < np.append(0, offsets + other.nbytes)[before]
-        if inside.mean() < 0.5 and len(taken) < limits.MAX_KINDS:
+        if inside.mean() < limits.MAJORITY and len(taken) < limits.MAX_KINDS:
             taken.append((kind, found[kind]))
     starts = np.unique(np.concatenate([offsets for _, offsets in taken]))
     return [
@@ -104,7 +104,7 @@ def _prefix(kind: Kind, offsets: np.ndarray, starts: np.ndarray) -> int:
     after = np.searchsorted(starts, offsets + kind.nbytes)
     seen = after < len(starts)
     gaps, counts = np.unique(starts[after[seen]] - offsets[seen] - kind.nbytes, return_counts=True)
-    if not len(gaps) or gaps[0] == 0 or 2 * counts.max() <= counts.sum():
+    if not len(gaps) or gaps[0] == 0 or counts.max() <= limits.MAJORITY * counts.sum():
         return 0
     gap = int(gaps[counts.argmax()])
     return gap if gap <= limits.MAX_PREFIX_NBYTES else 0

@@ -94,6 +94,9 @@ class Scanner:
         return frames
 
     def _discover(self, window: Window, begin: int, nbytes: int) -> bool:
+        if window.end < min(begin + nbytes, self.source.size) and nbytes <= limits.DISCOVERY_NBYTES:
+            window = Window(self.source, begin, begin + nbytes + limits.PROBE_NBYTES, Scratch())
+
         def identify(offsets: np.ndarray, kind: Kind) -> Identity:
             return self._inspect_at(window, offsets, kind)[0]
 

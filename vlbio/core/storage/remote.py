@@ -5,6 +5,7 @@ import pickle
 import re
 import time
 from collections.abc import Callable, Hashable
+from http import HTTPStatus
 from typing import Any, TypeVar
 
 from ..errors import require
@@ -135,7 +136,7 @@ class HTTPSource(URLSource):
         options["headers"] = {**options.get("headers", {}), **ours}
         session = await filesystem.set_session()
         async with session.get(filesystem.encode_url(self._path), **options) as reply:
-            if reply.status == 416 and first == 0:
+            if reply.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE and first == 0:
                 return b"", None, 0  # an empty file has no ranges
             size = self._size_in(reply, first, last)
             data = await reply.content.readexactly(nbytes)
@@ -149,11 +150,12 @@ class HTTPSource(URLSource):
         answer = f"the server answers {reply.status} {reply.reason}"
         if reply.status in _PASSING_STATUSES:
             raise OSError(answer)
-        if reply.status >= 400:
+        if reply.status >= HTTPStatus.BAD_REQUEST:
             kinds = {401: PermissionError, 403: PermissionError, 404: FileNotFoundError}
             raise kinds.get(reply.status, _Refusal)(f"{self.name}: {answer}")
         whole_file = first == 0 and reply.content_length == last + 1 == getattr(self, "size", None)
-        if reply.status != 206 and not (whole_file and reply.content_type != "text/html"):
+        is_range = reply.status == HTTPStatus.PARTIAL_CONTENT
+        if not is_range and not (whole_file and reply.content_type != "text/html"):
             raise _Refusal(
                 f"{self.name}: {answer} to a range request; it ignores ranges (then download the "
                 "file), or sent another page, such as a login"

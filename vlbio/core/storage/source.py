@@ -15,7 +15,9 @@ from .ahead import Ahead, is_fetching_ahead
 from .locks import Lock
 
 _MERGE_GAP = 16 << 10  # reading through a shorter gap is quicker than another call
-_KEPT_SCRATCH = 24 << 20
+_WASTE_RATIO = 2  # of bytes read to bytes wanted, up to which one call is quicker than many
+_KEPT_SCRATCH = 24 << 20  # bytes; the largest usual read, and little beside a reader's output
+_REMEMBERED_NBYTES = 32 << 20  # twice the widest search for a format
 
 
 class Source:
@@ -167,12 +169,12 @@ class Source:
             buffer = scratch.take(offsets.size * nbytes)
             buffer.data[: offsets.size * nbytes] = b"".join(parts_read)
             return buffer, np.arange(offsets.size).reshape(offsets.shape) * nbytes
-        if high - low <= 2 * offsets.size * nbytes + _MERGE_GAP:
+        if high - low <= _WASTE_RATIO * offsets.size * nbytes + _MERGE_GAP:
             buffer = scratch.take(high - low)
             self.read_into(low, buffer.data[: high - low])
             return buffer, offsets - low
         ordered = np.sort(offsets, axis=None)
-        apart = np.flatnonzero(np.diff(ordered) > nbytes + min(_MERGE_GAP, 2 * nbytes))
+        apart = np.flatnonzero(np.diff(ordered) > nbytes + min(_MERGE_GAP, _WASTE_RATIO * nbytes))
         begins = ordered[np.append(0, apart + 1)]
         sizes = ordered[np.append(apart, -1)] + nbytes - begins
         # Staggered, because ranges a power of two apart compete for the same places in the cache.
@@ -380,7 +382,7 @@ class Remembering(Source):
     def _read_some(self, position: int, into: memoryview) -> int:
         number, inside = divmod(position, self._BLOCK)
         if number not in self._blocks:
-            if len(self._blocks) > 1024:
+            if len(self._blocks) > _REMEMBERED_NBYTES // self._BLOCK:
                 self._blocks.clear()
             count = -(-(inside + len(into)) // self._BLOCK)
             data = self._source.read(number * self._BLOCK, count * self._BLOCK)

@@ -10,7 +10,11 @@ from .source import Scratch, Source
 
 LARGE_FRAME = 256 << 10
 """From this size on, headers are read one by one rather than with all between them."""
-_SEARCH_NBYTES = 2 << 20
+_SEARCH_NBYTES = 2 << 20  # searched at a time; they stay in the processor's cache
+_FEW_WORDS = 4  # in a pattern, up to which NumPy is quicker word by word
+_FEW_CANDIDATES = 1024  # offsets, for which all bytes are compared at once rather than in turn
+_FEW_ROWS, _NEAR_NBYTES = 2, 64 << 10  # more rows than that, so near each other, take one read
+_WHOLE_BYTE = 255
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Pattern:
         """
         value, mask = self._words
         words = headers[:, : value.nbytes].view(np.uint64)
-        if len(value) > 4:
+        if len(value) > _FEW_WORDS:
             return np.asarray((words & mask == value).all(axis=1))
         good = words[:, 0] & mask[0] == value[0]
         for i in range(1, len(value)):
@@ -88,10 +92,10 @@ class Pattern:
         hit = np.ones(count, bool)
         for at, value, mask in self._telling_bytes[:2]:
             part = block[at : at + count]
-            hit &= (part if mask == 255 else part & mask) == value
+            hit &= (part if mask == _WHOLE_BYTE else part & mask) == value
         found = np.flatnonzero(hit)
         for done, (at, value, mask) in enumerate(self._telling_bytes[2:], 2):
-            if len(found) < 1024:
+            if len(found) < _FEW_CANDIDATES:
                 ats, values, masks = self._telling_array[:, done:]
                 return found[(block[found[:, None] + ats] & masks == values).all(axis=1)]
             found = found[block[found + at] & mask == value]
@@ -160,8 +164,8 @@ class Window(Source):
             limit = self.end + SLACK * (self.end == self.source.size)
             if self.begin <= offsets[0] and offsets[-1] + nbytes <= limit:
                 return rows(self._held, offsets - self.begin, nbytes)
-        if len(offsets) > 2 and offsets[-1] - offsets[0] < min(
-            len(offsets) * LARGE_FRAME // 4, _SEARCH_NBYTES
+        if len(offsets) > _FEW_ROWS and offsets[-1] - offsets[0] < min(
+            len(offsets) * _NEAR_NBYTES, _SEARCH_NBYTES
         ):
             low, high = int(offsets[0]), int(offsets[-1]) + nbytes
             block = self.source.read(low, high - low).ljust(high - low, b"\0")
