@@ -11,7 +11,10 @@ setup(
     ext_modules=[
         Extension(
             "vlbio.codecs._kernels",
-            [f"vlbio/codecs/_{part}.c" for part in ("kernels", "unpack", "tiles", "pack", "move")],
+            [
+                f"vlbio/codecs/_{part}.c"
+                for part in ("kernels", "unpack", "tiles", "pack", "move", "count")
+            ],
             depends=["vlbio/codecs/_kernels.h"],
             define_macros=[("Py_LIMITED_API", "0x030B0000")],
             extra_compile_args=flags,

@@ -11,6 +11,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import scipy.fft
 
 import vlbio
 
@@ -154,3 +155,15 @@ def lsl(file_class, path, shape, count):
             else data.reshape(2, 2, -1).transpose(2, 0, 1)
         )
     file.close()
+
+
+def look(function, path, *arguments):
+    yield function(path, *arguments, workers=1)
+
+
+def bare_transforms(samples, length, nsample):
+    """Transform so many samples, which are in the cache, as `vlbio.spectrum` does."""
+    stretches = samples.reshape(-1, length, *samples.shape[1:])
+    transform = scipy.fft.fft if samples.dtype.kind == "c" else scipy.fft.rfft
+    for _ in range(round(nsample / len(samples))):
+        yield transform(stretches, axis=1)

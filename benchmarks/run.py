@@ -230,6 +230,26 @@ class Bench:
         }
         return self.race(8 * vlbio.file_info(path).shape[0], **cold)
 
+    def stats(self, recipe):
+        path = self.large(recipe)
+        with vlbio.open(path) as fh:
+            size, count = fh.size, inputs.READ_NVALUE * fh.shape[0] // fh.size
+            rms = np.sqrt((abs(fh[:count]) ** 2).mean(axis=0, dtype=float)).ravel()
+            if not np.allclose(vlbio.stats(fh, duration=count)["rms"], rms):
+                raise SystemExit("the outputs differ")
+        work = partial(contenders.look, vlbio.stats, path)
+        return self.race(size, vlbio=work, float32=ours(path, count))
+
+    def spectrum(self, recipe, nchan=512):
+        path = self.file(recipe, 0.25)
+        with vlbio.open(path) as fh:
+            length = nchan * (1 if fh.complex_data else 2)
+            samples, nsample, size = fh.read(32 * length), fh.shape[0], fh.size
+        work = partial(contenders.look, vlbio.spectrum, path, nchan)
+        return self.race(
+            size, vlbio=work, FFT=partial(contenders.bare_transforms, samples, length, nsample)
+        )
+
     def threads(self, count):
         path = self.file("vdif 8")
         works = {"vlbio": ours(path, count, workers=2), "1 worker": ours(path, count)}
@@ -262,6 +282,10 @@ def rows(bench):
     yield "Convert VDIF: merge threads", partial(convert, "vdif 8", merge_threads=True)
     yield "Convert LBA to VDIF", partial(convert, "lba", format="vdif")
     yield "Convert Mark 5B to VDIF", partial(convert, "mark5b", format="vdif", nchan=8, kday=58000)
+    for name, recipe in ("2 bits", "vdif 8"), ("8 bits", "vdif 8 bits"), ("DRX", "drx"):
+        yield f"stats, {name}", partial(bench.stats, recipe)
+    for name, recipe in ("8 threads", "vdif 8"), ("1 thread", "vdif 1"), ("DRX", "drx"):
+        yield f"spectrum, {name}", partial(bench.spectrum, recipe)
     for name in "2 threads", "3 threads", "4 threads", "12 threads", "16 threads":
         yield f"VDIF, {name}, 2 bits", partial(vdif, f"vdif {name}")
     for bps in 1, 4, 8, 16:

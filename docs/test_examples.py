@@ -1,3 +1,4 @@
+import importlib.util
 import json
 import os
 import re
@@ -23,11 +24,13 @@ def lines_of_code(text):
     return [line for line in text.splitlines() if line and not line.startswith("#")]
 
 
-@pytest.mark.parametrize("name", ["pulsar", "fringe"])
+@pytest.mark.parametrize("name", ["pulsar", "fringe", "station", "search"])
 def test_notebook_is_the_script_and_runs(name):
     cells = json.loads((EXAMPLES / f"{name}.ipynb").read_text("utf-8"))["cells"]
     code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
     assert lines_of_code(code) == lines_of_code((EXAMPLES / f"{name}.py").read_text("utf-8"))
+    if name == "search" and importlib.util.find_spec("blimpy") is None:
+        pytest.skip("blimpy is not installed")
     run("-c", code)
 
 

@@ -16,13 +16,18 @@ __all__ = [
     "FileInfo",
     "FormatError",
     "Report",
+    "Spectrum",
     "check",
     "convert",
     "file_info",
+    "filterbank",
     "formats",
     "kernels",
     "open",
     "segments",
+    "spectrum",
+    "stats",
+    "tones",
 ]
 
 if TYPE_CHECKING:
@@ -39,6 +44,10 @@ if TYPE_CHECKING:
     from . import vdif as vdif
     from ._api import check, file_info, open, segments
     from ._conversion import convert
+    from ._looks.filterbank import filterbank
+    from ._looks.spectrum import Spectrum, spectrum
+    from ._looks.stats import stats
+    from ._looks.tones import tones
     from ._registry import formats
     from .codecs import kernels
     from .core.errors import DataWarning, FormatError
@@ -58,6 +67,8 @@ _HOMES = {
     "kernels": ".codecs",
     "open": "._api",
     "segments": "._api",
+    "Spectrum": "._looks.spectrum",
+    **{name: f"._looks.{name}" for name in ("filterbank", "spectrum", "stats", "tones")},
 }
 _SUBPACKAGES = (
     "codecs",

@@ -9,7 +9,7 @@ from ._registry import REGISTRY
 from .core.errors import FormatError, MissingOptionError
 from .core.format import Format
 from .core.framefile import FrameReader, FrameWriter
-from .core.index.base import Effort, Index
+from .core.index.base import Effort, Index, Parser
 from .core.manual import common_options, notes_on
 from .core.reading.info import FileInfo
 from .core.reading.reader import OPTIONS, StreamReader, effort_of
@@ -53,7 +53,8 @@ def open(name: Any, mode: str = "rs", format: str | None = None, **options: Any)
         Read or write a stream of samples (``"r"`` and ``"w"`` for short), or frame by frame.
     format : str, optional
         One of `formats`.  For reading it is found from the content; for writing it is that of
-        ``like`` or ``header0``, or else the name's extension.
+        ``like`` or ``header0``, or else the name's extension.  A format string of DiFX or jive5ab,
+        such as ``"VDIF_8000-2048-16-2"``, also gives the rate, the channels and the bits.
     **options
         Those that formats share are listed under Notes.  The name of an axis selects by label,
         as in ``thread=[5, 1]``.  A format's own ``open``, such as `vlbio.vdif.open`, lists all
@@ -133,6 +134,7 @@ def file_info(name: Any, format: str | None = None, **options: Any) -> FileInfo:
                 ).first_header(source)
                 for key in "bps", "complex_data", "samples_per_frame":
                     setattr(info, key, getattr(header, key, None))
+                info._take_facts({})
             if format is not None and info.header0 is None and not info.missing:
                 info.format = None
         return info
@@ -146,12 +148,12 @@ def _parser_options(found: Format, options: dict[str, Any]) -> dict[str, Any]:
 @contextlib.contextmanager
 def _indexed(
     name: Any, format: str | None, effort: Effort, options: dict[str, Any]
-) -> Iterator[tuple[Index, Source, str]]:
+) -> Iterator[tuple[Index, Source, Parser]]:
     source = open_source(name, options.get("storage_options"))
     try:
         source, found = REGISTRY._identify(name, source, format, options)
         parser = found.parser.from_options(_parser_options(found, options))
-        yield parser.catalogue(source, effort), source, found.name
+        yield parser.catalogue(source, effort), source, parser
     finally:
         source.close()
 
@@ -185,8 +187,8 @@ def segments(
     """
     from .core.reading.report import open_all, segment_table
 
-    with _indexed(name, format, effort_of(scan, thorough=True), options) as (index, _, _):
-        return segment_table(index, open_all(index))
+    with _indexed(name, format, effort_of(scan, thorough=True), options) as (index, _, parser):
+        return segment_table(index, open_all(index, parser))
 
 
 def check(name: Any, format: str | None = None, **options: Any) -> "Report":

@@ -7,8 +7,10 @@ __all__ = [
     "SAMPLE_DRX",
     "SAMPLE_LBA",
     "SAMPLE_SRT",
+    "SAMPLE_SSMIF",
     "SAMPLE_TBN",
     "SAMPLE_VDIF",
+    "SAMPLE_VEX",
 ]
 
 _FOLDER = Path(__file__).parent / "tests" / "data"
@@ -25,3 +27,7 @@ SAMPLE_LBA = str(_FOLDER / "sample.lba")
 """4 channels of 16 MHz and 2 bits, 32000 samples."""
 SAMPLE_SRT = str(_FOLDER / "sample.srt")
 """The last 8 blocks of one second and the first 8 of the next."""
+SAMPLE_VEX = str(_FOLDER / "sample.vex")
+"""A schedule for `SAMPLE_VDIF`: four bands from 8392 MHz up, each in R and L."""
+SAMPLE_SSMIF = str(_FOLDER / "sample.ssmif")
+"""A made-up LWA station for `SAMPLE_TBN`, in which digitiser pair k is stand 257 - k."""

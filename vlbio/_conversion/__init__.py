@@ -2,17 +2,17 @@
 
 import contextlib
 import os
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from .._api import format_of_extension, open
-from .._registry import NEUTRAL_EXTENSION, get_format
+from .._registry import NEUTRAL_EXTENSION, REGISTRY, get_format
 from ..core.errors import DataWarning, warn
 from ..core.format import Format
-from ..core.storage.names import as_path
+from ..core.progress import reporting
+from ..core.storage.drafts import check_replaceable, draft_folder, target_path
 from .copying import Copier, announce_filling
 from .plan import make_plan
 
@@ -37,7 +37,7 @@ def convert(
     overwrite: bool = False,
     input_format: str | None = None,
     output: dict[str, Any] | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Callable[[int, int], object] | bool | None = None,
     **options: Any,
 ) -> list[Path]:
     """Copy a recording, or part of it, into a clean file of the same or another format.
@@ -69,8 +69,9 @@ def convert(
     input_format : str, optional
     output : dict, optional
         Options for the writer, such as ``{"edv": 0}``.
-    progress : callable, optional
-        Called with the samples done and their total.
+    progress : callable or bool, optional
+        Called with the samples done and their total.  By default long work shows its progress on
+        a terminal or in a notebook; `False` prevents that.
     **options
         For the reader, such as ``thread=[0, 1]`` or ``segment=1``.
 
@@ -88,18 +89,17 @@ def convert(
     ...     vlbio.file_info(target).shape
     (60000, 2)
     """
-    target = Path(as_path(target))
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
-    found = _target_format(target, format)
+    target = target_path(target)
+    output = dict(output or {})
+    found = _target_format(target, format, output)
     if options.get("dtype") is not None:
         raise TypeError("dtype= is for reading; a conversion keeps the stored integers anyway")
     with open(name, "rs", input_format, **options) as reader:
-        _check_replaceable(target, reader, overwrite)
+        check_replaceable(target, reader._stream.source, overwrite)
         found = found or get_format(reader.format)
-        limits = _limits(reader, start, stop, duration)
-        plan, recoder = make_plan(reader, found, limits, merge_threads, lossy, output or {})
-        with tempfile.TemporaryDirectory(prefix=".vlbio-", dir=target.absolute().parent) as folder:
+        limits = reader._limits(start, stop, duration)
+        plan, recoder = make_plan(reader, found, limits, merge_threads, lossy, output)
+        with draft_folder(target) as folder:
             draft = Path(folder, target.name)
             if os.path.lexists(target):
                 draft.touch()  # a name that exists is no template
@@ -112,29 +112,29 @@ def convert(
                     writer._leave_gaps_out()
                 announce_filling(reader, writer, plan, target)
                 copier = Copier(reader, writer, plan, recoder, lossy)
-                with _own_warnings_only():
-                    copier.run(progress)
+                with _own_warnings_only(), reporting(progress, "converting") as report:
+                    copier.run(report)
             # A caller who turns warnings into errors must not be left with a file.
             copier.pass_on_damage()
             for note in plan.notes:
                 warn(f"{target}: {note}")
             drafts = {target.with_name(one.name): one for one in sorted(Path(folder).iterdir())}
             for path in drafts:
-                _check_replaceable(path, reader, overwrite)
+                check_replaceable(path, reader._stream.source, overwrite)
             for path, claimed in [(path, destination.claim(str(path))) for path in drafts]:
                 drafts[path].replace(claimed)
             destination.clear_tail()
             return list(drafts)
 
 
-def _target_format(target: Path, asked: str | None) -> Format | None:
+def _target_format(target: Path, asked: str | None, output: dict[str, Any]) -> Format | None:
     """The format to write, unless it is to be the input's; the extension must not belie it."""
     extension, named = target.suffix[1:].lower(), format_of_extension(target)
     if named is None and extension in _FOREIGN_EXTENSIONS:
         raise ValueError(f"cannot write {target}: vlbio does not write .{extension} files")
     if asked is None:
         return None if named is None else get_format(named)
-    found = get_format(asked)
+    found = REGISTRY._spelled(asked, output, for_writing=True)
     fits = named in (None, found.name) or found._has_extension(extension)
     if not fits and extension != NEUTRAL_EXTENSION:
         raise ValueError(f"cannot write {found.name} to {target}: .{extension} stands for {named}")
@@ -152,29 +152,3 @@ def _own_warnings_only() -> Iterator[None]:
 def _close_quietly(writer: Any) -> None:
     with _own_warnings_only():
         writer.close()
-
-
-def _check_replaceable(target: Path, reader: Any, overwrite: bool) -> None:
-    if not os.path.lexists(target):
-        return
-    if reader._stream.source.reads(target):
-        raise ValueError(f"{target} is the input, which is never overwritten")
-    if target.exists() and not target.is_file():
-        raise ValueError(f"{target} is not a regular file")
-    if not overwrite:
-        raise FileExistsError(f"{target} exists; overwrite=True replaces it")
-
-
-def _limits(reader: Any, start: Any, stop: Any, duration: Any) -> tuple[int, int]:
-    nsample = reader.shape[0]
-    if stop is not None and duration is not None:
-        raise ValueError("give stop= or duration=, not both")
-    first = 0 if start is None else reader._position(start, 0, nsample)
-    last = nsample if stop is None else reader._position(stop, 0, nsample)
-    last = last if duration is None else first + reader._samples(duration)
-    if not 0 <= first < last <= nsample:
-        raise ValueError(
-            f"samples {first} to {last} are no part of {reader.name}, which has {nsample}, from "
-            f"{reader.start_time.isot} to {reader.stop_time.isot}"
-        )
-    return first, last

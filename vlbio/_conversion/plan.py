@@ -39,10 +39,10 @@ def make_plan(
         options=dict(output),
         merge_threads=merge_threads,
     )
-    if not plan.same_format:
+    if not _keeps_grid(plan):
         _move_onto_grid(plan, target, lossy)
-        if not target.fixed_depth:
-            plan.options.setdefault("bps", 16 if 8 < reader.bps < 16 else reader.bps)
+    if not plan.same_format and not target.fixed_depth:
+        plan.options.setdefault("bps", 16 if 8 < reader.bps < 16 else reader.bps)
     if merge_threads and not (target.plan and "thread" in target.parser.axes):
         raise ValueError(f"{target.name} has no threads to merge")
     plan.phase = _usual_phase(plan, target)
@@ -57,6 +57,11 @@ def make_plan(
     if loss := get_format(reader.format).conversion_note:
         plan.notes.append(loss)
     return plan, recoder
+
+
+def _keeps_grid(plan: Plan) -> bool:
+    """Whether the input's frames are sure to begin at times that the output can express."""
+    return plan.same_format and not plan.reader._parser._offset % 1
 
 
 def _move_onto_grid(plan: Plan, target: Format, lossy: bool) -> None:
@@ -84,7 +89,7 @@ def _move_onto_grid(plan: Plan, target: Format, lossy: bool) -> None:
 
 def _usual_phase(plan: Plan, target: Format) -> int:
     """Frames begin where the input's do, else on the target's grid, else with the cut."""
-    if plan.same_format and target.time_grid is not TimeGrid.ANY:
+    if _keeps_grid(plan) and target.time_grid is not TimeGrid.ANY:
         return 0
     if target.time_grid is TimeGrid.SECOND:
         return int(plan.origin * plan.rate)
@@ -93,7 +98,7 @@ def _usual_phase(plan: Plan, target: Format) -> int:
 
 def _first_probe(plan: Plan, target: Format) -> StreamWriter:
     """A writer that starts at a time it is sure to take; lanes without labels are numbered."""
-    time = plan.origin if plan.same_format else Fraction(plan.origin // 1)
+    time = plan.origin if _keeps_grid(plan) else Fraction(plan.origin // 1)
     try:
         return plan.probe(time=time)
     except MissingLabelsError as error:

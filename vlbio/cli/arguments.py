@@ -1,23 +1,14 @@
-"""The command line's flags, and their values as the library takes them."""
+"""The reader's options as flags, and their values as the library takes them."""
 
 import argparse
 import ast
 import contextlib
 import re
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 from astropy import units as u
 from astropy.time import Time
-
-import vlbio
-
-from ..core.errors import printable
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {printable(message)} (see --help)\n")
 
 
 def _named(name: str, read: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -39,6 +30,18 @@ def _moment(text: str) -> Any:
     if re.fullmatch(r"[0-9]+", text):
         return int(text)
     return Time(text) if re.match(r"[0-9]{4}[-:][0-9]", text) else u.Quantity(text).to(u.s)
+
+
+def _frequencies(text: str) -> u.Quantity:
+    """A unit after the last number serves for all that have none."""
+    values = [u.Quantity(part) for part in text.split(",")]
+    last = u.Hz if values[-1].unit == u.one else values[-1].unit
+    found = u.Quantity([value * last if value.unit == u.one else value for value in values])
+    return found.to(u.MHz) if len(found) > 1 else found[0].to(u.MHz)
+
+
+def _one_or_more(text: str) -> Any:
+    return words if len(words := text.replace(",", " ").split()) > 1 else text
 
 
 def _numbers(text: str) -> list[int]:
@@ -64,11 +67,11 @@ def _setting(text: str) -> tuple[str, Any]:
     return key, value
 
 
-_RATE, _MOMENT = (
+RATE, MOMENT = (
     _named("rate (such as 32MHz)", _rate),
     _named("time (samples, 2.5s or an ISO date)", _moment),
 )
-_SETTING = _named("KEY=VALUE", _setting)
+SETTING = _named("KEY=VALUE", _setting)
 _LABELS = {
     **dict.fromkeys(
         ("thread", "chan", "stand", "beam", "tuning"), _named("list (such as 1,4-7)", _numbers)
@@ -77,7 +80,7 @@ _LABELS = {
     "baseline": _named("list (such as 1-2,1-3)", _pairs),
 }
 _READER: dict[str, dict[str, Any]] = {
-    "sample_rate": {"type": _RATE, "help": "such as 32MHz"},
+    "sample_rate": {"type": RATE, "help": "such as 32MHz"},
     "segment": {"type": int, "help": "which of the file's set-ups"},
     "scan": {"choices": ["auto", "full"], "help": "full: index every frame on opening"},
     "verify": {
@@ -92,6 +95,21 @@ _READER: dict[str, dict[str, Any]] = {
         "metavar": "LABEL",
         "help": "the thread or stand whose clock rules, if they disagree",
     },
+    "frequency": {
+        "type": _named("list of frequencies", _frequencies),
+        "help": "on the sky, at 0 Hz in each band: such as 1400,1416MHz",
+    },
+    "sideband": {"type": _one_or_more, "help": "such as U, or U,L"},
+    "polarization": {"type": _one_or_more, "help": "such as R,L"},
+    "time_offset": {
+        "type": _named("duration", lambda text: u.Quantity(text).to(u.s)),
+        "help": "added to every time, as in --time-offset=-1s",
+    },
+    "vex": {"metavar": "FILE", "help": "the schedule, for frequencies and what else is missing"},
+    "station": {"help": "in the VEX file"},
+    "vex_mode": {"metavar": "MODE", "help": "in the VEX file (default: that of the scan)"},
+    "vex_order": {"choices": ["name", "dbbc"], "help": "of the channels, if VEX gives none"},
+    "ssmif": {"metavar": "FILE", "help": "LWA: the station's file, for the true stands"},
     "workers": {"type": int, "help": "threads for large reads"},
     "encoding": {"help": "override the encoding"},
     "levels": {
@@ -118,8 +136,8 @@ _READER: dict[str, dict[str, Any]] = {
     "decade": {"type": int, "help": "Mark 4"},
     "ntrack": {"type": int, "help": "Mark 4"},
     "normalize": {"action": argparse.BooleanOptionalAction, "help": "DR Spectrometer"},
-    "channel_width": {"type": _RATE, "help": "COR"},
-    "bandwidth": {"type": _RATE, "help": "old LBA"},
+    "channel_width": {"type": RATE, "help": "COR"},
+    "bandwidth": {"type": RATE, "help": "old LBA"},
     "mask_marker": {"action": "store_true", "help": "LBA: mask the one-second marker"},
     "bit_order": {"choices": ["msb", "lsb"], "help": "SRT"},
     "blank_bytes": {"type": int, "help": "SRT: mask the first bytes of each block"},
@@ -135,20 +153,31 @@ _READER: dict[str, dict[str, Any]] = {
 }
 
 
-def _flag(option: str) -> str:
+def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
 def as_flags(message: str) -> str:
     """Return one of the library's messages with its options spelled as flags."""
     names = "|".join(
-        [*_READER, *_LABELS, "overwrite", "lossy", "skip_gaps", "stop", "duration", "format"]
+        [
+            *_READER,
+            *_LABELS,
+            "overwrite",
+            "lossy",
+            "skip_gaps",
+            "stop",
+            "duration",
+            "format",
+            "input_nchan",
+            "integrate",
+        ]
     )
-    message = re.sub(rf"\b({names})=False", lambda match: "--no-" + _flag(match[1])[2:], message)
-    message = re.sub(rf"\b(?!verify)({names})=True", lambda match: _flag(match[1]), message)
+    message = re.sub(rf"\b({names})=False", lambda match: "--no-" + flag(match[1])[2:], message)
+    message = re.sub(rf"\b(?!verify)({names})=True", lambda match: flag(match[1]), message)
     message = re.sub(
         rf"\b({names})=(\w|')?",
-        lambda match: _flag(match[1]) + (f" {match[2]}" if match[2] else ""),
+        lambda match: flag(match[1]) + (f" {match[2]}" if match[2] else ""),
         message,
     )
     message = re.sub(r"output=\{'(\w+)': '?([\w.]+)'?\}", r"--set \1=\2", message)
@@ -168,96 +197,23 @@ def reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {**given, **dict(arguments.option or ())}
 
 
-def make_parser() -> argparse.ArgumentParser:
-    """Return the parser of the ``vlbio`` command."""
-    parser = _Parser(
-        prog="vlbio", description="Inspect and convert the raw recordings of radio telescopes."
-    )
-    parser.add_argument(
-        "--version",
-        action="version",
-        version=f"vlbio {vlbio.__version__} ({vlbio.kernels()} kernels)",
-    )
-    commands = parser.add_subparsers(dest="command", required=True)
-
-    def command(name: str, text: str, files: str) -> argparse.ArgumentParser:
-        one = commands.add_parser(
-            name, help=text, description=text, usage=f"%(prog)s {files} [options]"
-        )
-        one.add_argument(
-            "files",
-            nargs="+",
-            metavar=files.split()[0].rstrip("."),
-            help="path, quoted glob or URL",
-        )
-        return one
-
-    info = command("info", "describe each file", "FILE...")
-    check = command(
-        "check", "report on integrity; exit 0 if clean, 1 if damaged, 2 if unreadable", "FILE..."
-    )
-    plot = command("plot", "draw bandpasses, a dynamic spectrum and the levels", "FILE...")
-    convert = command("convert", "cut, select, repair or change the format", "IN... OUT")
-    for one in info, check:
-        one.add_argument("--json", action="store_true", help="print JSON")
-    plot.add_argument(
-        "-o",
-        "--output",
-        default="quicklook.png",
-        help="the picture to write (default: %(default)s)",
-    )
-    plot.add_argument("--nfft", type=int, help="length of the transforms")
-    plot.add_argument("--ntime", type=int, default=200, help="places at which to sample the file")
-    convert.add_argument("target", metavar="OUT", help="path, or template with {file_nr}")
-    convert.add_argument(
-        "--format",
-        "--to",
-        dest="target_format",
-        metavar="FORMAT",
-        help="of OUT (default: by its extension, else that of IN)",
-    )
-    for name in "start", "stop", "duration":
-        convert.add_argument(
-            _flag(name),
-            type=_MOMENT,
-            help="in samples, or with a unit (2.5s)"
-            + (", or an ISO time" if name != "duration" else ""),
-        )
-    convert.add_argument(
-        "--merge-threads", action="store_true", help="write one multi-channel VDIF thread"
-    )
-    convert.add_argument(
-        "--skip-gaps", action="store_true", help="leave gaps out, rather than fill and flag them"
-    )
-    convert.add_argument(
-        "--lossy", action="store_true", help="go on even if values or times change"
-    )
-    convert.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
-    convert.add_argument(
-        "--set",
-        type=_SETTING,
+def add_reader_flags(
+    parser: argparse.ArgumentParser, selects: bool, taken: tuple[str, ...]
+) -> None:
+    """Add the reader's options; those whose names the command has ``taken`` begin with input."""
+    group = parser.add_argument_group("reading")
+    formats = {"help": "a name, or such as VDIF_8000-2048-16-2 (default: found from the content)"}
+    for name, settings in {"format": formats, **_READER}.items():
+        spelled = flag(f"input_{name}" if name in taken else name)
+        group.add_argument(spelled, dest=name, default=None, **settings)
+    group.add_argument(
+        "--option",
+        type=SETTING,
         action="append",
         metavar="KEY=VALUE",
-        help="an option for the writer, such as edv=0",
+        help="any other option of the reader",
     )
-    for one in info, check, plot, convert:
-        group = one.add_argument_group("reading")
-        group.add_argument(
-            "--input-format" if one is convert else "--format",
-            dest="format",
-            help="default: found from the content",
-        )
-        for name, settings in _READER.items():
-            group.add_argument(_flag(name), default=None, **settings)
-        group.add_argument(
-            "--option",
-            type=_SETTING,
-            action="append",
-            metavar="KEY=VALUE",
-            help="any other option of the reader",
-        )
-        if one is not check:
-            group = one.add_argument_group("selecting by label, with lists such as 5,1 or 1-8 or X")
-            for name, read in _LABELS.items():
-                group.add_argument(_flag(name), type=read, action="extend", metavar="LIST")
-    return parser
+    if selects:
+        group = parser.add_argument_group("selecting by label, with lists such as 5,1 or 1-8 or X")
+        for name, read in _LABELS.items():
+            group.add_argument(flag(name), type=read, action="extend", metavar="LIST")

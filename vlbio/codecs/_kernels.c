@@ -165,6 +165,37 @@ static PyObject *py_move(PyObject *self, PyObject *args)
     Py_RETURN_NONE;
 }
 
+static PyObject *py_count(PyObject *self, PyObject *args)
+{
+    enum { VALUES, COUNTS, NBUFFER };
+    Py_buffer b[NBUFFER];
+    Py_ssize_t width;
+    int least, vector;
+    if (!PyArg_ParseTuple(args, "y*w*nip", b + VALUES, b + COUNTS, &width, &least, &vector))
+        return NULL;
+    Py_BEGIN_ALLOW_THREADS
+    count_levels(b[VALUES].buf, b[VALUES].len / width, width, least, (int)(b[COUNTS].len / 8 / width),
+                 b[COUNTS].buf, vector);
+    Py_END_ALLOW_THREADS
+    release(b, NBUFFER);
+    Py_RETURN_NONE;
+}
+
+static PyObject *py_sum(PyObject *self, PyObject *args)
+{
+    enum { VALUES, SUMS, NBUFFER };
+    Py_buffer b[NBUFFER];
+    int vector;
+    if (!PyArg_ParseTuple(args, "y*w*p", b + VALUES, b + SUMS, &vector))
+        return NULL;
+    const Py_ssize_t width = b[SUMS].len / 16;
+    Py_BEGIN_ALLOW_THREADS
+    sum_columns(b[VALUES].buf, b[VALUES].len / width, width, b[SUMS].buf, vector);
+    Py_END_ALLOW_THREADS
+    release(b, NBUFFER);
+    Py_RETURN_NONE;
+}
+
 static PyObject *py_from_base64(PyObject *self, PyObject *args)
 {
     enum { TEXT, OUT, NBUFFER };
@@ -186,6 +217,8 @@ static PyMethodDef methods[] = {
     {"pack", py_pack, METH_VARARGS, "Pack codes of 1, 2, 4 or 8 bits into frames."},
     {"copy", py_copy, METH_VARARGS, "Copy ranges of bytes of one length."},
     {"move", py_move, METH_VARARGS, "Move codes from one layout to another."},
+    {"count", py_count, METH_VARARGS, "Count the levels in each column of 8-bit integers."},
+    {"sum", py_sum, METH_VARARGS, "Sum each column of 8-bit integers, and their squares."},
     {"from_base64", py_from_base64, METH_VARARGS, "Decode unpadded base64 that is known to be sound."},
     {NULL, NULL, 0, NULL},
 };

@@ -105,6 +105,12 @@ void expand_tiles(const Plan *, const Levels *, const uint8_t *bytes, const int6
 void move(const Route *, const uint8_t *bytes, const int64_t *strands, uint8_t *out,
           const int64_t *lanes, ptrdiff_t nblock);
 
+/* Adds to `counts`, by (level, column); values that are none of the levels are left out. */
+void count_levels(const int8_t *values, ptrdiff_t nrow, ptrdiff_t width, int least, int nlevel,
+                  int64_t *counts, int vector);
+/* Adds the sum of each column to `sums`, and then those of the squares.  32 must divide the width. */
+void sum_columns(const int8_t *values, ptrdiff_t nrow, ptrdiff_t width, int64_t *sums, int vector);
+
 /* Four characters to three bytes; they must all be of the alphabet. */
 void from_base64(const uint8_t *text, ptrdiff_t nchar, uint8_t *out);
 

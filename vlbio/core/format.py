@@ -35,6 +35,9 @@ class Format(Generic[Reader, Writer, RawReader, RawWriter]):
         Called with the `Plan` of each conversion to this format, to adjust it or to refuse.
     conversion_note : str, optional
         What a conversion from this format loses, whatever the target.
+    spelling : callable, optional
+        For a ``format=`` that is no format's name, such as ``"VDIF_8000-2048-16-2"``.  Called with
+        that and whether it is for writing; returns the options that it stands for, or `None`.
     """
 
     reader: type[Reader]
@@ -47,6 +50,7 @@ class Format(Generic[Reader, Writer, RawReader, RawWriter]):
     fixed_depth: bool = True
     plan: Callable[[Plan], None] | None = None
     conversion_note: str | None = None
+    spelling: Callable[[str, bool], dict[str, Any] | None] | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.extensions, str):
@@ -106,6 +110,8 @@ class Format(Generic[Reader, Writer, RawReader, RawWriter]):
         if mode == "rs":
             return self.reader(name, **options)
         if mode == "rb":
+            if keys := [key for key in self.parser._stream_options if options.get(key) is not None]:
+                raise TypeError(f"{keys[0]}= is for streams; mode 'rb' gives frames as they are")
             storage_options = options.pop("storage_options", None)
             return self.frame_reader(name, self.parser.from_options(options), storage_options)
         if mode == "wb":

@@ -1,5 +1,7 @@
 """Files opened frame by frame: the modes ``"rb"`` and ``"wb"``."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any, Self
 
 from .errors import warn
@@ -70,6 +72,15 @@ class FrameReader(Cursor):
         """
         frame_class = self._parser.frame_class
         return self._read(frame_class, **self._parser._given(frame_class._coding_options))
+
+    def _headers(self) -> Iterator[tuple[int, Any]]:
+        """Yield where each frame begins, and its header; the samples are not read."""
+        with contextlib.suppress(EOFError):
+            while True:
+                self._to_next_frame()
+                offset, header = self.tell(), self.read_header()
+                yield offset, header
+                self._parser.frame_class.payload_class._skip(self, header)
 
     def __iter__(self) -> Self:
         return self

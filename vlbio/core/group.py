@@ -15,6 +15,7 @@ from .reading.reader import StreamReader
 from .storage.names import Template, as_path
 from .storage.series import open_source
 from .storage.source import Remembering, Source
+from .times import to_hertz
 from .writing.writer import StreamWriter
 
 _WRAPPINGS = {
@@ -54,6 +55,23 @@ class FormatGroup:
             raise ValueError(f"format must be one of {self._names()}; got {name!r}")
         return self._formats[name]
 
+    def _spelled(self, text: str, options: dict[str, Any], for_writing: bool = False) -> Format:
+        """The format of a name or a format string; what the latter says is added to the options."""
+        if not isinstance(text, str) or text.lower() in self._names():
+            return self._named(text)
+        for candidate in self:
+            implied = candidate.spelling and candidate.spelling(text, for_writing)
+            if implied is not None:
+                for key, value in implied.items():
+                    given = options[key] = value if options.get(key) is None else options[key]
+                    is_rate = key == "sample_rate"
+                    if key not in candidate.parser.axes and (
+                        to_hertz(given) != to_hertz(value) if is_rate else given != value
+                    ):
+                        raise ValueError(f"{key}={given} contradicts {text}, which gives {value}")
+                return candidate
+        return self._named(text)
+
     def opener(self, module: str) -> GroupOpener:
         """Make the ``open`` of the group's module, which also takes ``format``.
 
@@ -91,7 +109,7 @@ class FormatGroup:
     ) -> tuple[Source, Format]:
         """A recording's format, and those files of a template that this format can have named."""
         options.pop("storage_options", None)
-        found = self._detect(source, options) if format is None else self._named(format)
+        found = self._detect(source, options) if format is None else self._spelled(format, options)
         numeric = found.parser.numeric_fields()
         template = Template.of(as_path(name)) if isinstance(name, str | os.PathLike) else None
         if template is not None and numeric & {field.lower() for field in template.fields}:
@@ -128,7 +146,7 @@ class FormatGroup:
     def _for_writing(self, name: Any, format: str | None, options: dict[str, Any]) -> Format:
         """The format asked for, or that of ``header0``, ``like`` or the name's extension."""
         if format is not None:
-            return self._named(format)
+            return self._spelled(format, options, for_writing=True)
         if options.get("header0") is not None:
             for candidate in self:
                 if candidate.parser.frame_class.header_class is type(options["header0"]):

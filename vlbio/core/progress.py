@@ -1,7 +1,9 @@
 """Showing long work, on a terminal or in a notebook."""
 
+import contextlib
 import sys
 import time
+from collections.abc import Callable
 from typing import Self
 
 from .errors import printable
@@ -38,3 +40,12 @@ class Progress:
     def __exit__(self, *exception: object) -> None:
         if self._shown:
             print(file=sys.stderr)
+
+
+def reporting(
+    progress: Callable[[int, int], object] | bool | None, what: str
+) -> contextlib.AbstractContextManager[Callable[[int, int], object]]:
+    """Return what a ``progress`` option asks for: the caller's function, a line, or nothing."""
+    if progress is None or progress is True:
+        return Progress(what)
+    return contextlib.nullcontext(progress or (lambda done, total: None))

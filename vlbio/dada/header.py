@@ -110,6 +110,7 @@ class DADAHeader(TextHeader):
         "time",
     )
     _nbytes_found: int | None = None  # in the file, which often differs from FILE_SIZE
+    _fact_keys = {"station": "TELESCOPE", "source": "SOURCE"}
     _running_keys = frozenset(
         {
             "OBS_OFFSET",

@@ -69,6 +69,7 @@ class GUPPIHeader(DialectSigns):
         ),
     }
     _units = {**dict.fromkeys(("OBSFREQ", "OBSBW", "CHAN_BW"), "MHz"), "TBIN": "s", "STT_OFFS": "s"}
+    _fact_keys = {"station": "TELESCOP", "source": "SRC_NAME"}
     _running_keys = frozenset({"PKTIDX", "STT_IMJD", "STT_SMJD", "STT_OFFS", "NPKT", "NDROP"})
     _defaults = {
         **{"BACKEND": "GUPPI", "BLOCSIZE": 0, "STT_OFFS": 0, "PKTIDX": 0, "OVERLAP": 0},

@@ -1,50 +1,51 @@
 """The quick look: bandpasses, dynamic spectra, what was recorded, and the levels."""
 
-import io
 import os
 import warnings
 from typing import Any
 
 import numpy as np
 
-from ..core.errors import printable, require
+from ..core.errors import require
+from ..core.progress import reporting
+from .figures import GAP_COLOUR, colormaps, draw_fractions, name_rows, titled
 from .spectra import Spectra, measure
 
-_figure = require("matplotlib.figure", "plot")
-_colormaps = require("matplotlib", "plot").colormaps
 _MAX_LINES = 16
 _MAX_BANDS = 4
-_GAP_COLOUR = "0.75"
-
-
-class QuickLook(_figure.Figure):  # type: ignore[name-defined]
-    """A figure that shows in a notebook without pyplot, which would keep it alive."""
-
-    def _repr_png_(self) -> bytes:
-        self.savefig(buffer := io.BytesIO(), format="png")
-        return buffer.getvalue()
+_MAX_NAMES = 16  # beside the levels
 
 
 def quick_look(
-    reader: Any, nfft: int | None = None, ntime: int = 200, progress: Any = None, figure: Any = None
+    reader: Any,
+    nfft: int | None = None,
+    ntime: int = 200,
+    progress: Any = None,
+    figure: Any = None,
+    start: Any = None,
+    duration: Any = None,
 ) -> Any:
     """Return the figure; see `vlbio.core.StreamReader.plot`."""
-    spectra = measure(reader, nfft, ntime, progress)
-    figure = QuickLook(figsize=(11, 8.5)) if figure is None else figure
-    figure.set_layout_engine("constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1, 1.15))
+    with reporting(progress, "plotting") as report:
+        spectra = measure(reader, nfft, ntime, report, reader._limits(start, None, duration))
     sampled = "" if spectra.complete else f"; sampled at {len(spectra.power)} places"
     title = (
         f"{os.path.basename(reader.name)}  ({reader.format}, {reader.sample_rate:.6g}, "
         f"{reader.bps} bits{sampled})"
     )
-    figure.suptitle(printable(title), parse_math=False)
-    bandpass, histogram = top.subplots(1, 2, width_ratios=(2.6, 1))
+    figure = titled(figure, title, (11, 8.5))
+    top, bottom = figure.subfigures(2, 1, height_ratios=(1, 1.15))
+    bandpass, levels = top.subplots(1, 2, width_ratios=(2.6, 1))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # means and logarithms of gaps
         _draw_bandpasses(bandpass, spectra)
         _draw_dynamic(bottom, spectra, reader.start_time.isot)
-    _draw_histogram(histogram, spectra.values, reader.complex_data)
+    if spectra.fractions is None:
+        _draw_histogram(levels, spectra.values, reader.complex_data)
+    else:
+        draw_fractions(levels, spectra.fractions, np.sort(reader._layout.coding.levels.table))
+        name_rows(levels, spectra.lanes, spectra.samplers, _MAX_NAMES)
+    levels.set_title("Levels")
     return figure
 
 
@@ -83,7 +84,7 @@ def _with_breaks(centres: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, n
 
 
 def _image(axes: Any, x: np.ndarray, y: np.ndarray, values: np.ndarray, limits: Any = None) -> Any:
-    axes.set_facecolor(_GAP_COLOUR)
+    axes.set_facecolor(GAP_COLOUR)
     axes.ticklabel_format(useOffset=False)
     low, high = _limits(values) if limits is None else limits
     return axes.pcolormesh(x, y, np.ma.masked_invalid(values), vmin=low, vmax=high, rasterized=True)
@@ -111,7 +112,7 @@ def _draw_bandpasses(axes: Any, spectra: Spectra) -> None:
         _label_lanes(axes, spectra.lanes)
     else:
         x, label = _frequencies(spectra, sky)
-        colours = _colormaps["tab10" if len(power) <= 10 else "tab20"]
+        colours = colormaps["tab10" if len(power) <= 10 else "tab20"]
         for i, (centres, lane) in enumerate(
             zip(np.broadcast_to(x, power.shape), power, strict=True)
         ):
@@ -151,7 +152,7 @@ def _draw_dynamic(figure: Any, spectra: Spectra, start: str) -> None:
     figure.colorbar(mesh, ax=[*panels, coverage], label="Power (dB)", pad=0.01)
     rows = np.arange(len(spectra.lanes) + 1) - 0.5
     colours = require("matplotlib.colors", "plot").ListedColormap(
-        [_GAP_COLOUR, "orange", "seagreen"]
+        [GAP_COLOUR, "orange", "seagreen"]
     )
     state = (spectra.recorded.T > 0).astype(int) + (spectra.recorded.T == 1)
     coverage.pcolormesh(time, rows, state, cmap=colours, vmin=0, vmax=2, rasterized=True)
@@ -174,7 +175,6 @@ def _draw_histogram(axes: Any, values: np.ndarray, complex_data: bool) -> None:
         counts, edges = np.histogram(values, 64, tuple(np.percentile(values, [0.1, 99.9])))
         axes.stairs(counts / len(values), edges, fill=True)
     axes.set(
-        title="Levels",
         xlabel="Real and imaginary parts" if complex_data else "Value",
         ylabel="Fraction",
     )

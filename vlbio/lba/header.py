@@ -105,6 +105,7 @@ class LBAHeader(TextHeader):
         ),
     )
     spelling = "correlator"
+    _fact_keys = {"station": "ANTENNAID", "source": "SOURCENAME"}
     _running_keys = frozenset({"TIME", "FILETIME", "TIMEOFFSET", "SEQUENCE"})
     complex_data = False
     """The samples are always real."""

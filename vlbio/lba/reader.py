@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._schedules import Scheduled
 from ..core import (
     Block,
     BlockParser,
@@ -33,7 +34,7 @@ def _minute(text: str) -> int:
 
 
 @dataclass(kw_only=True, eq=False)
-class LBAParser(BlockParser):
+class LBAParser(Scheduled, BlockParser):
     """The meaning of LBA files."""
 
     name = "lba"
@@ -63,6 +64,7 @@ class LBAParser(BlockParser):
     def blocks_in(self, file: Source) -> Iterator[Block]:
         if self.bandwidth is not None and self.sample_rate is not None:
             self.fixed_rate(2 * times.to_hertz(self.bandwidth, "bandwidth"))
+        self._complete_by_vex(file)
         header = LBAHeader.fromfile(Cursor(file), **self._given(LBAFrame._header_options))
         coding, offset = self.coding(header), header.nbytes
         if offset > 16 and "HEADERSIZE" not in header and file.read(offset, 256) == bytes(256):
@@ -76,6 +78,17 @@ class LBAParser(BlockParser):
         setup = header._rate, header.nchan, coding.levels, header.get("ANTENNAID"), *sky
         end = offset + coding.packing.nbytes(coding.nsample)
         yield Block(header, 0, offset, end, header._instant, header._rate, coding.nsample, setup)
+
+    def _complete_by_vex(self, file: Source) -> None:
+        """Take from a schedule what the old header, which has only the time, lacks."""
+        if self.vex is None or not OLD_HEADER.match(raw := file.read(0, 16)):
+            return
+        if setup := self._setup(*[parse_time(raw[:15].decode())] * 2):
+            self.nchan, self.bps = self.nchan or len(setup.channels), self.bps or setup.bps
+            if self.bandwidth is None and self.sample_rate is None:
+                self.sample_rate = times.to_quantity(setup.sample_rate())
+            if self.encoding is None and self.bps == 2:
+                self.encoding = setup.encoding
 
     def _start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
         stated = block.header._text
@@ -111,7 +124,9 @@ class LBAParser(BlockParser):
             )
         if header.nbytes > 16 and "HEADERSIZE" not in header:
             layout.notes.append(Note("the keyword HEADERSIZE is missing; assuming 4096"))
-        return layout
+        stop = block.start + block.nsample / block.rate
+        setup = self._setup(block.start, stop, station_in_header=header.get("ANTENNAID"))
+        return self._labelled(layout, setup)
 
 
 class LBAStreamReader(StreamReader):
@@ -128,6 +143,13 @@ class LBAStreamReader(StreamReader):
         These override the header; with the old 16-byte header they are needed.
     mask_marker : bool
         Mask the samples that the recorder overwrites at the start of each second.
+    vex : path, optional
+        A VEX file, for the frequencies, sidebands and polarizations, and for what else the
+        headers lack.
+    station, vex_mode : str, optional
+        In that file; by default the headers' station, and the mode of the scan at the start.
+    vex_order : {"name", "dbbc"}, optional
+        The order of the channels, if the VEX file does not give it.
     **options
         As for `~vlbio.core.StreamReader`.
     """

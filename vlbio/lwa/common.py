@@ -232,7 +232,7 @@ class LWAWriter(FramedWriter):
             np.array_equal(wishes.like.coords[axis], coords[axis]) for axis in coords
         ):
             theirs = wishes.like._selection.lanes
-            if theirs.size == lanes.size:
+            if theirs.size == lanes.size and wishes.like._selection.columns is None:
                 return np.where(theirs.reshape(lanes.shape) < 0, -1, lanes)
         return lanes
 

@@ -23,7 +23,6 @@ from ..core import (
     MissingOptionError,
     Payload,
     Segment,
-    StreamReader,
     Window,
     Wishes,
     common_step,
@@ -47,6 +46,7 @@ from .common import (
     whole_ticks,
 )
 from .spectra import block_starts, channel_labels
+from .stands import StandParser, StandReader, pairs_of
 
 __all__ = ["CORFrame", "CORHeader", "CORPayload", "CORStreamReader", "CORStreamWriter", "open"]
 
@@ -204,7 +204,7 @@ class CORFrame(Frame):
 
 
 @dataclass(kw_only=True, eq=False)
-class CORParser(LWAParser):
+class CORParser(StandParser):
     """The meaning of COR frames."""
 
     name = "cor"
@@ -267,7 +267,7 @@ class CORParser(LWAParser):
             else times.to_quantity(times.to_hertz(self.channel_width, "channel_width"))
         )
         baselines = np.column_stack(np.divmod(grid["baseline"], 1 << 16))
-        return Layout(
+        layout = Layout(
             header,
             self.coding(header),
             Fraction(CLOCK, segment.step),
@@ -277,10 +277,12 @@ class CORParser(LWAParser):
             frequency=((channels + (summed - 1) / 2)[:, None, None] * width).to(u.MHz),
             sideband=np.array(1),
             polarization=np.array([["XX", "XY"], ["YX", "YY"]]),
+            detected=True,
         )
+        return self._with_true_stands(layout)
 
 
-class CORStreamReader(StreamReader):
+class CORStreamReader(StandReader):
     """A COR recording as visibilities by (time, baseline, chan, pol1, pol2).
 
     Parameters
@@ -355,7 +357,8 @@ class CORStreamWriter(LWAWriter):
             values["sample_rate"] = rate
         header, coding = self._start_header(wishes, **values)
         step = whole_ticks(rate) if rate else header._nominal_ticks
-        fields = {"stand1": pairs[:, :1], "stand2": pairs[:, 1:], "first_chan": firsts}
+        recorded = pairs_of(wishes, pairs)
+        fields = {"stand1": recorded[:, :1], "stand2": recorded[:, 1:], "first_chan": firsts}
         if header["nsubband"]:
             fields |= {"nsubband": np.array(len(firsts)), "subband": np.arange(1, len(firsts) + 1)}
         coords = {"baseline": pairs, "chan": channels, "pol1": POLS, "pol2": POLS}

@@ -371,6 +371,7 @@ class DRSpecParser(LWAParser):
             frequency=frequency,
             sideband=None if frequency is None else np.array(1),
             polarization=products,
+            detected=True,
             amend=partial(_amend, nchan, products, self.normalize),
         )
 
@@ -475,6 +476,10 @@ class DRSpecStreamWriter(LWAWriter):
                     f"gives {ticks}"
                 )
             nint = ticks // unit
+        is_told = wishes.same_format and wishes.like._parser.frequency is not None
+        if is_told and not ({"frequency", "tuning_word"} & set(options) or wishes.header_is_given):
+            shape = 2, len(channels), len(products)
+            options["frequency"] = wishes.sky("frequency", shape)[:, len(channels) // 2, 0]
         values = {"fills": nint, "errors": 0, "saturations": 0}
         values = {key: wishes.pop(key, value) for key, value in values.items()}
         header, coding = self._start_header(

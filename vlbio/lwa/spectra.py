@@ -8,7 +8,8 @@ import numpy as np
 from astropy import units as u
 
 from ..core import Columns, Identity, Kind, Layout, Note, Segment, Wishes, times
-from .common import CLOCK, POLS, LWAHeader, LWAParser, LWAWriter, both_pols, whole_ticks
+from .common import CLOCK, POLS, LWAHeader, LWAWriter, both_pols, whole_ticks
+from .stands import StandParser, has_true_stands
 
 
 def block_starts(channels: np.ndarray, nchan: int, spacing: int = 1) -> np.ndarray | None:
@@ -53,7 +54,7 @@ class SpectrumHeader(LWAHeader):
 
 
 @dataclass(kw_only=True, eq=False)
-class SpectrumParser(LWAParser):
+class SpectrumParser(StandParser):
     """Base of the TBF and TBX parsers."""
 
     axes = ("chan", "stand", "pol")
@@ -72,7 +73,7 @@ class SpectrumParser(LWAParser):
             self.coding(header),
             (segment.lanes[:, None] + np.arange(header.nchan)).ravel(),
         )
-        return Layout(
+        layout = Layout(
             header,
             coding,
             self.fixed_rate(Fraction(CLOCK, segment.step)),
@@ -83,6 +84,7 @@ class SpectrumParser(LWAParser):
             sideband=np.array(1),
             polarization=POLS,
         )
+        return self._with_true_stands(layout)
 
 
 class SpectrumWriter(LWAWriter):
@@ -111,6 +113,9 @@ class SpectrumWriter(LWAWriter):
         layout = Layout(
             header, coding, Fraction(CLOCK, header._ticks), coords, lanes, header.nbytes
         )
+        if has_true_stands(wishes):
+            text = "the stands are written in their true order, not in that of the inputs"
+            layout.notes.append(Note(f"{text}, so this file must be read without ssmif="))
         if not np.array_equal(stands, coords["stand"]):
             layout.notes.append(
                 Note(

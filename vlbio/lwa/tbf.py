@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Field, Format, Frame, Kind, Payload, StreamReader, Wishes
+from ..core import Field, Format, Frame, Kind, Payload, Wishes
 from .common import ADP_TICKS, NDP_TICKS, PREAMBLE, TIMETAG
 from .spectra import SpectrumHeader, SpectrumParser, SpectrumWriter
+from .stands import StandReader
 
 __all__ = ["TBFFrame", "TBFHeader", "TBFPayload", "TBFStreamReader", "TBFStreamWriter", "open"]
 
@@ -88,7 +89,7 @@ class TBFParser(SpectrumParser):
         return _TICKS[kind.pattern.value[4]]
 
 
-class TBFStreamReader(StreamReader):
+class TBFStreamReader(StandReader):
     """A TBF recording as samples by (time, chan, stand, pol).
 
     Parameters

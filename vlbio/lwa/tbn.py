@@ -19,7 +19,6 @@ from ..core import (
     MissingOptionError,
     Payload,
     Segment,
-    StreamReader,
     Wishes,
     common_step,
     commonest_values,
@@ -31,7 +30,6 @@ from .common import (
     PREAMBLE,
     TIMETAG,
     LWAHeader,
-    LWAParser,
     LWAWriter,
     lane_frequencies,
     pol_numbers,
@@ -39,6 +37,7 @@ from .common import (
     to_tuning_word,
     whole_ticks,
 )
+from .stands import StandParser, StandReader, inputs_of
 
 __all__ = ["TBNFrame", "TBNHeader", "TBNPayload", "TBNStreamReader", "TBNStreamWriter", "open"]
 
@@ -132,7 +131,7 @@ class TBNFrame(Frame):
 
 
 @dataclass(kw_only=True, eq=False)
-class TBNParser(LWAParser):
+class TBNParser(StandParser):
     """The meaning of TBN frames."""
 
     name = "tbn"
@@ -184,7 +183,7 @@ class TBNParser(LWAParser):
             )
         header, (stand, pol) = segment.header(), np.divmod(segment.lanes + 1, 2)
         coords, lanes = lane_grid(stand=stand, pol=POLS[pol])
-        return Layout(
+        layout = Layout(
             header,
             self.coding(header),
             Fraction(512 * CLOCK, segment.step),
@@ -194,16 +193,17 @@ class TBNParser(LWAParser):
             polarization=coords["pol"],
             **lane_frequencies(segment.states, lanes),
         )
+        return self._with_true_stands(layout)
 
 
-class TBNStreamReader(StreamReader):
+class TBNStreamReader(StandReader):
     """A TBN recording as samples by (time, stand, pol).
 
     Parameters
     ----------
     name : path, file object, list, glob or URL
     stand : int or sequence of int, optional
-        Counted from 1.
+        From 1: pairs of digitiser inputs, or with ``ssmif`` the true stands.
     pol : "X", "Y" or a sequence of them, optional
     sample_rate : `~astropy.units.Quantity`, optional
         By default from the steps of the time tags.
@@ -242,7 +242,7 @@ class TBNStreamWriter(LWAWriter):
         if stands.min() < 1:
             raise ValueError("stands are numbered from 1")
         lanes = self._set_lanes(
-            header, step, input=2 * stands[:, None] - 1 + pols, tuning_word=words
+            header, step, input=inputs_of(wishes, stands, pols), tuning_word=words
         )
         coords = {"stand": stands, "pol": POLS[pols]}
         rate, lanes = Fraction(512 * CLOCK, step), self._as_recorded(wishes, lanes, coords)

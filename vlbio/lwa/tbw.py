@@ -17,11 +17,11 @@ from ..core import (
     Payload,
     Plan,
     Segment,
-    StreamReader,
     Wishes,
     lane_grid,
 )
-from .common import CLOCK, POLS, PREAMBLE, TIMETAG, LWAHeader, LWAParser, LWAWriter, both_pols
+from .common import CLOCK, POLS, PREAMBLE, TIMETAG, LWAHeader, LWAWriter, both_pols
+from .stands import StandParser, StandReader, pairs_of
 
 __all__ = ["TBWFrame", "TBWHeader", "TBWPayload", "TBWStreamReader", "TBWStreamWriter", "open"]
 
@@ -97,7 +97,7 @@ class TBWFrame(Frame):
 
 
 @dataclass(kw_only=True, eq=False)
-class TBWParser(LWAParser):
+class TBWParser(StandParser):
     """The meaning of TBW frames."""
 
     name = "tbw"
@@ -112,7 +112,7 @@ class TBWParser(LWAParser):
 
     def describe(self, segment: Segment) -> Layout:
         header, (coords, lanes) = segment.header(), lane_grid(stand=segment.lanes)
-        return Layout(
+        layout = Layout(
             header,
             self.coding(header),
             self.fixed_rate(Fraction(CLOCK)),
@@ -123,16 +123,17 @@ class TBWParser(LWAParser):
             sideband=np.array(1),
             polarization=POLS,
         )
+        return self._with_true_stands(layout)
 
 
-class TBWStreamReader(StreamReader):
+class TBWStreamReader(StandReader):
     """One TBW capture as samples by (time, stand, pol).  Each capture is a segment.
 
     Parameters
     ----------
     name : path, file object, list, glob or URL
     stand : int or sequence of int, optional
-        Counted from 1.
+        From 1: pairs of digitiser inputs, or with ``ssmif`` the true stands.
     pol : "X", "Y" or a sequence of them, optional
     **options
         As for `~vlbio.core.StreamReader`.
@@ -163,7 +164,7 @@ class TBWStreamWriter(LWAWriter):
             raise ValueError("TBW has a sample_rate of 196 MHz, and stands numbered from 1")
         bps = wishes.take("bps", 12) if wishes.header is not None else wishes.pop("bps", 12)
         header, coding = self._start_header(wishes, bps=bps)
-        lanes = self._set_lanes(header, header.samples_per_frame, stand=stands)
+        lanes = self._set_lanes(header, header.samples_per_frame, stand=pairs_of(wishes, stands))
         coords = {"stand": stands, "pol": POLS}
         layout = Layout(header, coding, Fraction(CLOCK), coords, lanes, header.nbytes)
         return layout, header._instant

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Field, Format, Frame, Kind, Payload, StreamReader, Wishes
+from ..core import Field, Format, Frame, Kind, Payload, Wishes
 from .common import NDP_TICKS, PREAMBLE
 from .spectra import SpectrumHeader, SpectrumParser, SpectrumWriter, block_starts
+from .stands import StandReader
 
 __all__ = ["TBXFrame", "TBXHeader", "TBXPayload", "TBXStreamReader", "TBXStreamWriter", "open"]
 
@@ -87,7 +88,7 @@ class TBXParser(SpectrumParser):
         return NDP_TICKS
 
 
-class TBXStreamReader(StreamReader):
+class TBXStreamReader(StandReader):
     """A TBX recording as samples by (time, chan, stand, pol).
 
     Parameters

@@ -3,7 +3,7 @@
 from ..core import Format, TimeGrid
 from .frame import Mark4Frame, Mark4Payload
 from .header import Mark4Header
-from .reader import Mark4StreamReader
+from .reader import Mark4StreamReader, spelling
 from .writer import Mark4StreamWriter
 
 __all__ = [
@@ -21,5 +21,6 @@ FORMAT = Format(
     extensions=("m4", "mark4"),
     time_grid=TimeGrid.SECOND,
     fixed_depth=False,
+    spelling=spelling,
 )
 open = FORMAT.opener(__name__)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._schedules import FormatString, Scheduled
 from ..core import (
     Columns,
     FramedParser,
@@ -21,6 +22,7 @@ from ..core import (
     Note,
     Pattern,
     Segment,
+    Source,
     StreamReader,
     Window,
     common_step,
@@ -75,7 +77,7 @@ def step_for(rate: Fraction, header: Mark4Header) -> int:
 
 
 @dataclass(kw_only=True, eq=False)
-class Mark4Parser(FramedParser):
+class Mark4Parser(Scheduled, FramedParser):
     """The meaning of Mark 4 frames."""
 
     name = "mark4"
@@ -87,6 +89,12 @@ class Mark4Parser(FramedParser):
     ntrack: int | None = None
     decade: int | None = None
     ref_time: Any = None
+    format_string: str | None = None
+
+    def catalogue(self, source: Source, effort: Any) -> Any:
+        if self.decade is None and self.ref_time is None:
+            self.ref_time = self._date_by_vex()
+        return super().catalogue(source, effort)
 
     @property
     def foreign_marks(self) -> list[Pattern]:
@@ -136,7 +144,8 @@ class Mark4Parser(FramedParser):
         gaps = np.diff(times)
         found = common_step(gaps, _STEPS)
         if self.given_rate is None:
-            return found
+            setup = None if found else self._setup(*[self.instant(int(times[0]))] * 2)
+            return found if setup is None else step_for(setup.sample_rate(), header)
         given = step_for(self.given_rate, header)
         if found and 2 * np.count_nonzero(gaps % given) > len(gaps):
             self.fixed_rate(Fraction(header.samples_per_frame * TICKS, found))
@@ -151,6 +160,8 @@ class Mark4Parser(FramedParser):
             raise MissingOptionError(missing)
         header = segment.header()
         header.decade = times.to_calendar(segment.first // TICKS)[0].year // 10 * 10
+        if string := self.format_string and FormatString.of(self.format_string):
+            string.check(family="mark4", fanout=header.fanout, nchan=header.nchan, bps=header.bps)
         layout = layout_of(header, self.coding(header), segment.step)
         if (_live_bits(segment.kind) != 0xFF).any():
             tracks = np.flatnonzero(
@@ -160,7 +171,18 @@ class Mark4Parser(FramedParser):
             text = f"tracks {tracks.tolist()} are dead, so channels {channels.tolist()} are masked"
             layout.notes.append(Note(f"{text} for as long as they are", damage=True))
             layout.amend, layout.header_nbytes = partial(_amend, header), header.nbytes
-        return layout
+        return self._labelled(
+            layout, self._setup(*map(self.instant, (segment.first, segment.last)))
+        )
+
+
+def spelling(text: str, for_writing: bool) -> dict[str, Any] | None:
+    """Return the options that a format string stands for, if it is one of Mark 4."""
+    if (string := FormatString.of(text)) is None or string.family != "mark4":
+        return None
+    if for_writing:
+        return string.options("fanout", "nchan", "bps")
+    return {**string.options(), "format_string": text}
 
 
 def _live_bits(kind: Kind) -> np.ndarray:
@@ -184,6 +206,15 @@ class Mark4StreamReader(StreamReader):
     sample_rate : `~astropy.units.Quantity`, optional
         By default both are found from the headers.
     chan : int or sequence of int, optional
+    format_string : str, optional
+        What the headers must agree with; ``format=`` of `vlbio.open` sets it.
+    vex : path, optional
+        A VEX file, for the frequencies, sidebands and polarizations, and for what else the
+        headers lack.
+    station, vex_mode : str, optional
+        In that file; by default the headers' station, and the mode of the scan at the start.
+    vex_order : {"name", "dbbc"}, optional
+        The order of the channels, if the VEX file does not give it.
     **options
         As for `~vlbio.core.StreamReader`.
     """

@@ -3,7 +3,7 @@
 from ..core import Format
 from .frame import Mark5BFrame, Mark5BPayload
 from .header import Mark5BHeader
-from .reader import Mark5BStreamReader
+from .reader import Mark5BStreamReader, spelling
 from .writer import Mark5BStreamWriter
 
 __all__ = [
@@ -16,6 +16,10 @@ __all__ = [
 ]
 
 FORMAT = Format(
-    Mark5BStreamReader, Mark5BStreamWriter, extensions=("m5b", "mark5b"), fixed_depth=False
+    Mark5BStreamReader,
+    Mark5BStreamWriter,
+    extensions=("m5b", "mark5b"),
+    fixed_depth=False,
+    spelling=spelling,
 )
 open = FORMAT.opener(__name__)

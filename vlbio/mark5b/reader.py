@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._schedules import FormatString, Scheduled
 from ..core import (
     COUNTED_SECOND,
     Columns,
@@ -48,7 +49,7 @@ _CRC_REACH = 1 << 20
 
 
 @dataclass(kw_only=True, eq=False)
-class Mark5BParser(FramedParser):
+class Mark5BParser(Scheduled, FramedParser):
     """The meaning of Mark 5B frames."""
 
     name = "mark5b"
@@ -76,6 +77,8 @@ class Mark5BParser(FramedParser):
         return replace(self, ignore_crc=True).detect(source, reach) / 2
 
     def catalogue(self, source: Source, effort: Any) -> Any:
+        if self.kday is None and self.ref_time is None:
+            self.ref_time = self._date_by_vex()
         try:
             return super().catalogue(source, effort)
         except FormatError as error:
@@ -123,8 +126,12 @@ class Mark5BParser(FramedParser):
         return Identity(join_counted(second, number), marked=marked, sane=sane)
 
     def describe(self, segment: Segment) -> Layout:
+        setup = self._setup(*(split_counted(time)[0] for time in (segment.first, segment.last)))
+        nchan, bps = self.nchan, self.bps
+        if setup is not None:
+            nchan, bps = nchan or len(setup.channels), bps or setup.bps
         missing = {}
-        if self.nchan is None:
+        if nchan is None:
             missing["nchan"] = "Mark 5B headers do not say how many channels there are"
         if self.kday is None and self.ref_time is None:
             missing["kday"] = (
@@ -135,24 +142,39 @@ class Mark5BParser(FramedParser):
             raise MissingOptionError(missing)
         header = segment.header()
         notes: list[Note] = []
-        coding = self.coding(header)
-        if self.bps is None and is_one_bit(segment, coding.packing.nvalue):
+        coding = replace(self, nchan=nchan, bps=bps).coding(header)
+        if bps is None and is_one_bit(segment, coding.packing.nvalue):
             notes.append(Note(ONE_BIT))
         implied = WRAPPING_FRAME_RATE if self._wraps else _frame_rate(header, segment.last_header())
-        rate = self.counted_rate(
-            segment, coding.nsample, Fraction(implied * coding.nsample) if implied else None, notes
-        )
+        stated, witness = Fraction(implied * coding.nsample) if implied else None, "the header"
+        if setup is not None and _fits_fraction(header, setup.sample_rate() / coding.nsample):
+            stated, witness = setup.sample_rate(), "the VEX file"
+        rate = self.counted_rate(segment, coding.nsample, stated, notes, witness)
         header.kday = kday_of(split_counted(segment.first)[0])
         header._per_second = int(rate / coding.nsample)
-        return Layout(
+        layout = Layout(
             header,
             coding,
             rate,
-            {"chan": np.arange(self.nchan or 1)},
+            {"chan": np.arange(coding.packing.nvalue)},
             payload_offset=header.nbytes,
             ignore_flags=segment.all_marked and self.ignore_invalid is None,  # a test vector
             notes=notes,
         )
+        return self._labelled(layout, setup)
+
+
+def spelling(text: str, for_writing: bool) -> dict[str, Any] | None:
+    """Return the options that a format string stands for, if it is one of Mark 5B."""
+    string = FormatString.of(text)
+    if string is not None and string.family in ("kvn5b", "d2k"):
+        raise ValueError(f"{text}: vlbio does not decode that variant of Mark 5B")
+    return string.options("nchan", "bps") if string and string.family == "mark5b" else None
+
+
+def _fits_fraction(header: Mark5BHeader, frame_rate: Fraction) -> bool:
+    fraction = from_bcd(header["bcd_fraction"], 4)
+    return bool(fraction in (0, 10000 * header["frame_nr"] // frame_rate))
 
 
 def _frame_rate(*headers: Mark5BHeader) -> int | None:
@@ -184,6 +206,13 @@ class Mark5BStreamReader(StreamReader):
     ignore_invalid : bool, optional
         Decode frames with the test-vector bit.  By default they are stand-ins for lost frames,
         unless all have it.
+    vex : path, optional
+        A VEX file, for the frequencies, sidebands and polarizations, and for what else the
+        headers lack.
+    station, vex_mode : str, optional
+        In that file; by default the headers' station, and the mode of the scan at the start.
+    vex_order : {"name", "dbbc"}, optional
+        The order of the channels, if the VEX file does not give it.
     **options
         As for `~vlbio.core.StreamReader`.
     """

@@ -54,6 +54,10 @@ class SRTPayload(Payload):
         payload._text = match[0]
         return payload
 
+    @classmethod
+    def _skip(cls, file: Any, header: Any) -> None:
+        cls.fromfile(file, header)  # only the line itself tells its length
+
     def tofile(self, file: Any) -> None:
         """Write the rest of the line.
 

@@ -9,6 +9,7 @@ from astropy import units as u
 import vlbio
 
 from .helpers import T0
+from .test_looks import arrival, as_vdif, pulsar_bands
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
@@ -87,3 +88,13 @@ def test_blimpy_reads_us(tmp_path, npol, rate):
         theirs.reset_index()
         _, block = theirs.read_next_data_block()
         np.testing.assert_array_equal(block.transpose(1, 2, 0), data[:64])
+
+
+def test_blimpy_finds_the_pulse_in_our_filterbank(tmp_path):
+    blimpy = pytest.importorskip("blimpy")
+    data, sky = pulsar_bands(is_complex=False)
+    path = vlbio.filterbank(as_vdif(data, 16, **sky), tmp_path / "pulse.fil", 64, 4)
+    waterfall = blimpy.Waterfall(str(path))
+    frequency = waterfall.get_freqs()
+    found = (waterfall.data[:, 0].argmax(axis=0) + 0.5) * waterfall.header["tsamp"]
+    assert np.abs(found - arrival(frequency))[frequency % 16 != 8].max() < 18e-6

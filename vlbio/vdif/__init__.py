@@ -5,6 +5,7 @@ from .frame import VDIFFileReader, VDIFFileWriter, VDIFFrame, VDIFFrameSet, VDIF
 from .header import VDIFHeader
 from .plan import plan_conversion
 from .reader import VDIFStreamReader
+from .strings import spelling
 from .writer import VDIFStreamWriter
 
 __all__ = [
@@ -24,5 +25,6 @@ FORMAT = Format(
     VDIFFileWriter,
     fixed_depth=False,
     plan=plan_conversion,
+    spelling=spelling,
 )
 open = FORMAT.opener(__name__)

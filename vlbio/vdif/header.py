@@ -83,6 +83,7 @@ class VDIFHeader(Header):
         *("leap_seconds", "bps", "nchan", "frame_nbytes", "payload_nbytes", "samples_per_frame"),
         *("station", "tuning", "sample_rate", "frame_rate", "time"),
     )
+    _fact_keys = {"station": "station", "edv": "edv"}
     leap_seconds = True
     _known_rate: Fraction | None = None  # from the stream or the caller; it overrides the field
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._schedules import Scheduled
 from ..core import (
     COUNTED_SECOND,
     Columns,
@@ -22,6 +23,7 @@ from ..core import (
     Window,
     join_counted,
     lane_grid,
+    split_counted,
     times,
 )
 from .doubts import coding_doubts, time_doubts
@@ -29,6 +31,7 @@ from .fields import SYNC
 from .frame import VDIFFrame
 from .header import VDIFHeader, elapsed, masked_channels
 from .recognise import LEAST_REAL_NBYTES, STAND_IN, is_stream, paired_headers
+from .strings import check_headers
 
 _FLAGS_MENDED = times.midnight(times.day_number(2014, 4, 16))
 _STATE_BITS = np.zeros(256, np.int64)  # by EDV
@@ -37,7 +40,7 @@ _MAX_PREAMBLE = 1 << 20
 
 
 @dataclass(kw_only=True, eq=False)
-class VDIFParser(FramedParser):
+class VDIFParser(Scheduled, FramedParser):
     """The meaning of VDIF frames."""
 
     name = "vdif"
@@ -51,6 +54,7 @@ class VDIFParser(FramedParser):
     bps: int | None = None
     nchan: int | None = None
     complex_data: bool | None = None
+    format_string: str | None = None
 
     @property
     def foreign_marks(self) -> list[Pattern]:
@@ -112,7 +116,17 @@ class VDIFParser(FramedParser):
         # In a mix of EDV 2 and 3, some threads say more than others.
         telling = next((h for h in (header0, *headers.values()) if h._stated_rate), header0)
         coding = self.coding(telling)
-        rate = self.counted_rate(segment, coding.nsample, telling._stated_rate, notes)
+        if self.format_string is not None:
+            check_headers(self.format_string, telling, coding)
+        first, last = (split_counted(time)[0] for time in (segment.first, segment.last))
+        name, threads = segment._scanner.source.name, segment.lanes.tolist()
+        setup = self._setup(
+            first, last, station_in_header=header0.station, threads=threads, file_name=name
+        )
+        stated, witness = telling._stated_rate, "the header"
+        if setup is not None and stated is None:
+            stated, witness = setup.sample_rate(coding.complex_data), "the VEX file"
+        rate = self.counted_rate(segment, coding.nsample, stated, notes, witness)
         for header in header0, *headers.values():
             header._known_rate = rate
         if self.encoding is None and self.levels is None:
@@ -138,7 +152,7 @@ class VDIFParser(FramedParser):
         coords, lanes = lane_grid(thread=segment.lanes)
         nchan = coding.sample_shape[0]
         has_mask = any(header.edv == 4 for header in headers.values()) and not self.ignore_invalid
-        return Layout(
+        layout = Layout(
             header0,
             coding,
             rate,
@@ -151,6 +165,7 @@ class VDIFParser(FramedParser):
             meta=_cards(segment.preamble(_MAX_PREAMBLE)),
             lane_headers=headers,
         )
+        return self._labelled(layout, setup)
 
 
 def _amend(nchan: int, headers: np.ndarray) -> tuple[None, np.ndarray]:
@@ -187,6 +202,15 @@ class VDIFStreamReader(StreamReader):
         they count, with a warning if there are any.
     bps, nchan, complex_data : optional
         Override headers that are wrong about them.
+    format_string : str, optional
+        What the headers must agree with; ``format=`` of `vlbio.open` sets it.
+    vex : path, optional
+        A VEX file, for the frequencies, sidebands and polarizations, and for what else the
+        headers lack.
+    station, vex_mode : str, optional
+        In that file; by default the headers' station, and the mode of the scan at the start.
+    vex_order : {"name", "dbbc"}, optional
+        The order of the channels, if the VEX file does not give it.
     **options
         As for `~vlbio.core.StreamReader`.
     """

@@ -28,7 +28,7 @@ class BlockParser(Parser):
 
     Parameters
     ----------
-    sample_rate, levels, encoding : optional
+    sample_rate, levels, encoding, time_offset, frequency, sideband, polarization : optional
         The reader's options of these names.
     """
 

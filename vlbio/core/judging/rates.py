@@ -15,12 +15,19 @@ _NFREQUENT = 8  # gaps worth trying as a step
 
 
 def settle_frame_rate(
-    ticks: Ticks, nsample: int, given: Fraction | None, stated: Fraction | None, notes: list[Note]
+    ticks: Ticks,
+    nsample: int,
+    given: Fraction | None,
+    stated: Fraction | None,
+    notes: list[Note],
+    witness: str = "the header",
 ) -> Fraction:
-    """Choose the sample rate: the caller's, else that of the second ticks, else the header's."""
+    """Choose the sample rate: the caller's, else that of the second ticks, else the witness's."""
+    refusal = None
     if stated is not None and (stated <= 0 or stated % nsample):
         text = f"it does not fill a second with whole frames of {nsample} samples"
-        notes.append(Note(f"ignored the header's sample rate, {to_quantity(stated)}: {text}"))
+        notes.append(Note(f"ignored {witness}'s sample rate, {to_quantity(stated)}: {text}"))
+        refusal = f"{witness} gives {to_quantity(stated)}, but {text}"
         stated = None
     if given is not None:
         if given % nsample or given // nsample > COUNTED_SECOND:
@@ -30,19 +37,19 @@ def settle_frame_rate(
             )
         rate, basis = given, "sample_rate="
     elif stated is not None and _is_tenable(stated / nsample, ticks):
-        rate, basis = stated, "the header"
+        rate, basis = stated, witness
     elif ticks.crossed:
         rate, basis = Fraction(ticks.likely * nsample), "the second ticks"
         notes += [] if stated else _doubts(rate, ticks)  # else the disagreement says it
     else:
-        why = "the headers give none"
+        why = "the headers give none" if refusal is None else refusal
         if stated is not None:
             why = (
-                f"the headers give {to_quantity(stated)}, but frame number {ticks.least - 1} occurs"
+                f"{witness} gives {to_quantity(stated)}, but frame number {ticks.least - 1} occurs"
             )
         raise MissingOptionError({"sample_rate": f"{why}, and no second ends within the file"})
 
-    others = [f"the header gives {to_quantity(stated)}"] if stated and stated != rate else []
+    others = [f"{witness} gives {to_quantity(stated)}"] if stated and stated != rate else []
     if not _fits(rate / nsample, ticks):
         at_least = "" if ticks.settled else "at least "
         others.append(f"the frame numbers give {at_least}{to_quantity(ticks.least * nsample)}")

@@ -37,6 +37,11 @@ class Payload:
         self.nbytes = len(raw)
 
     @classmethod
+    def _skip(cls, file: Any, header: Any) -> None:
+        """Move from the start of a payload to its end."""
+        file.seek(header.payload_nbytes, 1)
+
+    @classmethod
     def fromfile(cls, file: Any, header: Any, **options: Any) -> Self:
         """Read the payload that belongs to a header.
 

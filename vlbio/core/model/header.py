@@ -46,6 +46,11 @@ class BaseHeader(Mapping[str, Any]):
     """Those that only date or count a frame, and so say nothing of its set-up."""
     _own_keys: ClassVar[tuple[str, ...]] = ()
     """Those that are free for each frame to use, and that a conversion carries over."""
+    _fact_keys: ClassVar[dict[str, str]] = {}
+    """The keys or properties that give ``station``, ``source`` and ``edv``."""
+
+    def _facts(self) -> dict[str, Any]:
+        return {fact: getattr(self, key, self.get(key)) for fact, key in self._fact_keys.items()}
 
     def __setitem__(self, key: str, value: Any) -> None:
         raise NotImplementedError

@@ -12,14 +12,17 @@ import numpy as np
 from ..errors import FormatError
 from ..storage.source import Cursor, Source
 from ..storage.window import Pattern, Window
-from ..times import from_posix, to_hertz, to_quantity
+from ..times import from_posix, rounded, split, to_hertz, to_quantity, to_seconds
 from .clock import split_counted
 from .fields import Columns
 from .frame import Frame
 from .kinds import Identity, Kind
-from .layout import Layout
+from .layout import Layout, Stream
 from .segment import Segment
+from .sky import override_sky
 
+SKY = ("frequency", "sideband", "polarization")
+_OFFSET_DIGITS = 15  # of a second that count; beyond them a float has only its rounding
 _RATE_TOLERANCE = 1e-9  # relative; a caller's rate is a float, or is typed with ten digits
 _MAX_STARTS = 256  # sync words tried in one search; a payload can be full of them
 
@@ -37,6 +40,13 @@ class Hooks:
     sample_rate: Any = None
     levels: Any = None
     encoding: str | None = None
+    frequency: Any = None
+    sideband: Any = None
+    polarization: Any = None
+    time_offset: Any = None
+
+    _stream_options: ClassVar[tuple[str, ...]] = (*SKY, "time_offset")
+    """Those that mean nothing frame by frame."""
 
     @classmethod
     def from_options(cls, options: dict[str, Any], others: tuple[str, ...] = ()) -> Any:
@@ -101,6 +111,25 @@ class Hooks:
                 f"{to_quantity(rate)}"
             )
         return rate
+
+    @property
+    def _offset(self) -> Fraction:
+        """The caller's ``time_offset``, in seconds."""
+        if self.time_offset is None:
+            return Fraction(0)
+        try:
+            return rounded(to_seconds(self.time_offset), _OFFSET_DIGITS)
+        except (AttributeError, TypeError, ValueError, OverflowError):
+            raise ValueError(
+                f"time_offset= needs a duration, such as -1 * u.s; got {self.time_offset!r}"
+            ) from None
+
+    def _completed(self, stream: Stream) -> Stream:
+        """A stream with what the caller knows better than the file."""
+        override_sky(stream.layout, self._given(SKY))
+        stream.start += self._offset
+        split(stream.start)  # it must still be a date
+        return stream
 
     def _given(self, names: tuple[str, ...]) -> dict[str, Any]:
         return {key: value for key in names if (value := getattr(self, key, None)) is not None}

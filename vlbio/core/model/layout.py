@@ -64,6 +64,15 @@ class Layout:
         frame's sample, the sample of the stream from which on it is absent.
     header_nbytes : int, optional
         The bytes that ``amend`` is given of each frame; by default ``payload_offset``.
+    one_sided : bool
+        Whether complex samples have the edge of their band at 0 Hz, rather than its centre.
+    detected : bool
+        Whether the samples are powers or visibilities, rather than voltages.
+    places : dict of str to array, optional
+        If ``coords`` are not in the order of the file: for some axes, where on them the file has
+        each value.  They broadcast to a sample, and are -1 for a value that it lacks.
+    stored_coords : dict of str to array, optional
+        Then, the labels in the order of the file.
     """
 
     header0: Any
@@ -84,6 +93,10 @@ class Layout:
     lane_headers: dict[Any, Any] = field(default_factory=dict)
     stops: np.ndarray | None = None
     header_nbytes: int | None = None
+    one_sided: bool = False
+    detected: bool = False
+    places: dict[str, np.ndarray] = field(default_factory=dict)
+    stored_coords: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -99,7 +112,8 @@ class Layout:
     def _lane_labels(self) -> dict[str, np.ndarray]:
         """The labels of each lane, by axis; a block of channels goes by its first."""
         places = np.argwhere(self.lanes >= 0)[np.argsort(self.lanes[self.lanes >= 0])]
-        axes = zip(self.coords.items(), self.lanes.shape, places.T, strict=False)
+        coords = self.coords | self.stored_coords
+        axes = zip(coords.items(), self.lanes.shape, places.T, strict=False)
         return {axis: known[at * (len(known) // length)] for (axis, known), length, at in axes}
 
     def _telling_axes(self) -> dict[str, np.ndarray]:

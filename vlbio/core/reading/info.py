@@ -9,6 +9,8 @@ from astropy.time import Time
 
 from ..display import as_html, as_text, brief
 
+_NO_NAMES = ("", "unset", "null", "xx")  # what writers put where they know none
+
 
 @dataclass(repr=False, eq=False)
 class FileInfo:
@@ -29,6 +31,10 @@ class FileInfo:
     missing : dict
         The keywords that must be given to open it, and why.
     errors, warnings : list of str
+    station, source : str or None
+        As the header or a VEX file names them.
+    edv : int or None
+        VDIF's extended data version; `False` for legacy headers.
     """
 
     name: str
@@ -51,13 +57,27 @@ class FileInfo:
     missing: dict[str, str] = field(default_factory=dict)
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    station: str | None = None
+    source: str | None = None
+    edv: int | None = None
 
     @classmethod
     def _of(cls, reader: Any) -> Self:
-        own = ("readable", "nsegment", "missing", "errors", "warnings")
+        own = ("readable", "nsegment", "missing", "errors", "warnings", "station", "source", "edv")
         shared = {f.name: getattr(reader, f.name) for f in fields(cls) if f.name not in own}
         notes = [note.text for note in reader._notes]
-        return cls(**shared, readable=True, nsegment=reader._nsegment, warnings=notes)
+        info = cls(**shared, readable=True, nsegment=reader._nsegment, warnings=notes)
+        info._take_facts(reader._layout.meta)
+        return info
+
+    def _take_facts(self, meta: dict[str, Any]) -> None:
+        """Fill in what the header says of the observation, unless other metadata do."""
+        stated = {key.lower(): value for key, value in meta.items()}
+        facts = self.header0._facts()
+        self.edv = facts.get("edv")
+        for key in "station", "source":
+            text = str(stated.get(key) or facts.get(key) or "")
+            setattr(self, key, None if text.lower() in _NO_NAMES else text)
 
     def __bool__(self) -> bool:
         return self.format is not None
@@ -76,6 +96,9 @@ class FileInfo:
 
     def _rows(self) -> list[tuple[str, Any]]:
         rows: list[tuple[str, Any]] = [("name", self.name), ("format", self.format or "unknown")]
+        facts: dict[str, Any] = {"edv": "legacy" if self.edv is False else self.edv}
+        facts |= {"station": self.station, "source": self.source}
+        rows += [(key, value) for key, value in facts.items() if value is not None]
         if self.start_time is not None and self.stop_time is not None and self.shape and self.dims:
             axes = ", ".join(f"{dim}: {n}" for dim, n in zip(self.dims, self.shape, strict=True))
             rows += [
@@ -119,15 +142,19 @@ class FileInfo:
 
 
 def to_plain(value: Any) -> Any:
-    """Return a value in the types of JSON: times as ISO text, quantities in Hz or s."""
+    """Return a value in the types of JSON: times as ISO text, quantities in Hz, s or deg."""
     if isinstance(value, Time):
         return np.asarray(value.isot).tolist()
     if isinstance(value, u.Quantity):
-        value = value.to_value(u.Hz if value.unit.is_equivalent(u.Hz) else u.s)
+        value = value.to_value(
+            next(one for one in (u.Hz, u.s, u.deg) if value.unit.is_equivalent(one))
+        )
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [to_plain(item) for item in value]
+    if isinstance(value, complex):
+        return to_plain([value.real, value.imag])
     return None if isinstance(value, float) and not np.isfinite(value) else value

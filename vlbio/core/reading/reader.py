@@ -1,9 +1,9 @@
 """The stream reader of every format."""
 
 import copy
+import dataclasses
 import math
 import operator
-from collections.abc import Iterator
 from functools import cached_property
 from importlib import import_module
 from typing import Any, ClassVar, Self
@@ -16,11 +16,14 @@ from ..errors import FormatError, Note, require, warn
 from ..index.base import Effort, Index, Parser
 from ..memory import allocate
 from ..model.items import PARTS, Items
-from ..model.layout import Repair, Stream
+from ..model.layout import Repair
 from ..storage.series import open_source
+from ..storage.source import Source
 from ..times import isot, to_time
+from .chunks import Chunks
 from .damage import Damage, Told
 from .decode import Decoder
+from .growth import check_growth, news
 from .info import FileInfo
 from .intact import SMALL_NVALUE, STEADY_NREAD, none_until
 from .position import Position, named_shape
@@ -48,6 +51,20 @@ def effort_of(scan: str, thorough: bool) -> Effort:
     if scan not in ("auto", "full"):
         raise ValueError(f"scan must be 'auto' or 'full'; got {scan!r}")
     return Effort.FULL if scan == "full" else Effort.THOROUGH if thorough else Effort.QUICK
+
+
+def _segment_number(segment: int, count: int) -> int:
+    if not -count <= operator.index(segment) < count:
+        raise ValueError(f"there is no segment {segment}; the file has {count}, numbered from 0")
+    return segment % count
+
+
+def _segments_note(index: Index) -> Note:
+    return Note(
+        f"holds {len(index.extents)} segments with different set-ups, and this is only the first "
+        f"(the second has {index.differences(1, 0)}); see vlbio.segments, and choose with segment=",
+        damage=True,
+    )
 
 
 def _with_mask(out: Any, mask: np.ndarray | None) -> np.ndarray:
@@ -87,6 +104,12 @@ class StreamReader(Position):
         For fsspec, if ``name`` is a URL.
     sample_rate : `~astropy.units.Quantity`, optional
         For a file that does not show it.  Where the format fixes it, it must agree.
+    frequency, sideband, polarization : optional
+        What the file does not say, or says wrongly: a quantity; +1 or -1, or ``"U"`` or ``"L"``;
+        names.  They broadcast to a whole sample, before any selection; a flat list can have a
+        value for each thread, tuning or channel.
+    time_offset : `~astropy.units.Quantity`, optional
+        Added to every time.  Headers keep their own.
     levels : sequence of float, optional
         The value of each integer code, in place of the format's.
     encoding : str, optional
@@ -123,16 +146,11 @@ class StreamReader(Position):
             raise ValueError(f"verify must be 'fix', True or False; got {verify!r}")
         self.squeeze, self.verify, self._workers = squeeze, verify, count_workers(workers)
         self.subset = () if subset is None else subset if isinstance(subset, tuple) else (subset,)
-        self.offset, effort = 0, effort_of(scan, segment is not None)
+        self.offset, self._effort = 0, effort_of(scan, segment is not None)
+        self._labels, self._segment = labels, segment
         source = open_source(name, storage_options, self._parser.numeric_fields())
         try:
-            index = self._parser.catalogue(source, effort)
-            self._stream, self._notes = self._open(index, segment)
-            self._notes[:0] = source._notes
-            self._layout, self._nsegment = self._stream.layout, len(index.extents)
-            self._selection = Selection(self._layout, labels, squeeze, self.subset)
-            self._follow_own_clock()
-            self._start = self._stream.start
+            self._take_in(source)
             self._items, self._told = Items.of(self._layout.coding, dtype, fill_value), Told()
             for note in self._notes if verify else ():
                 self._tell_user(note)
@@ -140,23 +158,21 @@ class StreamReader(Position):
             source.close()
             raise
 
-    @staticmethod
-    def _open(index: Index, segment: int | None) -> tuple[Stream, list[Note]]:
-        count = len(index.extents)
-        if segment is not None and not -count <= operator.index(segment) < count:
-            raise ValueError(
-                f"there is no segment {segment}; the file has {count}, numbered from 0"
-            )
-        stream = index.stream((segment or 0) % count)
-        notes = index.notes + stream.layout.notes
-        if segment is None and count > 1:
-            text = (
-                f"holds {count} segments with different set-ups, and this is only the first (the "
-                f"second has {index.differences(1, 0)}); see vlbio.segments, and choose with "
-                "segment="
-            )
-            notes.append(Note(text, damage=True))
-        return stream, sorted(notes, key=lambda note: not note.fatal)
+    def _take_in(self, source: Source) -> None:
+        """Find the stream in a recording's bytes."""
+        index = self._parser.catalogue(source, self._effort)
+        self._source, self._nsegment = source, len(index.extents)
+        if self._segment is not None:
+            self._segment = _segment_number(self._segment, self._nsegment)
+        self._stream = self._parser._completed(index.stream(self._segment or 0))
+        self._layout = self._stream.layout
+        notes = index.notes + self._layout.notes
+        if self._segment is None and self._nsegment > 1:
+            notes.append(_segments_note(index))
+        self._notes = [*source._notes, *sorted(notes, key=lambda note: not note.fatal)]
+        self._selection = Selection(self._layout, self._labels, self.squeeze, self.subset)
+        self._follow_own_clock()
+        self._start = self._stream.start
 
     def _follow_own_clock(self) -> None:
         """Lanes that agree keep their own time, if no other is read and none was chosen."""
@@ -164,6 +180,38 @@ class StreamReader(Position):
         is_open = stream.clock_errors.any() and getattr(self._parser, "clock_from", None) is None
         if is_open and len(np.unique(stream.clock_errors[lanes])) == 1:
             stream.follow_clock_of(int(lanes[0]))
+
+    def refresh(self) -> int:
+        """Take in what a recorder has appended since the file was opened.
+
+        New files that match a glob or a template count too.  The position is kept.
+
+        Returns
+        -------
+        int
+            The number of samples that the stream has now.
+
+        Raises
+        ------
+        FormatError
+            If the new data show another start, rate or shape; the reader is then unchanged.
+        """
+        self._check_open()
+        self._source.read(0, 1)  # it raises if the file was replaced
+        newer = copy.copy(self)
+        source = self._source._origin.opened_again(self._source)
+        try:
+            newer._take_in(source)
+            check_growth(self, newer)
+            for note in news(self._notes, newer._notes) if self.verify else ():
+                newer._tell_user(note)
+        except BaseException:
+            source.close()
+            raise
+        self._release()
+        vars(self).clear()
+        vars(self).update(newer.__getstate__())
+        return self._stream.nsample
 
     def _tell_user(self, note: Note, offset: int | None = None) -> None:
         if note.fatal:
@@ -392,7 +440,7 @@ class StreamReader(Position):
                 f"out must be writeable and able to hold {self.dtype}; it is {out.dtype}"
             )
 
-    def chunks(self, count: Any, overlap: Any = 0, *, masked: bool = False) -> Iterator[np.ndarray]:
+    def chunks(self, count: Any, overlap: Any = 0, *, masked: bool = False) -> Chunks:
         """Iterate from the position to the end, in constant memory.
 
         Parameters
@@ -404,10 +452,11 @@ class StreamReader(Position):
         masked : bool
             As for `read`.
 
-        Yields
-        ------
-        array
-            A new one each time.  The position is just after it.
+        Returns
+        -------
+        iterator of array
+            It gives a new array each time, and the position is just after that.  Its `len` is the
+            number of chunks to come.
 
         Examples
         --------
@@ -419,16 +468,7 @@ class StreamReader(Position):
         count, overlap = self._samples(count), self._samples(overlap)
         if not 0 <= overlap < count:
             raise ValueError(f"need 0 <= overlap < count; got overlap {overlap} and count {count}")
-        return self._chunks(self.offset, count, overlap, masked)
-
-    def _chunks(self, start: int, count: int, overlap: int, masked: bool) -> Iterator[np.ndarray]:
-        stop = start
-        while stop < self._stream.nsample:
-            stop = min(start + count, self._stream.nsample)
-            self.offset = start
-            data = self.read(stop - start, masked=masked)
-            start = stop - overlap
-            yield data
+        return Chunks(self, count, overlap, masked)
 
     def __getitem__(self, item: Any) -> Any:
         first, *rest = item if isinstance(item, tuple) and item else (item,)
@@ -465,6 +505,21 @@ class StreamReader(Position):
             (slice(None, None, 1 if wanted.step > 0 else -1), *(rest if reader is self else ()))
         ]
 
+    def _limits(self, start: Any, stop: Any, duration: Any) -> tuple[int, int]:
+        """The first and the stop sample of a part of the stream."""
+        nsample = self._stream.nsample
+        if stop is not None and duration is not None:
+            raise ValueError("give stop= or duration=, not both")
+        first = 0 if start is None else self._position(start, 0, nsample)
+        last = nsample if stop is None else self._position(stop, 0, nsample)
+        last = last if duration is None else first + self._samples(duration)
+        if not 0 <= first < last <= nsample:
+            raise ValueError(
+                f"samples {first} to {last} are no part of {self.name}, which has {nsample}, from "
+                f"{self.start_time.isot} to {self.stop_time.isot}"
+            )
+        return first, last
+
     def _narrowed(self, subset: tuple[Any, ...]) -> Self | None:
         """A reader on the same file that decodes only a part of each sample."""
         narrow, selection = copy.copy(self), self._selection.narrowed(self._layout, subset)
@@ -473,13 +528,20 @@ class StreamReader(Position):
         narrow._selection = selection
         return narrow
 
+    def _with_items(self, items: Items) -> Self:
+        """A reader on the same file that gives other items."""
+        other = copy.copy(self)
+        other._items = items
+        return other
+
+    def _with_fill(self, fill_value: int) -> Self:
+        return self._with_items(dataclasses.replace(self._items, fill_value=fill_value))
+
     def _in_floats(self) -> Self:
         """This reader, or one on the same file that does not give integers."""
         if not self._items.are_integers:
             return self
-        plain = copy.copy(self)
-        plain._items = Items.of(self._layout.coding, None)
-        return plain
+        return self._with_items(Items.of(self._layout.coding, None))
 
     def _detached(self) -> Self:
         """A reader on the same file that stays open when this one is closed."""
@@ -610,6 +672,7 @@ class StreamReader(Position):
         Parameters
         ----------
         **options
+            ``start`` and ``duration``, the part to draw, in samples or with a unit;
             ``nfft``, the length of the transforms; ``ntime``, the places in the stream that are
             sampled; ``figure``, an empty one to draw in, such as pyplot's; and ``progress``,
             which is called with the places done and their total.
@@ -659,14 +722,20 @@ class StreamReader(Position):
     def close(self) -> None:
         """Close the stream, and the files that it opened itself."""
         super().close()
+        self._release()
+
+    def _release(self) -> None:
         self._stream.source._ahead.stop()
         self._stream.source.close()
+        self._source.close()
         self._intact = none_until(0)
         vars(self).pop("_decoder", None)
 
     def __getstate__(self) -> dict[str, Any]:
-        cached = ("_decoder", "_intact", "start_time", "stop_time", "sample_rate", "sample_shape")
-        return {key: value for key, value in vars(self).items() if key not in cached}
+        def is_cached(key: str) -> bool:
+            return key == "_intact" or isinstance(getattr(type(self), key, None), cached_property)
+
+        return {key: value for key, value in vars(self).items() if not is_cached(key)}
 
     def __repr__(self) -> str:
         return self.info._as_text(f"<{type(self).__name__} at sample {self.offset}>")

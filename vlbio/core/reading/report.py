@@ -12,7 +12,7 @@ from astropy.time import Time
 from .. import limits
 from ..display import as_html, brief, escape
 from ..errors import FormatError, MissingOptionError, Note, plural, printable
-from ..index.base import Index, Junk
+from ..index.base import Index, Junk, Parser
 from ..model.layout import Stream
 from ..storage.source import Source
 from ..times import to_time, to_times
@@ -66,12 +66,12 @@ def segment_table(index: Index, streams: Sequence[Stream | FormatError]) -> QTab
     return table
 
 
-def open_all(index: Index) -> list[Stream | FormatError]:
+def open_all(index: Index, parser: Parser) -> list[Stream | FormatError]:
     """Return each segment as a stream, or the reason it is none; raise if that is so for all."""
     streams: list[Stream | FormatError] = []
     for number in range(len(index.extents)):
         try:
-            streams.append(index.stream(number))
+            streams.append(parser._completed(index.stream(number)))
         except FormatError as error:
             streams.append(error)
     if isinstance(streams[0], FormatError) and not any(isinstance(s, Stream) for s in streams):
@@ -231,9 +231,9 @@ def _junk_table(junk: Junk) -> QTable:
     )
 
 
-def make_report(index: Index, source: Source, format_name: str) -> Report:
+def make_report(index: Index, source: Source, parser: Parser) -> Report:
     """Return the report on a recording whose frames were all counted."""
-    streams = open_all(index)
+    streams = open_all(index, parser)
     lane_tables, gap_tables, notes, ngap = [], [], [*source._notes, *index.notes], 0
     nharmless, cuts = 0, ["begins or ends inside a frame"] * bool(index.junk.cut_nbytes)
     for number, stream in enumerate(streams):
@@ -263,7 +263,7 @@ def make_report(index: Index, source: Source, format_name: str) -> Report:
         notes.append(Note(f"the recording {', and '.join(cuts)}, which is no damage"))
     return Report(
         source.name,
-        format_name,
+        parser.name,
         segment_table(index, streams),
         lanes,
         gaps,

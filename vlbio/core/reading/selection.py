@@ -1,6 +1,7 @@
 """Which part of each sample is read: by label, then ``squeeze``, then ``subset``."""
 
 import copy
+import math
 import operator
 from typing import Any
 
@@ -112,7 +113,11 @@ class Selection:
 
     def _cover(self, layout: Layout) -> None:
         self.coords = {axis: layout.coords[axis][index] for axis, index in self.index.items()}
-        index, inner_shape = list(self.index.values()), layout.coding.sample_shape
+        places = {axis: self._narrow(at) for axis, at in layout.places.items()}
+        if not all(self._is_along(axis, at) for axis, at in places.items()):
+            return self._cover_one_by_one(layout, places)
+        index = [places.get(axis, at).ravel() for axis, at in self.index.items()]
+        inner_shape = layout.coding.sample_shape
         nouter = layout.lanes.ndim
         outer, inner, self.columns = index[:nouter], index[len(index) - len(inner_shape) :], None
         if nouter + len(inner_shape) > len(index):
@@ -135,15 +140,40 @@ class Selection:
             np.ravel_multi_index(np.ix_(*inner), inner_shape).ravel() if inner else np.zeros(1, int)
         )
 
-    def of(self, array: Any) -> Any:
-        """Return the selected part of an array that broadcasts to a sample; it still does."""
-        if array is None:
-            return None
-        array = np.asanyarray(array)
+    def _is_along(self, axis: str, places: np.ndarray) -> bool:
+        """Whether some places only put the items of their own axis in another order."""
+        shape = tuple(len(index) if one == axis else 1 for one, index in self.index.items())
+        return places.shape == shape and places.min() >= 0
+
+    def _cover_one_by_one(self, layout: Layout, places: dict[str, np.ndarray]) -> None:
+        """For labels that do not follow the file's axes, as when cables are crossed."""
+        grid = zip(self.index, np.ix_(*self.index.values()), strict=True)
+        stored = np.broadcast_arrays(*(places.get(axis, at) for axis, at in grid))
+        shape = [len(labels) for labels in (layout.coords | layout.stored_coords).values()]
+        flat = np.ravel_multi_index(stored, shape, mode="clip").ravel()
+        lane, value = np.divmod(flat, math.prod(layout.coding.sample_shape))
+        lane = np.where(np.min(stored, axis=0).ravel() < 0, -1, layout.lanes.ravel()[lane])
+        if self._scattered is not None:
+            lane, value = lane[self._scattered], value[self._scattered]
+        (self.lanes, lane), (self.values, value) = _in_order_of_use(lane), _in_order_of_use(value)
+        self.columns = lane * len(self.values) + value
+
+    def _narrow(self, array: np.ndarray) -> np.ndarray:
+        """The selected part of an array that broadcasts to a sample, with all the axes."""
         array = array.reshape((1,) * (len(self.index) - array.ndim) + array.shape)
         for axis, index in enumerate(self.index.values()):
             if array.shape[axis] > 1:
                 array = array.take(index, axis=axis)
+        return array
+
+    def of(self, array: Any) -> Any:
+        """Return the selected part of an array that broadcasts to a sample; it still does."""
+        if array is None:
+            return None
+        return self.arranged(self._narrow(np.asanyarray(array)))
+
+    def arranged(self, array: np.ndarray) -> Any:
+        """Return an array that has all axes, and is selected along them, as a sample is read."""
         if self._scattered is not None:
             whole = np.broadcast_to(
                 array, [len(index) for index in self.index.values()], subok=True

@@ -35,6 +35,9 @@ class PathSource(StoredSource):
         self._file: Any = None
         self._lock = Lock()
 
+    def _anew(self) -> Source:
+        return PathSource(self.path)
+
     def _handle(self) -> Any:
         with self._lock:
             if self._file is None:
@@ -117,6 +120,9 @@ class DescriptorSource(PathSource):
 
     def close(self) -> None:
         """Leave the file to its owner."""
+
+    def _anew(self) -> Source:
+        return DescriptorSource(self._file)
 
     def _local(self) -> Any:
         return self.path if self._file.closed else self._file.fileno()

@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,26 @@ from .source import Source
 _Name = tuple[tuple[str, ...], tuple[int, ...]]
 
 
+class Origin(NamedTuple):
+    """The arguments of `open_source`, with sources in the place of file objects."""
+
+    names: list[Any]
+    storage_options: dict[str, Any] | None
+    numeric: Collection[str]
+    folder: str
+
+    def opened_again(self, source: Source) -> Source:
+        """Return the bytes that there are now, in any new files that a pattern matches too."""
+        folder = "" if os.getcwd() == self.folder else self.folder
+
+        def renewed(one: Any) -> Any:
+            if not isinstance(one, str):
+                return (one or source)._anew()
+            return one if is_url(one) else os.path.join(folder, one)
+
+        return open_source(list(map(renewed, self.names)), self.storage_options, self.numeric)
+
+
 def open_source(
     name: Any, storage_options: dict[str, Any] | None = None, numeric: Collection[str] = ()
 ) -> Source:
@@ -31,8 +51,9 @@ def open_source(
     names = list(name) if is_list(name) else [name]
     files: list[Source] = []
     errors: list[OSError] = []
-    for one in names:
+    for i, one in enumerate(names):
         files += _expand(one, storage_options or {}, numeric, errors)
+        names[i] = as_path(one) if isinstance(one, str | bytes | os.PathLike) else files[-1]
     if errors and not (files and mark6.is_mark6(files)):
         raise errors[0]
     if not files:
@@ -42,7 +63,12 @@ def open_source(
     is_unordered = is_list(name) and not isinstance(name, list | tuple)  # a set, or Path.glob
     if is_unordered or len({words_and_numbers(file.name)[0] for file in files}) == 1:
         files.sort(key=lambda file: words_and_numbers(file.name))
+    if is_unordered:
+        names.sort(key=lambda one: words_and_numbers(getattr(one, "name", one)))
     source = join_files(files)
+    # A source that referred to itself would keep its file open until the next collection.
+    names = [None if one is source else one for one in names]
+    source._origin = Origin(names, storage_options, numeric, os.getcwd())
     source._notes += tuple(Note(f"lost the blocks of a disk: {e}", damage=True) for e in errors)
     return source
 
@@ -71,6 +97,8 @@ def _expand(
     name: Any, storage_options: dict[str, Any], numeric: Collection[str], errors: list[OSError]
 ) -> list[Source]:
     """The files of one name; those that cannot be opened are added to ``errors``."""
+    if isinstance(name, Source):
+        return [name]
     if hasattr(name, "read") or hasattr(name, "readinto"):
         return [source_of_object(name)]
     if not isinstance(name, str | bytes | os.PathLike):

@@ -34,8 +34,14 @@ class Source:
     """What is fetched ahead at a time."""
     _notes: tuple[Note, ...] = ()
     """What went wrong in putting it together."""
+    _origin: Any = None
+    """The names from which it was opened, by which it can be opened again."""
 
     def _read_some(self, position: int, into: memoryview) -> int:
+        raise NotImplementedError
+
+    def _anew(self) -> "Source":
+        """This file object's source, with its present size."""
         raise NotImplementedError
 
     def _part_at(self, position: int) -> "Source":
@@ -280,6 +286,10 @@ class ObjectSource(Source):
                 self._is_shared = True
                 raise OSError(f"{self.name} was moved during a read")
         return count
+
+    def _anew(self) -> Source:
+        with self._lock:
+            return ObjectSource(self._file)
 
     def _read_here(self, into: memoryview) -> int:
         try:

@@ -265,6 +265,11 @@ class Wishes:
             value = getattr(self.like, key)
             if value is None:
                 return None
+            if key == "frequency" and self.like._layout.one_sided:
+                raise ValueError(
+                    "like= has complex samples with the edge of their band at 0 Hz, which this "
+                    "format cannot record; frequency= says what to write"
+                )
             return np.broadcast_to(value, self.like.sample_shape, subok=True).reshape(shape)
         else:
             return None

@@ -8,6 +8,7 @@ from astropy import units as u
 from astropy.time import Time
 
 import vlbio
+from vlbio.tests import schedules
 
 START = Time("2024-03-01T12:00:00")
 
@@ -72,6 +73,15 @@ def main(folder):
         fw.write(signal(rng, (8 * 4096, 1), 1))
         fw.seek(START + 1 * u.s)
         fw.write(signal(rng, (8 * 4096, 1), 1))
+
+    streams = schedules.datastreams({thread + 1: (thread, 0) for thread in range(8)})
+    text = schedules.vex("DATASTREAMS", streams, start="2024y061d12h00m00s")
+    (folder / "sample.vex").write_bytes(text.encode())
+    antennas = [2 * (256 - pair) + 1 + pol for pair in range(1, 257) for pol in (0, 1)]
+    places = [
+        f"STD_L{x}[{s}] {rng.uniform(-50, 50):.1f}" for s in (57, 245, 247, 254) for x in "XY"
+    ]
+    (folder / "sample.ssmif").write_bytes(schedules.ssmif(antennas, *places).encode())
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""First looks at a recording: levels, bandpasses, phase-cal tones, and filterbanks."""

@@ -1,0 +1,7 @@
+"""What VLBI formats learn from outside the recording: VEX files, and format strings."""
+
+from .scheduled import Scheduled
+from .setups import Setup
+from .strings import FormatString
+
+__all__ = ["FormatString", "Scheduled", "Setup"]
