@@ -28,7 +28,7 @@ class Bands(NamedTuple):
             why = "a filterbank needs the sky frequency of each channel, and sideband= too"
             raise MissingOptionError({"frequency": why})._at(reader.name)
         values = _powers_among(reader)
-        sky, sideband = sky[values], sideband[values]
+        sky, sideband = (sky + sideband * transform.shift)[values], sideband[values]
         width = _spacing(reader) if transform.is_detected else transform.width
         # Every band keeps its lower edge and not its upper, so that both sidebands join.
         nchan, is_one_sided = transform.nchan, not (transform.is_centred or transform.is_detected)
@@ -72,6 +72,9 @@ def _powers_among(reader: Any) -> np.ndarray:
     """The values that add up to the total power: all voltages, or of products I or XX and YY."""
     if not reader._layout.detected:
         return np.arange(reader.size // reader.shape[0])
+    if reader.polarization is None and len(reader.coords.get("pol", ())) > 1:
+        why = "the header does not name the products of these spectra, such as I, Q, U and V"
+        raise MissingOptionError({"polarization": why})._at(reader.name)
     names = flat(reader, "I" if reader.polarization is None else reader.polarization)
     is_power = names == "I" if "I" in names else np.isin(names, ("XX", "YY", "RR", "LL"))
     if reader.complex_data or not is_power.any():

@@ -52,7 +52,8 @@ def filterbank(
     integrate : int or `~astropy.units.Quantity`
         The spectra that are averaged into one sample, or about how long that is to be.
     header : dict, optional
-        More keys, such as ``source_name``, ``src_raj``, ``src_dej`` and ``telescope_id``.
+        More keys, such as ``source_name``, ``src_raj``, ``src_dej`` and ``telescope_id``.  The
+        position takes angles, or text such as ``"03:32:59.37"``.
     overwrite : bool
         Replace an existing file.  The input is never replaced.
     start : int, `~astropy.units.Quantity` or `~astropy.time.Time`, optional

@@ -118,9 +118,19 @@ def sky_of(reader: Any) -> tuple[np.ndarray | None, np.ndarray]:
     frequency, sideband = reader.frequency, reader.sideband
     if frequency is None or not np.isfinite(frequency).all():
         return None, flat(reader, 1 if sideband is None else sideband)
+    _refuse_one_frequency_for_all(reader._layout)
     if sideband is None:
         warn(f"{reader.name}: the sideband is taken to be the upper; sideband= settles it")
     return flat(reader, frequency.to_value(u.Hz)), flat(reader, 1 if sideband is None else sideband)
+
+
+def _refuse_one_frequency_for_all(layout: Any) -> None:
+    """Where polarizations have an axis of their own, channels cannot share a frequency."""
+    axes = list(layout.coords)
+    if "chan" in axes and {"pol", "pol1", "product"} & set(axes) and len(layout.coords["chan"]) > 1:
+        values = np.broadcast_to(layout.frequency.value, layout.shape)
+        if not np.ptp(values, axis=axes.index("chan")).any():
+            raise ValueError("frequency= must give each channel its own; these all have the same")
 
 
 def labels_of(reader: Any) -> dict[str, np.ndarray]:

@@ -71,9 +71,10 @@ def _verdicts(
         elif levels.bits > 2:
             is_weak = scatter * (1 + chance) < _LEAST_STEPS * step
             is_strong = scatter * (1 - chance) > _MOST_OF_RANGE * step * (1 << levels.bits)
-    is_constant = (count > 1) & (scatter**2 <= np.finfo(np.float32).eps * power)
+    is_constant = scatter**2 <= np.finfo(np.float32).eps * power
     marks = {
         "no data": count == 0,
+        "too few": chance >= 1,
         "constant": is_constant,
         "too weak": is_weak,
         "too strong": is_strong,

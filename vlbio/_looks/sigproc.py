@@ -3,6 +3,9 @@
 import struct
 from typing import Any, BinaryIO
 
+from astropy import units as u
+
+_POSITIONS = {"src_raj": u.hourangle, "src_dej": u.deg}
 _LONGEST_TEXT = 80
 _CODES: dict[type, str] = {int: "<i", float: "<d"}
 _INTEGERS = ("telescope_id", "machine_id", "nbeams", "ibeam", "barycentric", "pulsarcentric")
@@ -24,6 +27,20 @@ def _text(text: str) -> bytes:
     return struct.pack("<i", len(plain)) + plain
 
 
+def _packed_angle(key: str, value: Any) -> float:
+    """SIGPROC writes 03:32:59.37 as the number 33259.37."""
+    unit = _POSITIONS[key]
+    if isinstance(value, str | u.Quantity):
+        from astropy.coordinates import Angle
+
+        return float(Angle(value, unit).to_string(unit, sep="", precision=6, pad=True))
+    if abs(value) % 100 >= 60 or abs(value) % 10_000 >= 6000:
+        raise ValueError(
+            f"{key} takes an angle, or digits as in 33259.37 for 03:32:59.37; got {value}"
+        )
+    return float(value)
+
+
 def read_header(file: BinaryIO) -> dict[str, Any]:
     """Return the header of a file that was written here, and move to its data."""
 
@@ -42,7 +59,9 @@ def header_bytes(values: dict[str, Any]) -> bytes:
     parts = [_text("HEADER_START")]
     for key, value in values.items():
         try:
-            if _KEYS[key] is not str:
+            if key in _POSITIONS:
+                parts += _text(key), struct.pack("<d", _packed_angle(key, value))
+            elif _KEYS[key] is not str:
                 parts += _text(key), struct.pack(_CODES[_KEYS[key]], value)
             elif value not in (None, ""):
                 parts += _text(key), _text(str(value))

@@ -136,7 +136,7 @@ def spectrum(
         (sky, sideband), steps = sky_of(reader), transform.steps
         with reporting(progress, f"transforming {reader.name}") as report:
             power = mean_power(reader, transform, limits, report)[steps]
-        within = np.broadcast_to(steps[:, None] * transform.width, power.shape)
+        within = np.broadcast_to(steps[:, None] * transform.width + transform.shift, power.shape)
         frequency = (within if sky is None else sky + sideband * within) / 1e6 * u.MHz
         shape = len(steps), *reader.sample_shape
         return Spectrum(
@@ -160,8 +160,7 @@ def mean_power(
     reader: Any, transform: Transform, limits: tuple[int, int], report: Report, damage: Any = None
 ) -> np.ndarray:
     """Return the mean power by (bin, value), from whole stretches wherever there are any."""
-    nvalue, nbin = math.prod(reader.sample_shape), transform.length
-    nbin = nbin if transform.is_complex or nbin == 1 else nbin // 2 + 1
+    nvalue, nbin = math.prod(reader.sample_shape), transform.nbin
     sums, weights = np.zeros((2, nbin, nvalue)), np.zeros((2, 1, nvalue))
     length = piece_length(reader, transform.length)
     for piece in pieces(reader, *limits, length, report, damage=damage):

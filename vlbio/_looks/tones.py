@@ -9,14 +9,14 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
+from ..core.errors import warn
 from ..core.progress import reporting
 from ..core.times import to_hertz, to_quantity
+from .delays import fit_delay
 from .pieces import Piece, Report, opened, piece_length, pieces, sky_of, table_of
 
 _MOST_NVALUE = 1 << 24  # in one period of the comb, for all channels
 _GRAIN = 10_000  # parts of a hertz to which frequencies count; a float in MHz has a few more
-_OVERSAMPLING = 16  # of the search for a delay, which a fit then refines
-_LEAST_SNR = 6  # of all tones together; noise alone reaches 4 somewhere in the search
 
 
 class _Tones(QTable):
@@ -65,6 +65,8 @@ def tones(
           the sky: for a lower sideband it is the opposite of that in the samples.
         - ``delay`` and ``delay_error``.  The delay is positive if the comb comes late, and is known
           only up to multiples of ``1 / spacing``.  It is NaN without two tones that stand out.
+          Tones whose phases are far off the line, as under interference, are left out, and the
+          error includes the scatter of the rest.
 
         Its ``plot()`` returns a matplotlib figure.
 
@@ -88,7 +90,13 @@ def tones(
         fold = _Fold(reader, step, combs, first)
         for piece in pieces(reader, first, stop, piece_length(reader, fold.period), report):
             fold.add(piece)
-        columns = _columns(fold, combs, step, sky, sideband)
+        columns, stride = _columns(fold, combs, step, sky, sideband)
+        if stride > 1:
+            warn(
+                f"{reader.name}: only tones {to_quantity(stride * step)} apart stand out, so the "
+                f"delay is known only up to multiples of {float(1e9 / (stride * step)):.6g} ns; "
+                "is that their spacing?"
+            )
         table = table_of(_Tones, reader, (first, stop), columns)
     for key in columns:
         table[key].info.format = ".9g" if key == "frequency" else ".4g"
@@ -187,10 +195,11 @@ class _Fold:
 
 def _columns(
     fold: _Fold, combs: list[_Comb], step: Fraction, sky: np.ndarray | None, sideband: np.ndarray
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], int]:
+    """The table's own columns, and the most steps from one real tone to the next."""
     shape = len(sideband), max(comb.ntone for comb in combs)
     within, phasors = np.full(shape, np.nan), np.full(shape, complex(np.nan, np.nan))
-    noise, delays = np.full((shape[0], 1), np.nan), np.full((2, shape[0]), np.nan)
+    noise, delays = np.full((shape[0], 1), np.nan), np.full((3, shape[0]), np.nan)
     for comb in combs:
         cells = comb.values, slice(comb.ntone)
         within[cells] = float(comb.first) + float(step) * np.arange(comb.ntone)
@@ -198,7 +207,7 @@ def _columns(
     snr = np.abs(phasors) / np.where(noise > 0, noise, np.nan)
     for value, (row, sizes) in enumerate(zip(phasors, snr, strict=True)):
         known = np.isfinite(sizes)
-        delays[:, value] = _slope(np.angle(row[known]), sizes[known])
+        delays[:, value] = fit_delay(np.angle(row[known]), sizes[known])
     sign = sideband[:, None]
     return {
         "frequency": (within if sky is None else sky[:, None] + sign * within) / 1e6 * u.MHz,
@@ -207,22 +216,4 @@ def _columns(
         "snr": snr,
         "delay": delays[0] / float(step) * 1e9 * u.ns,
         "delay_error": delays[1] / float(step) * 1e9 * u.ns,
-    }
-
-
-def _slope(phase: np.ndarray, snr: np.ndarray) -> tuple[float, float]:
-    """The turns by which the phase falls from one tone to the next, and their error."""
-    if len(phase) <= 1:
-        return np.nan, np.nan
-    tone, phasors = np.arange(len(phase)), snr * np.exp(1j * phase)
-    search = np.abs(np.fft.ifft(phasors, _OVERSAMPLING * len(phase)))
-    turns = search.argmax() / len(search)
-    aligned = phasors * np.exp(2j * np.pi * turns * tone)
-    # The strongest may be interference, and says nothing of a slope by itself.
-    others = np.delete(aligned, snr.argmax())
-    if abs(others.sum()) < _LEAST_SNR * np.sqrt(len(others)):
-        return np.nan, np.nan
-    rest, weight = np.angle(aligned * aligned.sum().conjugate()), snr**2
-    lever = tone - np.average(tone, weights=weight)
-    turns -= (weight * lever) @ rest / (weight @ lever**2) / (2 * np.pi)
-    return float((turns + 0.5) % 1 - 0.5), float((weight @ lever**2) ** -0.5 / (2 * np.pi))
+    }, int(delays[2].max())

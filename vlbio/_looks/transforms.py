@@ -33,6 +33,8 @@ class Transform(NamedTuple):
     is_detected: bool
     width: float
     """Of a channel, in Hz."""
+    shift: float
+    """From 0 Hz to the centre of the channel that is counted as 0, in Hz."""
 
     @classmethod
     def of(cls, reader: Any, nchan: int, limits: tuple[int, int]) -> Self:
@@ -50,7 +52,15 @@ class Transform(NamedTuple):
         if length * (reader.size // reader.shape[0]) > _MOST_NVALUE:
             raise ValueError(f"nchan={nchan} is too many for samples of shape {reader.shape[1:]}")
         is_centred, width = is_complex and not layout.one_sided, float(layout.sample_rate) / length
-        return cls(nchan, length, is_complex, is_centred, layout.detected, width)
+        # A single channel is the whole band, rather than what lies around its edge.
+        shift = width / 2 * (nchan == 1 and not is_centred and not layout.detected)
+        is_centred |= bool(shift)
+        return cls(nchan, length, is_complex, is_centred, layout.detected, width, shift)
+
+    @property
+    def nbin(self) -> int:
+        """The amplitudes that a stretch gives for each value."""
+        return self.nchan if self.is_complex or self.nchan == 1 else self.nchan + 1
 
     @property
     def steps(self) -> np.ndarray:
@@ -61,7 +71,9 @@ class Transform(NamedTuple):
         """Return amplitudes by (stretch, bin, value), and the part recorded unless it is all."""
         shape = len(piece.data) // self.length, self.length, piece.data.shape[1]
         data = piece.data[: shape[0] * self.length].reshape(shape)
-        if self.length > 1:
+        if self.nchan == 1 and self.length > 1:
+            data = data[:, :1] + 1j * data[:, 1:]  # which has the power of both samples
+        elif self.length > 1:
             fft = fft_module()
             data = (fft.fft if self.is_complex else fft.rfft)(data, axis=1)
         if piece.absent is None:

@@ -3,5 +3,6 @@
 from .scheduled import Scheduled
 from .setups import Setup
 from .strings import FormatString
+from .threaded import Threaded
 
-__all__ = ["FormatString", "Scheduled", "Setup"]
+__all__ = ["FormatString", "Scheduled", "Setup", "Threaded"]

@@ -133,9 +133,4 @@ def _disagreements(layout: Layout, setup: Setup) -> list[Note]:
         texts.append("the VEX file has a sample rate of {}, but {} is used".format(*rates))
     if setup.bps not in (None, layout.coding.levels.bits):
         texts.append(f"the VEX file has {setup.bps} bits, but {layout.coding.levels.bits} are used")
-    if layout.one_sided:
-        texts.append(
-            "by the VEX file these complex samples have the edge of each band at 0 Hz, not its "
-            "centre; vlbio's own tools know that, but others take frequency for the centre"
-        )
     return list(map(Note, texts))

@@ -82,8 +82,10 @@ class FormatString(NamedTuple):
         else:
             period = int(mode["period"])
             bits = Fraction(8 * (self.nbytes or 0) * int(mode["nframe"]), period)
+        if not bits:
+            raise ValueError(f"the format {self.text} has a rate of 0")
         rate = bits / (nchan * bps * (1 + self.complex_data))
-        return self._replace(nchan=nchan, bps=bps, rate=rate or None, period=period)
+        return self._replace(nchan=nchan, bps=bps, rate=rate, period=period)
 
     def _with_fields(self, fields: list[str], has_threads: bool) -> Self:
         threads = fields.pop(0).split(":") if has_threads else []

@@ -11,14 +11,13 @@ from typing import Any
 import vlbio
 
 from ..core.errors import printable
-from ..core.storage.names import as_path
+from ..core.storage.names import as_path, expand
 from . import text
 from .arguments import reader_options
 
 DAMAGED, FAILED = 1, 2
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".ps")
 _TEXTS = (".json", ".txt", ".csv", ".filelist", ".log")
-_STREAM_ONLY = ("segment", "scan", "verify", "workers")
 
 
 def refuse_misplaced_output(arguments: argparse.Namespace) -> None:
@@ -70,8 +69,10 @@ def _draw(arguments: argparse.Namespace, result: Any) -> int:
 
 
 def _info(arguments: argparse.Namespace) -> int:
-    infos = []
-    for name in arguments.files:
+    infos, names = [], arguments.files
+    if arguments.filelist:  # it has a line for each file, where a glob is otherwise one series
+        names = [one for name in names for one in expand(as_path(name)) or [name]]
+    for name in names:
         try:
             info = vlbio.file_info(name, arguments.format, **reader_options(arguments))
         except (OSError, ValueError, TypeError) as error:
@@ -101,7 +102,7 @@ def _info(arguments: argparse.Namespace) -> int:
 def _headers(arguments: argparse.Namespace) -> int:
     if min(arguments.count - 1, arguments.skip) < 0:
         raise ValueError("--count must be 1 or more, and --skip 0 or more")
-    options = {k: v for k, v in reader_options(arguments).items() if k not in _STREAM_ONLY}
+    options = reader_options(arguments)
     found = []
     for name in arguments.files:
         with vlbio.open(name, "rb", arguments.format, **options) as frames:

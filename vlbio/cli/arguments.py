@@ -10,6 +10,8 @@ from typing import Any
 from astropy import units as u
 from astropy.time import Time
 
+_TEXT_KEYS = ("source", "source_name", "src_name", "rawdatafile", "telescope", "projid")
+
 
 def _named(name: str, read: Callable[[str], Any]) -> Callable[[str], Any]:
     """argparse calls a value invalid by the name of the function that failed on it."""
@@ -60,10 +62,13 @@ def _pairs(text: str) -> list[tuple[int, int]]:
 
 def _setting(text: str) -> tuple[str, Any]:
     key, value = text.split("=", 1)
+    if key.lower() in _TEXT_KEYS:
+        return key, value
     with contextlib.suppress(ValueError, SyntaxError):
         return key, ast.literal_eval(value)
     with contextlib.suppress(ValueError, TypeError):
-        return key, u.Quantity(value)
+        if (amount := u.Quantity(value)).unit.is_equivalent((u.Hz, u.s, u.deg)):
+            return key, amount  # not 3C273, which astropy reads as coulombs to a power
     return key, value
 
 
@@ -109,6 +114,14 @@ _READER: dict[str, dict[str, Any]] = {
     "station": {"help": "in the VEX file"},
     "vex_mode": {"metavar": "MODE", "help": "in the VEX file (default: that of the scan)"},
     "vex_order": {"choices": ["name", "dbbc"], "help": "of the channels, if VEX gives none"},
+    "vex_conjugate": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "whether complex bands are mirrored, compared with the VEX file",
+    },
+    "one_sided": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "whether complex samples have the edge of their band at 0 Hz",
+    },
     "ssmif": {"metavar": "FILE", "help": "LWA: the station's file, for the true stands"},
     "workers": {"type": int, "help": "threads for large reads"},
     "encoding": {"help": "override the encoding"},
@@ -150,6 +163,13 @@ _READER: dict[str, dict[str, Any]] = {
     "antenna": {"type": int, "help": "GUPPI arrays: which one, from 0"},
     "samples_per_packet": {"type": float, "help": "GUPPI: what one step of PKTIDX stands for"},
     "start_time": {"type": _named("date", Time), "help": "GUPPI: the start of the scan"},
+}
+
+
+_STREAM_ONLY = {
+    *("segment", "scan", "verify", "workers", "clock_from", "time_offset", "ssmif", "one_sided"),
+    *("frequency", "sideband", "polarization"),
+    *("vex", "station", "vex_mode", "vex_order", "vex_conjugate"),
 }
 
 
@@ -198,12 +218,14 @@ def reader_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_reader_flags(
-    parser: argparse.ArgumentParser, selects: bool, taken: tuple[str, ...]
+    parser: argparse.ArgumentParser, selects: bool, taken: tuple[str, ...], streams: bool
 ) -> None:
     """Add the reader's options; those whose names the command has ``taken`` begin with input."""
     group = parser.add_argument_group("reading")
     formats = {"help": "a name, or such as VDIF_8000-2048-16-2 (default: found from the content)"}
     for name, settings in {"format": formats, **_READER}.items():
+        if name in _STREAM_ONLY and not streams:
+            continue
         spelled = flag(f"input_{name}" if name in taken else name)
         group.add_argument(spelled, dest=name, default=None, **settings)
     group.add_argument(

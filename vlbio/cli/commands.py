@@ -41,7 +41,9 @@ def make_parser() -> argparse.ArgumentParser:
         )
         add_flags(one)
         taken = {"convert": ("format",), "spectrum": ("nchan",), "filterbank": ("nchan",)}
-        add_reader_flags(one, name not in ("check", "headers"), taken.get(name, ()))
+        add_reader_flags(
+            one, name not in ("check", "headers"), taken.get(name, ()), name != "headers"
+        )
     return parser
 
 
@@ -117,7 +119,7 @@ def _output(parser: argparse.ArgumentParser, name: str, setting: str) -> None:
 
 
 def _filterbank(parser: argparse.ArgumentParser) -> None:
-    _output(parser, "path", "a key for the header, such as src_raj=33259.37")
+    _output(parser, "path", "a key for the header, such as src_raj=03:32:59.37")
     parser.add_argument(
         "--nchan", dest="channels", metavar="NCHAN", type=int, help="into which each band is split"
     )

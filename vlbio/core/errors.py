@@ -88,7 +88,9 @@ def warn(text: str) -> None:
     """Issue a `DataWarning` that points at the caller's line."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and (module := frame.f_globals.get("__name__", "")).startswith("vlbio"):
+    while frame and (module := frame.f_globals.get("__name__", "")).startswith(
+        ("vlbio", "contextlib")
+    ):
         if ".tests." in module:
             break
         frame, level = frame.f_back, level + 1

@@ -24,6 +24,13 @@ from .header import USUAL_NBYTES, DADAHeader, looks_like_dada
 _SETUP = ("NBIT", "NDIM", "NPOL", "NCHAN", "FREQ", "BW", "INSTRUMENT", "TELESCOPE", "ORDER")
 _SCALES = ("DAT_SCL_0_0", "DAT_SCL_0_1", "DAT_OFF_0_0", "DAT_OFF_0_1")
 _COUNTING_KEYS = {"OBS_OFFSET", "FILE_NUMBER", "FILE_NAME"}
+_PRODUCTS = {
+    "INTENSITY": ("I",),
+    "PPQQ": ("XX", "YY"),
+    "STOKES": ("I", "Q", "U", "V"),
+    "COHERENCE": ("XX", "YY", "CR", "CI"),
+}
+"""By DSPSR's STATE, for samples that are powers."""
 _BESIDE_SCORE = 0.25  # any format that explains the bytes themselves goes first
 _LONGEST_BESIDE = 1 << 20
 
@@ -108,12 +115,18 @@ class DADAParser(BlockParser):
         header = block.header
         centre, width = header.get("FREQ"), header.get("BW")
         doubts = [*header._disagreements(), None if self.order else header._order_doubt()]
+        state = str(header.get("STATE", "")).upper()
+        products = _PRODUCTS.get(state, ())
+        names = np.array(products)[:, None] if len(products) == header.npol else None
+        # No telescope has voltages in four polarizations.
+        is_stokes = header.npol == 4 and header.nchan > 1 and not (header.complex_data or state)
         return Layout(
             header,
             self.coding(header),
             block.rate,
             {"pol": np.arange(header.npol), "chan": np.arange(header.nchan)},
-            polarization=bands.pol_names(header.get("BASIS"), header.npol),
+            polarization=names if products else bands.pol_names(header.get("BASIS"), header.npol),
+            detected=bool(products) or is_stokes,
             notes=[Note(text) for text in doubts if text],
             **bands.channel_sky(centre, width, header.nchan, header.complex_data),
         )

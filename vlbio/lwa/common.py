@@ -185,6 +185,7 @@ def pol_numbers(labels: np.ndarray) -> np.ndarray:
 class LWAWriter(FramedWriter):
     """Base of the LWA writers: headers that differ by lane, and a time tag that steps."""
 
+    _implied_sky: ClassVar[tuple[str, ...]] = ("sideband", "polarization")
     _step: int
     _lane_headers: np.ndarray
 

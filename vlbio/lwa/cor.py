@@ -321,6 +321,7 @@ class CORStreamWriter(LWAWriter):
     """
 
     frame_class = CORFrame
+    _implied_sky = ("frequency", "sideband", "polarization")
     _counts_frames = False
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:

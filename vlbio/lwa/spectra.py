@@ -90,6 +90,8 @@ class SpectrumParser(StandParser):
 class SpectrumWriter(LWAWriter):
     """Base of the TBF and TBX writers."""
 
+    _implied_sky = ("frequency", "sideband", "polarization")
+
     def _header_values(
         self, wishes: Wishes, channels: np.ndarray, ticks: int | None
     ) -> dict[str, Any]:

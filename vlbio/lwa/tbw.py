@@ -156,6 +156,7 @@ class TBWStreamWriter(LWAWriter):
     """
 
     frame_class = TBWFrame
+    _implied_sky = ("frequency", "sideband", "polarization")
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         stands = wishes.labels("stand", wishes.header and [wishes.header["stand"]], 1)

@@ -126,6 +126,9 @@ class TestStats:
         texts = [label.get_text() for axes in figure.get_axes() for label in axes.get_yticklabels()]
         assert {"too weak: chan 0", "too weak: chan 2", "chan 3"} < set(texts)
 
+    def test_a_few_samples_are_not_judged(self):
+        assert set(vlbio.stats(SAMPLE_DRX, duration=1)["sampler"]) == {"too few"}
+
     def test_labels_and_sky(self):
         table = vlbio.stats(SAMPLE_DRX, tuning=[2, 1], dtype="int8")
         assert [tuple(row) for row in table["tuning", "pol"]] == [
@@ -184,6 +187,29 @@ class TestSpectrum:
         np.testing.assert_allclose(found.power[0], clean.data.mean(axis=0), atol=1e-6)
         with pytest.raises(ValueError, match="spectra already"):
             vlbio.spectrum(io.BytesIO(clean.raw), 8)
+
+    @pytest.mark.parametrize(("sideband", "centre"), [(1, 1008), (-1, 992)])
+    def test_one_channel_is_the_whole_band(self, tmp_path, sideband, centre):
+        data = np.rint(1000 * np.cos(2 * np.pi * 15 / 32 * np.arange(8000)))[:, None]
+        fh = as_vdif(data, 16, frequency=1 * u.GHz, sideband=sideband)
+        found = vlbio.spectrum(fh, 1)
+        assert (found.frequency, found.power) == (centre * u.MHz, pytest.approx(5e5, 1e-3))
+        header, power = read_filterbank(vlbio.filterbank(fh, tmp_path / "a", 1, 16))
+        assert (header["fch1"], header["foff"], header["tsamp"]) == (centre, -16, 1e-6)
+        np.testing.assert_allclose(power, 5e5, 2e-3)
+
+    def test_stokes_spectra_in_dada(self, recordings, tmp_path):
+        name = recordings / "wild/stokes_ef.dada"
+        with pytest.raises(vlbio.FormatError, match="polarization="):
+            vlbio.filterbank(name, tmp_path / "a")
+        with vlbio.open(name, polarization=list("IQUV")) as fh:
+            assert vlbio.spectrum(fh).power[0, 0].mean() == pytest.approx(24.36, abs=0.01)
+            power = read_filterbank(vlbio.filterbank(fh, tmp_path / "a"))[1]
+            np.testing.assert_array_equal(power, fh.read()[:, 0, :: -fh.sideband])
+
+    def test_channels_cannot_share_one_frequency(self):
+        with pytest.raises(ValueError, match="each channel its own"):
+            vlbio.spectrum(io.BytesIO(recording("drspec").raw), frequency=[40, 70] * u.MHz)
 
     def test_a_sideband_is_not_assumed_in_silence(self):
         with pytest.warns(vlbio.DataWarning, match="sideband= settles"):
@@ -251,6 +277,32 @@ class TestTones:
         table = vlbio.tones(as_vdif(data), 1 * u.MHz)
         assert np.isnan(table["delay"]).all()
         assert np.mean(table["snr"][1:] ** 2) == pytest.approx(2, rel=0.25)
+
+    @pytest.mark.parametrize("tone", [0, 7, 15])
+    def test_interference_on_a_tone_is_left_out(self, tone):
+        spur = 900 * np.cos(2 * np.pi * (tone + 0.01) / 32 * np.arange(64000) + 2)[:, None]
+        data = 100 * noise(64000, 1) + comb([0.99], [1], [50], 64000, amplitude=30) + spur
+        (row,) = vlbio.tones(as_vdif(data, 16), 1 * u.MHz, 10 * u.kHz)
+        assert abs(row["delay"] - 50 * u.ns) < min(3 * row["delay_error"], 1 * u.ns)
+
+    def test_a_comb_that_is_coarser_than_was_said(self):
+        data = 100 * noise(64000, 1) + comb([0.99], [1], [50], 64000, amplitude=30)
+        with pytest.warns(vlbio.DataWarning, match="only tones 1.0 MHz apart.*1000 ns"):
+            (row,) = vlbio.tones(as_vdif(data, 16), 200 * u.kHz, 10 * u.kHz)
+        assert abs(row["delay"] - 50 * u.ns) < 1 * u.ns
+
+    @pytest.mark.parametrize("conjugate", [None, False, True])
+    def test_a_real_comb_shows_that_vgos_bands_are_mirrored(self, recordings, conjugate):
+        options = {"vex": recordings / "vex/vgt319.vex", "station": "Ws", "vex_order": "name"}
+        with heard() as told:
+            fh = vlbio.open(recordings / "wild/vgos_gs.vdif", vex_conjugate=conjugate, **options)
+        assert any("vex_conjugate=" in text for text in told) == (conjugate is None)
+        delay = vlbio.tones(fh, 5 * u.MHz)["delay"].to_value(u.ns)
+        if conjugate:  # the eight channels of one receiver band share a cable
+            assert np.isfinite(delay).sum() > 60
+            assert np.std(delay[:8]) < 4
+        else:
+            assert np.isnan(delay).all()
 
     def test_hours_into_a_recording(self):
         """The frames are an odd number of microseconds after the first, and the phases hold."""
@@ -374,6 +426,7 @@ class TestFilterbank:
             (SAMPLE_DRX, {"tuning": 1, "integrate": 1 * u.s}, "there are 16384"),
             (SAMPLE_DRX, {"tuning": 1, "integrate": 0}, "more than 0"),
             (SAMPLE_DRX, {"tuning": 1, "header": {"signed": 1}}, "header= takes"),
+            (SAMPLE_DRX, {"tuning": 1, "header": {"src_raj": 187.28}}, "takes an angle"),
             (SAMPLE_DRX, {"tuning": 1, "header": {"ibeam": "x"}}, "ibeam must be one int"),
             (SAMPLE_DAMAGED_VDIF, {"vex": SAMPLE_VEX, "station": "Aa", "verify": True}, "missing"),
         ],
@@ -476,16 +529,14 @@ class TestCommands:
         assert row["delay"] == pytest.approx(50e-9, rel=1e-3)
 
     def test_filterbank(self, capsys, tmp_path):
-        flags = "--nchan", 32, "--integrate", "8us", "--set", "source_name=B0329+54", "--json"
+        flags = "--nchan", 32, "--integrate", "8us", "--set", "source_name=3C273", "--json"
+        flags += "--set", "src_raj=12:29:06.7"
         found = json.loads(
             self.run(capsys, "filterbank", SAMPLE_VDIF, tmp_path / "a.fil", *flags, *self.VEX)
         )
         header, power = read_filterbank(tmp_path / "a.fil")
-        assert (header["source_name"], power.shape, found["fch1"]) == (
-            "B0329+54",
-            (312, 128),
-            8455.5,
-        )
+        assert (header["source_name"], header["src_raj"]) == ("3C273", 122906.7)
+        assert (power.shape, found["fch1"]) == ((312, 128), 8455.5)
 
     @pytest.mark.parametrize("format", RECIPES)
     def test_pictures_and_headers_of_every_format(self, capsys, tmp_path, format):
@@ -545,6 +596,12 @@ class TestCommands:
         assert [line.split()[1] for line in lines] == ["vdif", "lba"]
         listed = self.run(capsys, "info", SAMPLE_VDIF, "--filelist", "--time-offset=-6h")
         assert listed == f"{SAMPLE_VDIF} 60370.25000000 60370.25000003\n"
+
+    def test_a_file_list_has_each_file_of_a_glob(self, capsys, tmp_path):
+        for name in "ab":
+            (tmp_path / name).write_bytes(recording("drx").raw)
+        lines = self.run(capsys, "info", tmp_path / "*", "--filelist").splitlines()
+        assert [line.split()[0] for line in lines] == [str(tmp_path / name) for name in "ab"]
 
     @pytest.mark.parametrize(
         ("command", "name", "hint"),

@@ -53,6 +53,7 @@ class TestOptions:
             ({"frequency": 8400}, "unit of frequency"),
             ({"sideband": 0}, "takes .1"),
             ({"polarization": 1}, "names"),
+            ({"polarization": "RLRLRLRL"}, "one name"),
             ({"time_offset": 1}, "duration"),
             ({"time_offset": np.nan * u.s}, "duration"),
         ],
@@ -86,6 +87,25 @@ class TestOptions:
         with vlbio.open(file := io.BytesIO(), "ws", like=fh) as fw:
             fw.write(fh.read())
         assert u.allclose(vlbio.open(file).frequency, fh.frequency, atol=0.1 * u.Hz)
+
+    @pytest.mark.parametrize(
+        ("format", "sky", "message"),
+        [
+            ("drx", {"sideband": -1}, "own sideband"),
+            ("tbn", {"polarization": ["R", "L"]}, "own polarization"),
+            *((name, {"frequency": 1 * u.GHz}, "own frequency") for name in ("tbw", "tbx", "cor")),
+            ("dada", {"polarization": ["R", "L"]}, "these are R, L"),
+        ],
+    )
+    def test_or_it_says_that_they_are_lost(self, format, sky, message):
+        with heard() as told:
+            fh = vlbio.open(io.BytesIO(recording(format).raw), **sky)
+            vlbio.open(io.BytesIO(), "ws", like=fh).close()
+        assert message in told[-1]
+
+    def test_a_reader_is_no_file(self, tmp_path):
+        with pytest.raises(TypeError, match="open stream"):
+            vlbio.convert(vlbio.open(SAMPLE_VDIF), tmp_path / "a")
 
     def test_and_xarray_and_plots(self):
         pytest.importorskip("xarray"), pytest.importorskip("matplotlib")

@@ -199,6 +199,24 @@ class TestVDIF:
         found = vlbio.spectrum(fh, 16)
         assert found.frequency[found.power.argmax()] == 8404 * u.MHz
 
+    @pytest.mark.parametrize(("kind", "zero"), [("complex", 8392), ("complexDSB", 8400)])
+    def test_conjugated_samples(self, save, kind, zero):
+        tone = np.exp(-2j * np.pi * (8404 - zero) / 16 * np.arange(4000))
+        raw = written(
+            tone, format="vdif", time=T0, sample_rate=16 * u.MHz, complex_data=True, bps=8
+        )
+        path = save(vex("DATASTREAMS", datastreams({1: (0, 0)}, kind=kind, bits=8)))
+        found = vlbio.spectrum(io.BytesIO(raw), 16, vex=path, station="Aa", vex_conjugate=True)
+        assert found.frequency[found.power.argmax()] == 8404 * u.MHz
+        found = vlbio.spectrum(io.BytesIO(raw), 16, one_sided=True)
+        assert found.frequency[0] == 0 * u.MHz
+
+    def test_a_format_string_gives_the_order_of_the_threads(self, save):
+        path = save(vex("TRACKS", tracks("VDIF", {1: 2, 2: 4, 3: 6, 4: 8})))
+        options = {"vex": path, "vex_order": "name"}
+        fh = vlbio.open(vdif(range(4)), format="INTERLACEDVDIF/3:1:0:2/1032/2", **options)
+        assert (fh.coords["thread"].tolist(), sky(fh)) == ([3, 1, 0, 2], numbered(1, 2, 3, 4))
+
     def test_the_callers_own_values_win(self, save):
         path = save(vex("DATASTREAMS", A_THREAD_EACH))
         assert sky(vlbio.open(vdif(), vex=path, sideband="L"))[1] == (8392, "L", "L")
@@ -364,6 +382,8 @@ class TestFormatStrings:
             ("VDIF_1000-64-1-1", {}, "bps 1, but the headers give 2"),
             ("VDIFC_1000-64-1-2", {}, "complex_data"),
             ("VDIF_1000-64-1-2", {"sample_rate": 1 * u.MHz}, "contradicts"),
+            ("VDIFL_1000-64-1-2", {}, "legacy"),
+            ("VDIF_1000-0-1-2", {}, "rate of 0"),
             ("VDIF_1000-64-1", {}, "should be like"),
             ("VDIF_1000-64-1-2/2", {}, "decimation"),
             ("KVN5B-512-8-2", {}, "does not decode"),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._schedules import Scheduled
+from .._schedules import Threaded
 from ..core import (
     COUNTED_SECOND,
     Columns,
@@ -40,7 +40,7 @@ _MAX_PREAMBLE = 1 << 20
 
 
 @dataclass(kw_only=True, eq=False)
-class VDIFParser(Scheduled, FramedParser):
+class VDIFParser(Threaded, FramedParser):
     """The meaning of VDIF frames."""
 
     name = "vdif"
@@ -54,7 +54,6 @@ class VDIFParser(Scheduled, FramedParser):
     bps: int | None = None
     nchan: int | None = None
     complex_data: bool | None = None
-    format_string: str | None = None
 
     @property
     def foreign_marks(self) -> list[Pattern]:
@@ -211,6 +210,11 @@ class VDIFStreamReader(StreamReader):
         In that file; by default the headers' station, and the mode of the scan at the start.
     vex_order : {"name", "dbbc"}, optional
         The order of the channels, if the VEX file does not give it.
+    one_sided : bool, optional
+        Whether complex samples have the edge of their band at 0 Hz, rather than its centre.  By
+        default they do only if a VEX file says so.
+    vex_conjugate : bool, optional
+        Whether complex samples have their bands mirrored, compared with the VEX file.
     **options
         As for `~vlbio.core.StreamReader`.
     """

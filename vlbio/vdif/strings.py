@@ -33,6 +33,8 @@ def check_headers(text: str, header: VDIFHeader, coding: Coding) -> None:
     if (string := FormatString.of(text)) is None or string.family != "vdif":
         raise ValueError(f"{text!r} is no format string of VDIF")
     string.check(bps=coding.levels.bits, complex_data=coding.complex_data)
+    if string.is_legacy:
+        string.check(is_legacy=header["legacy_mode"])
     if string.nbytes != header.frame_nbytes:
         string.check(nbytes=header.payload_nbytes)
     if string.nchan is not None and string.nchan % coding.sample_shape[0]:

@@ -21,7 +21,14 @@ def override_sky(layout: Layout, given: dict[str, Any]) -> None:
     """Give a layout some of ``frequency``, ``sideband`` and ``polarization``."""
     readers = {"frequency": _frequencies, "sideband": _sidebands, "polarization": _names}
     for key, value in given.items():
+        if key == "polarization" and isinstance(value, str) and not layout.detected:
+            _refuse_run_of_names(value)
         setattr(layout, key, _fitted(layout, key, readers[key](value)))
+
+
+def _refuse_run_of_names(text: str) -> None:
+    if len(text) > 1 and set(text) <= set("RLXYHV"):
+        raise ValueError(f"polarization={text!r} is one name; for several give {list(text)}")
 
 
 def _frequencies(value: Any) -> u.Quantity:

@@ -99,6 +99,8 @@ def _expand(
     """The files of one name; those that cannot be opened are added to ``errors``."""
     if isinstance(name, Source):
         return [name]
+    if hasattr(name, "sample_shape"):
+        raise TypeError("expected a path, URL or binary file; got an open stream, so give its name")
     if hasattr(name, "read") or hasattr(name, "readinto"):
         return [source_of_object(name)]
     if not isinstance(name, str | bytes | os.PathLike):

@@ -14,7 +14,7 @@ import numpy as np
 
 from ... import codecs
 from ..display import as_text
-from ..errors import plural, printable, warn
+from ..errors import Note, plural, printable, warn
 from ..model.coding import report_encoding, without_ones
 from ..model.frame import Frame
 from ..model.items import PARTS, Items
@@ -74,6 +74,8 @@ class StreamWriter(Position):
     """The format's frame class."""
     flags_per_frame = 1
     """Into how many groups, each valid or not on its own, the values of a frame's sample fall."""
+    _implied_sky: ClassVar[tuple[str, ...]] = ()
+    """What a reader will know from the format alone: upper sidebands, X and Y, or frequencies."""
     _varying = Varying()
     _fills_gaps: bool
     """Whether invalid samples take room in the file."""
@@ -108,6 +110,8 @@ class StreamWriter(Position):
         rate_is_open = header0 is None and options.get("sample_rate") is None
         if like is not None and not wishes.same_format and rate_is_open:
             _doubt_other_rate(layout.sample_rate, like)
+        if like is not None:
+            layout.notes += _lost_sky(like, self._implied_sky, wishes.same_format)
         self.squeeze, self.offset, self._nlane = squeeze, 0, layout.lanes.size
         lead = round(self._start % 1 * layout.sample_rate) // self._unit if layout.burst else 0
         self._slots = Slots(self._unit, layout.burst, lead)
@@ -446,3 +450,18 @@ def _doubt_other_rate(rate: Fraction, like: Any) -> None:
             f"the samples of like= come at {like.sample_rate}, but are written as if at "
             f"{to_quantity(rate)}, which changes their times; sample_rate= settles it"
         )
+
+
+def _lost_sky(like: Any, implied: tuple[str, ...], same_format: bool) -> list[Note]:
+    """Notes on what a reader of the copy will get wrong, and not merely lack."""
+    is_lost = {
+        "frequency": like._parser.frequency is not None or not same_format,
+        "sideband": like.sideband is not None and np.min(like.sideband) < 0,
+        "polarization": like._parser.polarization is not None
+        or not (same_format or set(np.ravel(like.polarization)) <= {"X", "Y"}),
+    }
+    return [
+        Note(f"this format implies its own {key}, so that of the input is not kept")
+        for key in implied
+        if getattr(like, key) is not None and is_lost[key]
+    ]
