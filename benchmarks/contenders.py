@@ -112,6 +112,12 @@ def floor(path, shape, dtype, count):
             yield out
 
 
+def floor_of_files(names, shape, dtype, count):
+    """As `floor`, for a recording in several files."""
+    for name in np.ravel(names):
+        yield from floor(Path(name), (shape[0] // np.size(names), *shape[1:]), dtype, count)
+
+
 def base64_floor(path, shape, count):
     """As `floor`, and decode as much base64 as the file has."""
     nread = -(-shape[0] // count)

@@ -52,6 +52,15 @@ RECIPES = {
     "srt": {"format": "srt"},
     "mark5b": {"format": "mark5b", "nchan": 8, "sample_rate": 32 * u.MHz},
     "mark4": {"format": "mark4", "ntrack": 64, "fanout": 4, "sample_rate": 32 * u.MHz},
+    "vlba": {"format": "vlba", "nchan": 8, "sample_rate": 32 * u.MHz, "modulated": True},
+    "codif": {
+        "format": "codif",
+        "nthread": 4,
+        "nchan": 8,
+        "complex_data": True,
+        "sample_rate": 32 / 27 * u.MHz,
+    },
+    "ovro": {"format": "ovro", "chan0": 2288},
     "dada": {"format": "dada", "npol": 2, "complex_data": True, "sample_rate": 16 * u.MHz},
     "guppi": {
         "format": "guppi",
@@ -86,6 +95,16 @@ def make(path, recipe, nbytes):
             while path.stat().st_size < nbytes or writer._pending is not None:
                 writer.write(data if path.stat().st_size < nbytes else data[:64])
     return path
+
+
+def gsb(path, nbytes):
+    """Write a phased recording, and return its data files."""
+    raw = tuple(tuple(f"{path}.Pol-{pol}{number}.dat" for number in "12") for pol in "LR")
+    with vlbio.open(path, "ws", "gsb", raw=raw, time=START) as writer:
+        data = noise(writer)
+        for _ in range(max(round(nbytes / writer.header0.frame_nbytes), 2)):
+            writer.write(data)
+    return raw
 
 
 def damage(clean, path):

@@ -83,6 +83,8 @@ class Bench:
         }
         if recipe == "srt":
             works["floor"] = partial(contenders.base64_floor, path, shape, count)
+        if recipe == "gsb":
+            works["floor"] = partial(contenders.floor_of_files, options["raw"], shape, dtype, count)
         if peer == "baseband":
             works["peer"] = partial(contenders.stream, baseband, path, count, **options)
         elif peer and hasattr(self.ldp, peer):
@@ -308,6 +310,14 @@ def rows(bench):
     yield "Mark 4", partial(read, "mark4", "baseband", decade=2020)
     yield "DADA", partial(read, "dada", "baseband")
     yield "GUPPI", partial(read, "guppi", "baseband")
+    yield "CODIF", partial(read, "codif", part=2)
+    yield "VLBA, modulated", partial(read, "vlba", part=2, kday=58000, format="VLBA1_4-512-8-2")
+    stamps = bench.folder / "timestamps"
+    yield (
+        "GSB, phased",
+        lambda: read("gsb", "baseband", path=stamps, raw=inputs.gsb(stamps, 2 * bench.nbytes)),
+    )
+    yield "OVRO-LWA", partial(read, "ovro", part=2)
     for count in 400_000, 1_100_000, 8_000_000:
         yield f"VDIF, 2 workers, reads of {8 * count / 1e6:.0f} M", partial(bench.threads, count)
 

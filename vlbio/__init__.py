@@ -32,16 +32,20 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import codecs as codecs
+    from . import codif as codif
     from . import core as core
     from . import dada as dada
     from . import data as data
+    from . import gsb as gsb
     from . import guppi as guppi
     from . import lba as lba
     from . import lwa as lwa
     from . import mark4 as mark4
     from . import mark5b as mark5b
+    from . import ovro as ovro
     from . import srt as srt
     from . import vdif as vdif
+    from . import vlba as vlba
     from ._api import check, file_info, open, segments
     from ._conversion import convert
     from ._looks.filterbank import filterbank
@@ -71,17 +75,9 @@ _HOMES = {
     **{name: f"._looks.{name}" for name in ("filterbank", "spectrum", "stats", "tones")},
 }
 _SUBPACKAGES = (
-    "codecs",
-    "core",
-    "dada",
-    "data",
-    "guppi",
-    "lba",
-    "lwa",
-    "mark4",
-    "mark5b",
-    "srt",
-    "vdif",
+    *("codecs", "core", "data"),
+    *("codif", "dada", "gsb", "guppi", "lba", "lwa", "mark4", "mark5b", "ovro", "srt"),
+    *("vdif", "vlba"),
 )
 
 

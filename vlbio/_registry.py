@@ -15,6 +15,7 @@ _BUILT_IN = {
         name: f"lwa.{name}" for name in ("drx", "drx8", "tbn", "tbw", "drspec", "tbf", "tbx", "cor")
     },
     **{name: name for name in ("lba", "dada", "guppi", "mark5b", "mark4", "srt")},
+    **{name: name for name in ("codif", "vlba", "gsb", "ovro")},
 }
 NEUTRAL_EXTENSION = "raw"
 """One format claims it, but files of any kind have it."""

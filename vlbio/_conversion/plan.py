@@ -70,6 +70,8 @@ def _move_onto_grid(plan: Plan, target: Format, lossy: bool) -> None:
         return
     if target.time_grid is TimeGrid.TICKS:
         per_second = Fraction(target._ticks_per_second)
+    elif target.time_grid is TimeGrid.PERIOD:
+        per_second = Fraction(plan.rate.numerator)
     elif (per_second := plan.rate) % 1:
         raise ValueError(
             f"{target.name} needs a whole number of samples in a second; the input has "
@@ -93,6 +95,8 @@ def _usual_phase(plan: Plan, target: Format) -> int:
         return 0
     if target.time_grid is TimeGrid.SECOND:
         return int(plan.origin * plan.rate)
+    if target.time_grid is TimeGrid.PERIOD:
+        return times.period_start(plan.origin, plan.rate)[1]
     return -plan.start
 
 

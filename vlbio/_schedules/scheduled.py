@@ -17,7 +17,18 @@ _OPTIONS = ("vex", "station", "vex_mode", "vex_order")
 
 @dataclass(kw_only=True, eq=False)
 class Scheduled:
-    """For parsers of formats that VEX describes; it comes first among their bases."""
+    """For parsers of formats that VEX describes; it comes first among their bases.
+
+    Parameters
+    ----------
+    vex : path, optional
+        A VEX file, for the frequencies, sidebands and polarizations, and for what else the
+        headers lack.
+    station, vex_mode : str, optional
+        In that file; by default the headers' station, and the mode of the scan at the start.
+    vex_order : {"name", "dbbc"}, optional
+        The order of the channels, if the VEX file does not give it.
+    """
 
     name: ClassVar[str]
     _stream_options: ClassVar[tuple[str, ...]] = (

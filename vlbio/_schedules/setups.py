@@ -42,6 +42,9 @@ class Setup:
     bps: int | None = None
     is_ordered: bool = True
     is_centred: bool = False
+    is_modulated: bool | None = None
+    is_rolled: bool = False
+    fanout: int | None = None
     encoding: str | None = None
     thread_order: tuple[int, ...] | None = None
     labels: dict[str, str] = field(default_factory=dict)
@@ -71,6 +74,9 @@ def read_setup(find: Find) -> Setup:
     if not setup.channels:
         raise FormatError("it has no channels")
     setup.rate = setup.rate or _rate(find("FREQ", "sample_rate"), 1)
+    setup.is_rolled = any(one.text(1).lower() == "on" for one in find("ROLL", "roll"))
+    for one in find("TRACKS", "data_modulation")[:1]:
+        setup.is_modulated = {"on": True, "off": False}.get(one.text(1).lower())
     return setup
 
 
@@ -182,5 +188,6 @@ def _from_tracks(find: Find, channels: dict[str, Channel]) -> Setup:
         [_linked(channels, one, 2) for one in sorted(signs, key=rank)],
         family,
         bps=1 + any(one.text(3) == "mag" for one in fanouts),
+        fanout=sum(map(bool, signs[0].fields[4:])),
         encoding=None if not sources else "AT" if sources[0] == "LBASTD" else "VLBA",
     )

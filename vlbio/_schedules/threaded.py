@@ -13,7 +13,18 @@ from .strings import FormatString
 
 @dataclass(kw_only=True, eq=False)
 class Threaded(Scheduled):
-    """For the parsers of those formats; it comes first among their bases."""
+    """For the parsers of those formats; it comes first among their bases.
+
+    Parameters
+    ----------
+    one_sided : bool, optional
+        Whether complex samples have the edge of their band at 0 Hz, rather than its centre.  By
+        default they do only if a VEX file says so.
+    vex_conjugate : bool, optional
+        Whether complex samples have their bands mirrored, compared with the VEX file.
+    format_string : str, optional
+        What the headers must agree with; ``format=`` of `vlbio.open` sets it.
+    """
 
     _stream_options = (*Scheduled._stream_options, "one_sided", "vex_conjugate")
 

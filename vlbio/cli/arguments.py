@@ -79,7 +79,8 @@ RATE, MOMENT = (
 SETTING = _named("KEY=VALUE", _setting)
 _LABELS = {
     **dict.fromkeys(
-        ("thread", "chan", "stand", "beam", "tuning"), _named("list (such as 1,4-7)", _numbers)
+        ("group", "thread", "chan", "stand", "beam", "tuning"),
+        _named("list (such as 1,4-7)", _numbers),
     ),
     **dict.fromkeys(("pol", "pol1", "pol2", "product"), _words),
     "baseline": _named("list (such as 1-2,1-3)", _pairs),
@@ -142,9 +143,9 @@ _READER: dict[str, dict[str, Any]] = {
     },
     "ref_time": {
         "type": _named("date", Time),
-        "help": "Mark 4 and 5B: roughly when it was recorded",
+        "help": "Mark 4, Mark 5B and VLBA: roughly when it was recorded",
     },
-    "kday": {"type": int, "help": "Mark 5B: the thousands of the MJD"},
+    "kday": {"type": int, "help": "Mark 5B and VLBA: the thousands of the MJD"},
     "ignore_crc": {"action": "store_true", "help": "Mark 5B"},
     "decade": {"type": int, "help": "Mark 4"},
     "ntrack": {"type": int, "help": "Mark 4"},
@@ -159,6 +160,15 @@ _READER: dict[str, dict[str, Any]] = {
         "metavar": "ORDER",
         "help": "DADA: pol,chan or chan,pol",
     },
+    "fanout": {"type": int, "help": "VLBA"},
+    "modulated": {"action": argparse.BooleanOptionalAction, "help": "VLBA"},
+    "raw": {
+        "type": lambda text: text.split(","),
+        "action": "append",
+        "metavar": "FILES",
+        "help": "GSB: the data files of a polarization, as in L1,L2; again for the other",
+    },
+    "payload_nbytes": {"type": int, "help": "GSB: of a frame in each data file"},
     "npol": {"type": int, "help": "GUPPI"},
     "antenna": {"type": int, "help": "GUPPI arrays: which one, from 0"},
     "samples_per_packet": {"type": float, "help": "GUPPI: what one step of PKTIDX stands for"},

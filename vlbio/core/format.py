@@ -115,9 +115,10 @@ class Format(Generic[Reader, Writer, RawReader, RawWriter]):
             storage_options = options.pop("storage_options", None)
             return self.frame_reader(name, self.parser.from_options(options), storage_options)
         if mode == "wb":
-            if options:
-                raise TypeError(f"unknown option {next(iter(options))!r}: mode 'wb' takes none")
-            return self.frame_writer(name, self.parser.frame_class)
+            if unknown := [key for key in options if key not in self.frame_writer._options]:
+                taken = ", ".join(self.frame_writer._options) or "none"
+                raise TypeError(f"unknown option {unknown[0]!r}: mode 'wb' takes {taken}")
+            return self.frame_writer(name, self.parser.frame_class, **options)
         return self._writer_class()(name, **options)
 
     def opener(self, module: str) -> Opener[Reader, Writer, RawReader, RawWriter]:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from .errors import warn
 from .index.base import Parser
@@ -106,6 +106,8 @@ class FrameWriter:
     name : path or file object
     frame_class : type
     """
+
+    _options: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, name: Any, frame_class: type[Frame]) -> None:
         self._frame_class = frame_class

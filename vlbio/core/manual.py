@@ -8,6 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from .index.base import Parser
+from .model.hooks import Hooks
 from .reading.reader import OPTIONS, StreamReader
 from .writing.writer import StreamWriter
 
@@ -45,7 +46,7 @@ _FORMAT = """format : str, optional
 """
 _FRAME_MODES = (
     'Mode ``"rb"`` takes ``storage_options`` and those reading options that say what the bytes\n'
-    'mean, such as ``encoding``.  Mode ``"wb"`` takes none.'
+    'mean, such as ``encoding``.  Mode ``"wb"`` takes none, but for GSB\'s ``raw``.'
 )
 
 
@@ -115,7 +116,8 @@ def format_options(reader: type[StreamReader], writer: type[StreamWriter] | None
     """Return a paragraph with all of a format's options for reading, and one for writing."""
     parser = reader.parser_class
     taken = {*OPTIONS, *parser.axes, *(field.name for field in dataclasses.fields(parser))}
-    options = _options_of((*_own_classes(reader, StreamReader), StreamReader))
+    mixed_in = (cls for cls in parser.__mro__ if not issubclass(cls, Hooks))
+    options = _options_of((*_own_classes(reader, StreamReader), *mixed_in, StreamReader))
     texts = [option.text for option in options if option.names & taken]
     paragraphs = [_listed(f"Options for reading {parser.name} as a stream", texts)]
     if writer is not None:

@@ -27,6 +27,7 @@ __all__ = [
     "isot",
     "midnight",
     "on_grid",
+    "period_start",
     "rounded",
     "simplest",
     "split",
@@ -400,3 +401,23 @@ def on_grid(instant: Fraction, step: Fraction, what: str) -> int:
             f"{isot(before)} and {isot(before + step)}"
         )
     return count
+
+
+def period_start(instant: Fraction, rate: Fraction) -> tuple[int, int]:
+    """Return the latest whole second that is a whole number of samples before an instant.
+
+    Parameters
+    ----------
+    instant : `~fractions.Fraction`
+        If there is no such second, to within a nanosecond, `ValueError` is raised.
+    rate : `~fractions.Fraction`
+        In Hz.  It repeats after as many seconds as its denominator says.
+
+    Returns
+    -------
+    second, nsample : int
+    """
+    count, period = rate.as_integer_ratio()
+    ticks = on_grid(instant, Fraction(1, count), "a sample that is in step with some whole second")
+    nsample = ticks * pow(period, -1, count) % count
+    return (ticks - nsample * period) // count, nsample

@@ -112,9 +112,6 @@ class DADAStreamWriter(BlockWriter):
         header["FILE_NUMBER"] = sample // self._block_nsample if self._block_nsample else 0
         return header
 
-    def _name_fields(self, sample: int) -> dict[str, Any]:
-        return {key.lower(): value for key, value in self._header_at(sample, None).items()}
-
 
 def _record_order(header: DADAHeader, order: str | None) -> None:
     """Make the header tell the order that is asked for, or that which its keys imply."""

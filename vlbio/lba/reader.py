@@ -143,13 +143,6 @@ class LBAStreamReader(StreamReader):
         These override the header; with the old 16-byte header they are needed.
     mask_marker : bool
         Mask the samples that the recorder overwrites at the start of each second.
-    vex : path, optional
-        A VEX file, for the frequencies, sidebands and polarizations, and for what else the
-        headers lack.
-    station, vex_mode : str, optional
-        In that file; by default the headers' station, and the mode of the scan at the start.
-    vex_order : {"name", "dbbc"}, optional
-        The order of the channels, if the VEX file does not give it.
     **options
         As for `~vlbio.core.StreamReader`.
     """

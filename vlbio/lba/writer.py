@@ -122,13 +122,6 @@ class LBAStreamWriter(BlockWriter):
         ):
             header["HEADERSIZE"] = USUAL_NBYTES
 
-    def _prepare(self) -> None:
-        super()._prepare()
-        if self._block_nsample and not self._sink.is_series:
-            raise ValueError(
-                "splitting into files needs a name with {file_nr} in it, or a list of names"
-            )
-
     def _header_at(self, sample: int, nbytes: int | None) -> LBAHeader:
         header = self.header0.copy()
         header.time = self._instant(sample)

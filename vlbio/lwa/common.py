@@ -224,19 +224,6 @@ class LWAWriter(FramedWriter):
         header._raw[:] = self._lane_headers[0]
         return np.arange(len(self._lane_headers)).reshape(shape)
 
-    @staticmethod
-    def _as_recorded(
-        wishes: Wishes, lanes: np.ndarray, coords: dict[str, np.ndarray]
-    ) -> np.ndarray:
-        """Leave out the lanes that ``like`` has on its axes but never recorded."""
-        if wishes.same_format and all(
-            np.array_equal(wishes.like.coords[axis], coords[axis]) for axis in coords
-        ):
-            theirs = wishes.like._selection.lanes
-            if theirs.size == lanes.size and wishes.like._selection.columns is None:
-                return np.where(theirs.reshape(lanes.shape) < 0, -1, lanes)
-        return lanes
-
     def headers(self, slots: np.ndarray) -> np.ndarray:
         header = self.header0
         columns = Columns(header.fields, np.tile(self._lane_headers, (len(slots), 1, 1)))

@@ -363,7 +363,7 @@ class CORStreamWriter(LWAWriter):
         if header["nsubband"]:
             fields |= {"nsubband": np.array(len(firsts)), "subband": np.arange(1, len(firsts) + 1)}
         coords = {"baseline": pairs, "chan": channels, "pol1": POLS, "pol2": POLS}
-        lanes = self._as_recorded(wishes, self._set_lanes(header, step, **fields), coords)
+        lanes = wishes.recorded_lanes(self._set_lanes(header, step, **fields), coords)
         layout = Layout(header, coding, Fraction(CLOCK, step), coords, lanes, header.nbytes)
         return layout, header._instant
 

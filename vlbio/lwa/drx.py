@@ -218,7 +218,7 @@ class DRXStreamWriter(LWAWriter):
         )
         coords = {"beam": beams, "tuning": tunings, "pol": POLS[pols]}
         rate = Fraction(CLOCK, header["decimation"])
-        lanes = self._as_recorded(wishes, lanes, coords)
+        lanes = wishes.recorded_lanes(lanes, coords)
         return Layout(header, coding, rate, coords, lanes, header.nbytes), header._instant
 
     @staticmethod

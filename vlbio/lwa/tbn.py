@@ -245,7 +245,7 @@ class TBNStreamWriter(LWAWriter):
             header, step, input=inputs_of(wishes, stands, pols), tuning_word=words
         )
         coords = {"stand": stands, "pol": POLS[pols]}
-        rate, lanes = Fraction(512 * CLOCK, step), self._as_recorded(wishes, lanes, coords)
+        rate, lanes = Fraction(512 * CLOCK, step), wishes.recorded_lanes(lanes, coords)
         return Layout(header, coding, rate, coords, lanes, header.nbytes), header._instant
 
 

@@ -4,15 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core import (
-    Frame,
-    Payload,
-)
-from .header import (
-    FRAME_NWORD,
-    HEADER_NWORD,
-    Mark4Header,
-)
+from ..core import Frame, Payload, tape
+from .header import HEADER_NWORD, Mark4Header
 
 ERRORS = (
     "time_sync_error",
@@ -63,7 +56,9 @@ class Mark4Frame(Frame):
         -------
         `Mark4Frame`
         """
-        return super().fromdata(data[len(data) * HEADER_NWORD // FRAME_NWORD :], header, **values)
+        return super().fromdata(
+            data[len(data) * HEADER_NWORD // tape.FRAME_NWORD :], header, **values
+        )
 
     @property
     def valid(self) -> bool:

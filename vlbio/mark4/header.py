@@ -1,30 +1,25 @@
 """The Mark 4 header: 160 bits on each track, in place of the first samples of a frame."""
 
-from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
 from astropy.time import Time
 
-from ..codecs import SIGN_MAGNITUDE, Packing, encoding_name
 from ..core import (
     CRC,
     Coding,
     Columns,
     Field,
     FormatError,
-    Header,
     MissingOptionError,
     from_bcd,
+    tape,
     times,
     to_bcd,
 )
-from .tracks import dead_tracks, mend, most_dead
+from .tracks import mend
 
-NTRACKS = (64, 32, 16, 8)
-FRAME_NWORD, HEADER_NWORD = 20000, 160
-TICKS = 800
-"""In a second: frames start on a grid of 1.25 ms."""
+HEADER_NWORD = 160
 FIELDS = {
     "bcd_headstack1": Field(0, ">u4", 0, 16, default=0x3344),
     "bcd_headstack2": Field(0, ">u4", 16, 16, default=0x1122),
@@ -56,25 +51,6 @@ _FIRST_YEAR = 1960
 _NEW_YEARS = np.array([times.day_number(year) for year in range(_FIRST_YEAR, 2200)])
 
 
-def to_tracks(stored: np.ndarray) -> np.ndarray:
-    """From headers as stored, by (..., byte), to their bytes by (..., track, byte)."""
-    bits = np.unpackbits(
-        stored.reshape(*stored.shape[:-1], HEADER_NWORD, -1), axis=-1, bitorder="little"
-    )
-    return np.ascontiguousarray(np.packbits(bits.swapaxes(-1, -2), axis=-1))
-
-
-def from_tracks(tracks: np.ndarray) -> np.ndarray:
-    """Undo `to_tracks`."""
-    bits = np.unpackbits(tracks, axis=-1).swapaxes(-1, -2)
-    return np.packbits(bits, axis=-1, bitorder="little").reshape(*tracks.shape[:-2], -1)
-
-
-def checksum(tracks: np.ndarray) -> np.ndarray:
-    """Return the CRC that each track's header should have."""
-    return _CRC(np.unpackbits(tracks, axis=-1)[..., :148])
-
-
 def ticks_of(columns: Columns, reference_year: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the times of tracks' headers in ticks since 1970, and whether they are possible."""
     digit, day, hour, minute, second, milli = (
@@ -87,50 +63,17 @@ def ticks_of(columns: Columns, reference_year: int) -> tuple[np.ndarray, np.ndar
         & (day <= 366)
         & (milli % 5 != 4)
     )
+    sane &= (hour < 24) & (minute < 60) & (second <= 60)
     seconds = (
         times.midnight(_NEW_YEARS[year - _FIRST_YEAR] + day - 1)
         + 3600 * hour
         + 60 * minute
         + second
     )
-    return seconds * TICKS + milli // 5 * 4 + milli % 5, sane & (hour < 24) & (minute < 60) & (
-        second <= 60
-    )
+    return seconds * tape.TICKS + milli // 5 * 4 + milli % 5, sane
 
 
-def stamp(tracks: np.ndarray, ticks: np.ndarray) -> None:
-    """Date the headers of tracks, and set their CRCs."""
-    columns, (seconds, rest) = Columns(FIELDS, tracks), np.divmod(ticks, TICKS)
-    day, since = times.split_seconds(seconds)
-    year, minute = np.searchsorted(_NEW_YEARS, day, "right") - 1, np.minimum(since // 60, 1439)
-    values = (
-        (year + _FIRST_YEAR) % 10,
-        day - _NEW_YEARS[year] + 1,
-        minute // 60,
-        minute % 60,
-        since - 60 * minute,
-        rest * 5 // 4,
-    )
-    for key, value in zip(
-        ("unit_year", "day", "hour", "minute", "second", "fraction"), values, strict=True
-    ):
-        columns[f"bcd_{key}"] = to_bcd(value, 3)
-    columns["crc"] = checksum(tracks)
-
-
-def _has_sync(raw: bytes, ntrack: int) -> bool:
-    """Whether every track has all its sync, but for a few that are dead."""
-    if (sync := raw[8 * ntrack : 12 * ntrack]) == b"\xff" * 4 * ntrack:
-        return True
-    if int.from_bytes(sync).bit_count() < 32 * (ntrack - most_dead(ntrack)):
-        return False
-    tracks = to_tracks(np.frombuffer(raw[: 20 * ntrack], np.uint8))
-    dead, columns = dead_tracks(tracks), Columns(FIELDS, tracks)
-    is_intact = (columns["sync_pattern"] == 0xFFFFFFFF) & (checksum(tracks) == columns["crc"])
-    return bool(dead.sum() <= most_dead(ntrack) and (dead | is_intact).all())
-
-
-class Mark4Header(Header):
+class Mark4Header(tape.TrackHeader):
     """A Mark 4 header.  Each field is an array with a value for each track.
 
     A track that is dead is given the fields that it should have had.
@@ -149,17 +92,12 @@ class Mark4Header(Header):
     _running_keys = frozenset(
         {"bcd_unit_year", "bcd_day", "bcd_hour", "bcd_minute", "bcd_second", "bcd_fraction", "crc"}
     )
-    size = 20 * max(NTRACKS)
+    size = 20 * max(tape.NTRACKS)
     _properties = ("decade", "time")
+    _title, _nword = "Mark 4", HEADER_NWORD
 
     def __init__(self, raw: bytes, decade: int | None = None, ref_time: Time | None = None) -> None:
-        self._raw = to_tracks(np.frombuffer(raw, np.uint8))
-        self._dead = dead_tracks(self._raw)
-        """Tracks that were dead in the file.  Their fields here are what they should have been."""
-        self._dead &= self._dead.sum() <= most_dead(self.ntrack)
-        if self._dead.any():
-            mend(Columns(FIELDS, self._raw), self._dead)
-            self["crc"] = np.where(self._dead, checksum(self._raw), self["crc"])
+        super().__init__(raw)
         if decade is not None and (decade % 10 or not 1970 <= decade <= 2180):
             raise ValueError(f"decade must be a year such as 2010; got {decade}")
         self.decade = decade
@@ -178,45 +116,32 @@ class Mark4Header(Header):
             if decade not in (None, self.decade):
                 raise ValueError(f"decade={decade} contradicts ref_time, which gives {self.decade}")
 
-    def __getitem__(self, key: str) -> Any:
-        values = self.fields[key]._get(self._raw)
-        return values.astype(bool) if self.fields[key].width == 1 else values
-
-    def tobytes(self) -> bytes:
-        """Return the header as it is stored.
-
-        Returns
-        -------
-        bytes
-            With the bits of all tracks interleaved; a dead track has zeros.
-        """
-        return from_tracks(self._raw * ~self._dead[:, None]).tobytes()
+    @staticmethod
+    def _checksum(tracks: np.ndarray) -> np.ndarray:
+        return _CRC(np.unpackbits(tracks, axis=-1)[..., :148])
 
     @classmethod
-    def _read(cls, file: Any, **options: Any) -> Self:
-        begin, raw, given = file.tell(), file.read(cls.size), options.pop("ntrack", None)
-        if given not in (None, *NTRACKS):
-            raise ValueError(f"ntrack must be one of {NTRACKS}; got {given}")
-        for ntrack in [given] if given else NTRACKS:
-            if len(raw) >= 20 * ntrack and _has_sync(raw, ntrack):
-                header = cls(raw[: 20 * ntrack], **options)
-                if header._is_intact:
-                    file.seek(begin + 20 * ntrack)
-                    return header
-        if len(raw) < 20 * min(NTRACKS):
-            raise EOFError("the file ends before a whole header")
-        raise FormatError(
-            "expected a Mark 4 header, with a sync of all ones and a good CRC; found none"
-        )
+    def _stamp(cls, tracks: np.ndarray, ticks: np.ndarray) -> None:
+        columns, (seconds, rest) = Columns(FIELDS, tracks), np.divmod(ticks, tape.TICKS)
+        day, since = times.split_seconds(seconds)
+        year, minute = np.searchsorted(_NEW_YEARS, day, "right") - 1, np.minimum(since // 60, 1439)
+        values = {
+            "unit_year": (year + _FIRST_YEAR) % 10,
+            "day": day - _NEW_YEARS[year] + 1,
+            "hour": minute // 60,
+            "minute": minute % 60,
+            "second": since - 60 * minute,
+            "fraction": rest * 5 // 4,
+        }
+        for key, value in values.items():
+            columns[f"bcd_{key}"] = to_bcd(value, 3)
+        columns["crc"] = cls._checksum(tracks)
 
-    @property
-    def _is_intact(self) -> bool:
-        return bool(checksum(self._raw[0]) == self["crc"][0])
+    def _complete_date(self, second: int) -> None:
+        self.decade = times.to_calendar(second)[0].year // 10 * 10
 
-    def verify(self) -> None:
-        """Raise `~vlbio.FormatError` if the CRC of any track is wrong."""
-        if len(bad := np.flatnonzero(checksum(self._raw) != self["crc"])):
-            raise FormatError(f"the CRC is wrong on tracks {bad.tolist()}")
+    def _mend(self) -> None:
+        mend(Columns(FIELDS, self._raw), self._dead)
 
     @classmethod
     def fromvalues(cls, **values: Any) -> Self:
@@ -236,53 +161,27 @@ class Mark4Header(Header):
             values.pop("fanout", 4),
             values.pop("bps", 2),
         )
-        if ntrack not in NTRACKS or fanout not in (1, 2, 4) or bps not in (1, 2):
-            raise ValueError(
-                f"Mark 4 needs ntrack in {NTRACKS}, fanout 1, 2 or 4, and bps 1 or 2; got "
-                f"{ntrack}, {fanout}, {bps}"
-            )
+        tracks = tape.standard_tracks(ntrack, fanout, bps)
+        magnitude, place, channel = np.unravel_index(tracks.argsort(axis=None), tracks.shape)
         header, (stack, track) = cls(bytes(20 * ntrack)), np.divmod(np.arange(ntrack), 32)
         header._set_defaults()
-        # With 32 tracks to a headstack, the even ones come first and the odd ones after them.
-        rank = track if ntrack < 32 else 32 * stack + 16 * (track % 2) + track // 2
-        channel = rank // (fanout * bps) % 32
+        channel = channel % 32
         paired = ntrack // (fanout * bps) > 16
         layout = {
             "headstack_id": stack,
             "bcd_track_id": to_bcd(2 + track * (1 if ntrack >= 32 else 2), 2),
-            "fan_out": rank % fanout,
-            "magnitude_bit": rank // fanout % bps,
+            "fan_out": place,
+            "magnitude_bit": magnitude,
             "converter_id": channel // 2 if paired else channel,
             "lsb_output": channel % 2 * paired,
         }
         header.update(**{**layout, **values})
         return header
 
-    def update(self, **values: Any) -> None:
-        """Set fields and ``time``, and then the CRC.
-
-        Parameters
-        ----------
-        **values
-            A field takes one value, or one for each track.
-        """
-        super().update(**values)
-        self["crc"] = values.get("crc", checksum(self._raw))
-
-    @property
-    def ntrack(self) -> int:
-        """The number of tracks."""
-        return len(self._raw)
-
-    @property
-    def nbytes(self) -> int:
-        """Size of the header in bytes."""
-        return self._raw.size
-
     @property
     def payload_nbytes(self) -> int:
         """Size of the rest of the frame."""
-        return (FRAME_NWORD - HEADER_NWORD) * self.ntrack // 8
+        return (tape.FRAME_NWORD - HEADER_NWORD) * self.ntrack // 8
 
     @property
     def fanout(self) -> int:
@@ -302,7 +201,7 @@ class Mark4Header(Header):
     @property
     def samples_per_frame(self) -> int:
         """Samples in the frame, those that the header overwrites included."""
-        return FRAME_NWORD * self.fanout
+        return tape.FRAME_NWORD * self.fanout
 
     @property
     def _tracks(self) -> np.ndarray:
@@ -321,10 +220,6 @@ class Mark4Header(Header):
             f"the tracks' converter, sideband, fan-out and magnitude fields do not make "
             f"{self.nchan} channels of {self.bps} bits with a fan-out of {self.fanout}"
         )
-
-    def _dead_channels(self, dead: np.ndarray) -> np.ndarray:
-        """Which channels have a track among some that are marked along the last axis."""
-        return np.asarray(dead[..., self._tracks].any(axis=(-3, -2)))
 
     @property
     def converters(self) -> np.ndarray:
@@ -349,17 +244,6 @@ class Mark4Header(Header):
             raise FormatError("the header's time code is no date")
         return int(ticks[0])
 
-    @property
-    def time(self) -> Time:
-        """Time of the first sample of the frame."""
-        return times.to_time(Fraction(self._ticks, TICKS))
-
-    @time.setter
-    def time(self, time: Time) -> None:
-        ticks = times.on_grid(times.to_instant(time), Fraction(1, TICKS), "a frame")
-        stamp(self._raw, np.array([ticks]))
-        self.decade = times.to_calendar(ticks // TICKS)[0].year // 10 * 10
-
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
         """Return how the rest of the frame holds its samples.
 
@@ -374,10 +258,4 @@ class Mark4Header(Header):
         `~vlbio.core.Coding`
             For the samples that come after the header, by channel.
         """
-        encoding_name(encoding or "mark4", ("mark4",))
-        sign, *magnitude = self._tracks
-        packing = Packing(
-            self.bps, self.ntrack // 8, sign, upper_positions=magnitude[0] if magnitude else None
-        )
-        nsample = (FRAME_NWORD - HEADER_NWORD) * self.fanout
-        return Coding(packing, SIGN_MAGNITUDE[self.bps].replaced(levels), nsample, (self.nchan,))
+        return self._coding(tape.FRAME_NWORD - HEADER_NWORD, levels, encoding)

@@ -1,23 +1,10 @@
-"""Tracks that are dead, and what their headers would have said."""
+"""What the headers of dead tracks would have said."""
 
 import numpy as np
 
 from ..core import Columns
 
-_SYNC = slice(8, 12)  # in a track's header
-_LEAST_LIVE_ONES = 29  # of the sync's 32; a bit error or two is no death
 _ROLES = ("headstack_id", "converter_id", "lsb_output", "magnitude_bit", "fan_out")
-
-
-def most_dead(ntrack: int) -> int:
-    """Return how many tracks can be dead; a header read one byte off seems to have eight."""
-    return min(ntrack // 4, 7)
-
-
-def dead_tracks(tracks: np.ndarray) -> np.ndarray:
-    """Return which of some headers by (..., track, byte) lack their sync, or are all ones."""
-    ones = np.unpackbits(tracks[..., _SYNC], axis=-1).sum(axis=-1)
-    return np.asarray((ones < _LEAST_LIVE_ONES) | (tracks == 0xFF).all(axis=-1))
 
 
 def mend(columns: Columns, dead: np.ndarray) -> None:

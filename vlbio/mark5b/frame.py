@@ -4,13 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import (
-    Frame,
-    Payload,
-)
+from ..core import Frame, Payload, tape
 from .header import PAYLOAD_NBYTES, Mark5BHeader
 
-FILL = np.frombuffer(bytes.fromhex("44332211") * (PAYLOAD_NBYTES // 4), np.uint8)
+FILL = np.frombuffer(tape.FILL_WORD * (PAYLOAD_NBYTES // 4), np.uint8)
 
 
 class Mark5BPayload(Payload):

@@ -8,7 +8,7 @@ from astropy import units as u
 from astropy.time import Time
 
 from ..codecs import OFFSET_BINARY, SIGN_MAGNITUDE, Packing, encoding_name
-from ..core import CRC, Coding, Columns, Field, Header, MissingOptionError, from_bcd, times, to_bcd
+from ..core import Coding, Columns, Field, Header, MissingOptionError, from_bcd, tape, times
 
 PAYLOAD_NBYTES = 10000
 MAX_FRAME_RATE = 1 << 15
@@ -25,12 +25,11 @@ FIELDS = {
     "bcd_fraction": Field(12, "<u4", 16, 16),
     "crc": Field(12, "<u4", 0, 16),
 }
-_CRC = CRC(0x8005, 16, 48)
 
 
 def checksum(headers: np.ndarray) -> np.ndarray:
     """Return the CRC of the time code in headers given as bytes."""
-    return _CRC(np.unpackbits(headers[..., [11, 10, 9, 8, 15, 14]], axis=-1))
+    return tape.time_code.checksum(np.unpackbits(headers[..., [11, 10, 9, 8, 15, 14]], axis=-1))
 
 
 def has_good_crc(columns: Columns) -> np.ndarray:
@@ -42,16 +41,6 @@ def unwrapped(number: Any, bcd_fraction: Any) -> Any:
     """Return the true frame numbers at `WRAPPING_FRAME_RATE`, which the fractions tell."""
     roughly = from_bcd(bcd_fraction, 4) * WRAPPING_FRAME_RATE // 10000
     return number + MAX_FRAME_RATE * (roughly - number > MAX_FRAME_RATE // 2)
-
-
-def kday_of(second: int) -> int:
-    """Return the thousands of the MJD at a second elapsed since 1970."""
-    return (times.split(second)[0] + times.UNIX_MJD) // 1000 * 1000
-
-
-def nearest_mjd(jday: Any, reference: int) -> Any:
-    """Return the MJD nearest a reference that has these last three digits."""
-    return reference + (jday - reference + 500) % 1000 - 500
 
 
 class Mark5BHeader(Header):
@@ -77,14 +66,7 @@ class Mark5BHeader(Header):
 
     def __init__(self, raw: bytes, kday: int | None = None, ref_time: Time | None = None) -> None:
         super().__init__(raw)
-        if kday is not None and (kday % 1000 or not 41000 <= kday < 100000):
-            raise ValueError(f"kday must be the thousands of an MJD, such as 56000; got {kday}")
-        self.kday = kday
-        if ref_time is not None:
-            reference = times.split(times.to_instant(ref_time))[0] + times.UNIX_MJD
-            self.kday = int(nearest_mjd(self.jday, reference)) // 1000 * 1000
-            if kday not in (None, self.kday):
-                raise ValueError(f"kday={kday} contradicts ref_time, which gives {self.kday}")
+        self.kday = tape.time_code.given_kday(self.jday, kday, ref_time)
 
     @property
     def jday(self) -> int:
@@ -111,11 +93,8 @@ class Mark5BHeader(Header):
         return int(self["frame_nr"])
 
     def _instant(self, per_second: int | None) -> Fraction:
-        if self.kday is None:
-            raise MissingOptionError(
-                {"kday": "the header has only the MJD's last three digits (or give ref_time=)"}
-            )
-        second = times.midnight(self.kday + self.jday - times.UNIX_MJD) + self.seconds
+        mjd = tape.time_code.mjd_of(self.jday, self.kday)
+        second = times.midnight(mjd - times.UNIX_MJD) + self.seconds
         if per_second or not self["frame_nr"]:
             return second + Fraction(self._number(per_second), per_second or 1)
         if not (fraction := int(from_bcd(self["bcd_fraction"], 4))):
@@ -158,7 +137,7 @@ class Mark5BHeader(Header):
             times.on_grid(times.to_instant(time), Fraction(1, per_second), what), per_second
         )
         self.stamp(self._raw[None], np.array([second]), np.array([number]), per_second)
-        self.kday = kday_of(second)
+        self.kday = tape.time_code.kday_of(second)
 
     time = property(get_time, set_time, doc="Time of the first sample.")
 
@@ -175,11 +154,9 @@ class Mark5BHeader(Header):
         per_second : int
             Frames in a second.
         """
-        columns, (day, since) = Columns(FIELDS, headers), times.split_seconds(second)
+        columns = Columns(FIELDS, headers)
+        tape.time_code.stamp(columns, second, number, per_second)
         columns["frame_nr"] = number % MAX_FRAME_RATE
-        columns["bcd_jday"] = to_bcd((day + times.UNIX_MJD) % 1000, 3)
-        columns["bcd_seconds"] = to_bcd(since, 5)
-        columns["bcd_fraction"] = to_bcd(10000 * number // per_second, 4)
         columns["crc"] = checksum(headers)
 
     def coding(

@@ -25,7 +25,7 @@ from ..core import (
     from_bcd,
     join_counted,
     split_counted,
-    times,
+    tape,
 )
 from .doubts import ONE_BIT, is_one_bit
 from .frame import Mark5BFrame
@@ -36,12 +36,9 @@ from .header import (
     WRAPPING_FRAME_RATE,
     Mark5BHeader,
     has_good_crc,
-    kday_of,
-    nearest_mjd,
     unwrapped,
 )
 
-_ANY_KDAY = 56000  # stands in until the caller is asked for the real one
 _FRAME_NBYTES = Mark5BHeader.size + PAYLOAD_NBYTES
 _COMPARED_NFRAME = 12
 _LEAST_FITTING = 4  # a lower rate can give the fractions of the highest for three frames in a row
@@ -111,14 +108,12 @@ class Mark5BParser(Scheduled, FramedParser):
         if header.jday < 0 or not (self.ignore_crc or has_good_crc(header.repeat()).all()):
             return None
         # Later days count from this one, which carries the stream over the 1000-day wrap.
-        return Kind.of(header, context=(header.kday or _ANY_KDAY) + header.jday)
+        return Kind.of(header, context=(header.kday or tape.time_code.ANY_KDAY) + header.jday)
 
     def identify(self, columns: Columns, kind: Kind) -> Identity:
-        jday, second = from_bcd(columns["bcd_jday"], 3), from_bcd(columns["bcd_seconds"], 5)
-        sane = (jday >= 0) & (second >= 0) & (second <= times.DAY)
+        second, sane = tape.time_code.seconds_of(columns, kind.context)
         if not self.ignore_crc:
             sane &= has_good_crc(columns)
-        second += times.midnight(nearest_mjd(jday, kind.context) - times.UNIX_MJD)
         number = columns["frame_nr"]
         number = unwrapped(number, columns["bcd_fraction"]) if self._wraps else number
         # DiFX's fixmark5b sets this bit on the frames that it puts in for lost ones.
@@ -134,10 +129,7 @@ class Mark5BParser(Scheduled, FramedParser):
         if nchan is None:
             missing["nchan"] = "Mark 5B headers do not say how many channels there are"
         if self.kday is None and self.ref_time is None:
-            missing["kday"] = (
-                "the headers have only the MJD's last three digits (or give ref_time=)"
-            )
-            missing["ref_time"] = "a time within 500 days, instead of kday="
+            missing |= tape.time_code.MISSING
         if missing:
             raise MissingOptionError(missing)
         header = segment.header()
@@ -150,7 +142,7 @@ class Mark5BParser(Scheduled, FramedParser):
         if setup is not None and _fits_fraction(header, setup.sample_rate() / coding.nsample):
             stated, witness = setup.sample_rate(), "the VEX file"
         rate = self.counted_rate(segment, coding.nsample, stated, notes, witness)
-        header.kday = kday_of(split_counted(segment.first)[0])
+        header.kday = tape.time_code.kday_of(split_counted(segment.first)[0])
         header._per_second = int(rate / coding.nsample)
         layout = Layout(
             header,
@@ -206,13 +198,6 @@ class Mark5BStreamReader(StreamReader):
     ignore_invalid : bool, optional
         Decode frames with the test-vector bit.  By default they are stand-ins for lost frames,
         unless all have it.
-    vex : path, optional
-        A VEX file, for the frequencies, sidebands and polarizations, and for what else the
-        headers lack.
-    station, vex_mode : str, optional
-        In that file; by default the headers' station, and the mode of the scan at the start.
-    vex_order : {"name", "dbbc"}, optional
-        The order of the channels, if the VEX file does not give it.
     **options
         As for `~vlbio.core.StreamReader`.
     """

@@ -130,6 +130,8 @@ def srt_line(payload, block, second=10):
     )
 
 
+ONE_HEADER = ("lba", "dada", "ovro")
+"""The formats that have one in a file."""
 RECIPES = {
     "vdif": (
         {"thread": [0, 3, 4], "samples_per_frame": 512, "sample_rate": 5120 * u.Hz, "edv": 0},
@@ -145,6 +147,21 @@ RECIPES = {
     "cor": ({"nstand": 2, "first_chan": 600, "nchan": 6, "navg": 500}, {}),
     "mark5b": ({"nchan": 4, "sample_rate": 100 * u.kHz}, {"nchan": 4, "kday": 58000}),
     "mark4": ({"ntrack": 16, "fanout": 4, "sample_rate": 32 * u.MHz}, {"decade": 2020}),
+    "vlba": (
+        {"nchan": 2, "fanout": 2, "sample_rate": 16 * u.MHz, "modulated": True},
+        {"kday": 58000, "fanout": 2, "bps": 2, "modulated": True},
+    ),
+    "codif": (
+        {
+            "group": [1, 7],
+            "nchan": 3,
+            "bps": 4,
+            "samples_per_frame": 128,
+            "sample_rate": 1280 / 3 * u.Hz,
+        },
+        {},
+    ),
+    "ovro": ({"chan0": 600, "nchan": 4, "nstand": 3}, {}),
     "srt": ({}, {}),
     "guppi": ({"npol": 2, "nchan": 4, "samples_per_frame": 64, "sample_rate": 1 * u.kHz}, {}),
     "lba": ({"nchan": 4, "bandwidth": 16 * u.MHz}, {}),
@@ -161,6 +178,10 @@ class Recording:
     reader: object
     options: dict
 
+    @property
+    def flags(self):
+        return [f"--{key}={value}".removesuffix("=True") for key, value in self.options.items()]
+
 
 @cache
 def recording(format, nslot=32):
@@ -170,7 +191,7 @@ def recording(format, nslot=32):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vlbio.DataWarning)
         with vlbio.open(buffer := io.BytesIO(), "ws", format, time=T0, **for_writing) as fw:
-            size = 100 if format in ("lba", "dada") else fw.samples_per_frame
+            size = 100 if format in ONE_HEADER else fw.samples_per_frame
             noise = rng.normal(0, 2.2, (2, nslot * size, *fw.sample_shape))
             fw.write(noise[0] + 1j * noise[1] if fw.complex_data else noise[0])
     return Recording(

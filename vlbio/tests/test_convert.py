@@ -308,6 +308,6 @@ def test_a_target_with_another_rate_is_refused(tmp_path):
 
 
 def test_a_writer_doubts_a_rate_other_than_that_of_like():
-    like = vlbio.open(vlbio.data.SAMPLE_LBA, sideband=1)
+    like = vlbio.open(vlbio.data.SAMPLE_VDIF, subset=slice(4))
     with pytest.warns(vlbio.DataWarning, match="written as if at.*sample_rate="):
         vlbio.open(io.BytesIO(), "ws", "drspec", like=like, nchan=4)

@@ -78,7 +78,9 @@ def frame_by_frame(raw, format, options):
 @pytest.mark.parametrize("format", RECIPES)
 def test_fuzz(format, each_strategy):
     clean, outcomes = recording(format, 12), set()
-    size = {"srt": 720, "lba": 4096, "dada": 4096}.get(format) or clean.reader.header0.frame_nbytes
+    size = {"srt": 720, "lba": 4096, "dada": 4096, "ovro": 300}.get(
+        format
+    ) or clean.reader.header0.frame_nbytes
     for seed in range(int(os.environ.get("VLBIO_FUZZ", 40))):
         raw = mutate(clean.raw, size, np.random.default_rng([seed, size]))
         for use in exercise, frame_by_frame:

@@ -543,7 +543,7 @@ class TestCommands:
         pytest.importorskip("matplotlib")
         clean = recording(format)
         (path := tmp_path / "a").write_bytes(clean.raw)
-        flags = [f"--{key}={value}" for key, value in clean.options.items()]
+        flags = clean.flags
         self.run(capsys, "stats", path, *flags, "-o", tmp_path / "stats.svg")
         assert "Fraction recorded" in (tmp_path / "stats.svg").read_text()
         with vlbio.open(path, **clean.options) as fh:

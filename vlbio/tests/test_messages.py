@@ -10,7 +10,7 @@ from astropy import units as u
 import vlbio
 from vlbio import cli
 
-from .helpers import RECIPES, T0, assert_same, join, recording, vdif_stream, written
+from .helpers import ONE_HEADER, RECIPES, T0, assert_same, join, recording, vdif_stream, written
 from .virtual import NSAMPLE, TERABYTE, Recording, Stretch, heard
 
 
@@ -134,13 +134,12 @@ class TestCutEnds:
     @pytest.mark.parametrize("format", RECIPES)
     def test_are_no_damage(self, tmp_path, capsys, format):
         whole = recording(format)
-        begin = 0 if format in ("lba", "dada") else 100
+        begin = 0 if format in ONE_HEADER else 100
         (path := tmp_path / "cut").write_bytes(whole.raw[begin : -1 if not begin else -101])
         report = vlbio.check(path, **whole.options)
         assert report.ok
         assert format == "lba" or re.search("begins|ends", " ".join(report.notes))
-        flags = [f"--{key}={value}" for key, value in whole.options.items()]
-        assert cli.main(["check", str(path), *flags]) == 0
+        assert cli.main(["check", str(path), *whole.flags]) == 0
 
     @pytest.mark.parametrize("fault", ["second step", "junk at the end", "long junk at the start"])
     def test_other_faults_at_the_ends_are(self, fault):

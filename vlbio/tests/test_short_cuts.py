@@ -14,7 +14,7 @@ from vlbio._conversion import moving
 from vlbio.core.storage import ahead
 
 from .faults import Faults, pieces_of, rewritten
-from .helpers import RECIPES, T0, join, recording, two_bits, vdif_stream, written
+from .helpers import ONE_HEADER, RECIPES, T0, join, recording, two_bits, vdif_stream, written
 from .virtual import NBYTES, NSAMPLE, Recording, Stretch, heard
 
 
@@ -57,7 +57,7 @@ class TestConvert:
         whole = recording(format)
         assert same(whole.raw, **whole.options) == len(whole.data)
 
-    @pytest.mark.parametrize("format", [f for f in RECIPES if f not in ("lba", "dada")])
+    @pytest.mark.parametrize("format", [f for f in RECIPES if f not in ONE_HEADER])
     @pytest.mark.parametrize("seed", range(3))
     def test_a_repair(self, same, format, seed):
         faults = Faults(format, rng := np.random.default_rng(seed))

@@ -11,7 +11,17 @@ from astropy import units as u
 import vlbio
 from vlbio.data import SAMPLE_DRX, SAMPLE_LBA, SAMPLE_VDIF
 
-from .helpers import RECIPES, T0, assert_same, join, lba_file, recording, same_time, vdif_stream
+from .helpers import (
+    ONE_HEADER,
+    RECIPES,
+    T0,
+    assert_same,
+    join,
+    lba_file,
+    recording,
+    same_time,
+    vdif_stream,
+)
 from .virtual import TERABYTE, Recording, Stretch, heard
 
 EDGES = (8392 + 16 * np.arange(8)) * u.MHz
@@ -158,7 +168,7 @@ class TestRefresh:
     @pytest.mark.parametrize("format", RECIPES)
     def test_every_format(self, tmp_path, format, given):
         clean, path = recording(format), tmp_path / "growing"
-        cut = len(clean.raw) - len(clean.raw) // (40 if format in ("lba", "dada") else 3) - 1
+        cut = len(clean.raw) - len(clean.raw) // (40 if format in ONE_HEADER else 3) - 1
         path.write_bytes(clean.raw[:cut])
         with open(path, "r+b") as file, open(path, "ab", buffering=0) as recorder:
             name = {"path": path, "file": file, "object": io.BytesIO(clean.raw[:cut])}[given]

@@ -16,6 +16,7 @@ import vlbio
 from vlbio import DataWarning, FormatError
 
 from .helpers import (
+    ONE_HEADER,
     RECIPES,
     T0,
     assert_same,
@@ -249,7 +250,8 @@ class TestEveryFormat:
     def test_series_with_a_gap(self, format, tmp_path):
         clean = recording(format)
         step = len(clean.data) // 32
-        size = len(clean.raw) // 4 + (4096 if format in ("lba", "dada") else 0)
+        header_nbytes = clean.reader.header0.nbytes if format in ONE_HEADER else 0
+        size = (len(clean.raw) - header_nbytes) // 4 + header_nbytes
         with vlbio.open(tmp_path / "part{file_nr}", "ws", like=clean.reader, file_size=size) as fw:
             fw.write(clean.data[: 10 * step])
             fw.seek(3 * step, "current")

@@ -193,12 +193,12 @@ class TestEveryByteArrives:
     def test_appending(self, format):
         with open("a", "ab") as file:
             self.write(file, format)
-            if format == "lba":
+            if is_refused := format in ("lba", "ovro"):
                 with pytest.raises(ValueError, match="cannot append"):
                     self.write(file, format)
             else:
                 self.write(file, format)
-        assert Path("a").read_bytes() == recording(format).raw * (1 if format == "lba" else 2)
+        assert Path("a").read_bytes() == recording(format).raw * (1 if is_refused else 2)
 
 
 @pytest.mark.parametrize("masked", [False, True])

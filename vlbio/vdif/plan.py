@@ -75,30 +75,5 @@ def _choose_frame_size(plan: Plan, between_gaps: int) -> None:
         usual = reader.samples_per_frame
     else:
         usual = usual_frame_size(header, sizes)
-    least = _LEAST_PAYLOAD // 8 * header._samples_per_8_bytes
-    sparing = [size for size in sizes if size <= usual and between_gaps % size == 0]
-    size = _size_without_padding(plan, sparing, usual, least)
-    if size is None:  # small frames keep down what the padding costs
-        size = max((size for size in sparing or sizes if size <= least), default=sizes[0])
-    plan.frame_nsample = options["samples_per_frame"] = size
-    plan.small_frames = size <= least or size == sizes[0]
-    if size != usual or not plan.same_format:
-        plan.notes.append(f"chose frames of {size} samples to fit the data to VDIF's grid")
-
-
-def _size_without_padding(plan: Plan, sizes: list[int], usual: int, least: Fraction) -> int | None:
-    """The largest size that fits the cut; or, if that is tiny, a cut widened within the input."""
-
-    def largest_that_fits(*edges: int) -> int:
-        common = math.gcd(*(edge + plan.phase for edge in edges))
-        return max((size for size in sizes if common % size == 0), default=0)
-
-    ends_within_reach = [
-        end
-        for end in (0, plan.reader.shape[0])
-        if min(abs(end - plan.start), abs(end - plan.stop)) < usual
-    ]
-    exact = largest_that_fits(plan.start, plan.stop)
-    if exact >= least:
-        return exact
-    return max(exact, largest_that_fits(*ends_within_reach)) or None
+    least = math.ceil(_LEAST_PAYLOAD // 8 * header._samples_per_8_bytes)
+    plan.choose_frame_size(sizes, usual, least, between_gaps)

@@ -201,20 +201,6 @@ class VDIFStreamReader(StreamReader):
         they count, with a warning if there are any.
     bps, nchan, complex_data : optional
         Override headers that are wrong about them.
-    format_string : str, optional
-        What the headers must agree with; ``format=`` of `vlbio.open` sets it.
-    vex : path, optional
-        A VEX file, for the frequencies, sidebands and polarizations, and for what else the
-        headers lack.
-    station, vex_mode : str, optional
-        In that file; by default the headers' station, and the mode of the scan at the start.
-    vex_order : {"name", "dbbc"}, optional
-        The order of the channels, if the VEX file does not give it.
-    one_sided : bool, optional
-        Whether complex samples have the edge of their band at 0 Hz, rather than its centre.  By
-        default they do only if a VEX file says so.
-    vex_conjugate : bool, optional
-        Whether complex samples have their bands mirrored, compared with the VEX file.
     **options
         As for `~vlbio.core.StreamReader`.
     """

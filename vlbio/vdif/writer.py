@@ -16,6 +16,7 @@ from ..core import (
     Note,
     Wishes,
     as_array,
+    dividing_sizes,
     times,
 )
 from ..mark5b import Mark5BHeader
@@ -31,11 +32,7 @@ _USUAL_PAYLOAD = 8192
 def frame_sizes(header: VDIFHeader, whole: int) -> list[int]:
     """Return the samples per frame that a header's samples allow, for ``whole`` in a second."""
     per_word = header._samples_per_8_bytes
-    unit, count = per_word.numerator, whole // per_word.numerator
-    if whole % unit:
-        return []
-    small = [n for n in range(1, math.isqrt(count) + 1) if count % n == 0]
-    sizes = sorted({unit * n for n in small} | {unit * count // n for n in small})
+    sizes = dividing_sizes(per_word.numerator, whole)
     return [
         size
         for size in sizes

@@ -125,7 +125,7 @@ class FramedIndex(Index):
 
     def _clock(self, segment: Segment, layout: Layout) -> tuple[Clock, Fraction]:
         if not self._parser.counted:
-            return Clock(segment.first, segment.step), self._parser.instant(segment.first)
+            return Clock(segment.first, segment.step), self._parser._start_of(segment)
         per_second = (
             layout.burst[0] if layout.burst else int(layout.sample_rate / layout.coding.nsample)
         )

@@ -47,6 +47,8 @@ class Coding:
     complex_data : bool
     scaling : (array, array), optional
         A factor and an offset for the levels, each with an item for every real number in a sample.
+    scrambling : array of uint8, optional
+        The bits of a frame's payload that are stored inverted.
     """
 
     packing: Packing
@@ -55,6 +57,7 @@ class Coding:
     sample_shape: tuple[int, ...] = ()
     complex_data: bool = False
     scaling: tuple[np.ndarray, np.ndarray] | None = None
+    scrambling: np.ndarray | None = None
 
     @property
     def dtype(self) -> np.dtype:
@@ -74,8 +77,11 @@ class Coding:
         nbytes = packing.nbytes(skip + len(out))
         begins = offset + block * packing.block_nbytes + unpack.strand_offsets
         raw = b"".join([*(source.read(begin, nbytes) for begin in begins.tolist()), bytes(SLACK)])
-        offsets = np.arange(len(begins))[None] * nbytes
-        unpack(np.frombuffer(raw, np.uint8), offsets, skip + len(out), skip, out)
+        offsets, stored = np.arange(len(begins))[None] * nbytes, np.frombuffer(raw, np.uint8)
+        if self.scrambling is not None:
+            stored = stored.copy()
+            stored[:nbytes] ^= self.scrambling[block * packing.block_nbytes :][:nbytes]
+        unpack(stored, offsets, skip + len(out), skip, out)
         self._scale(out, slice(None))
         return out.view(self.dtype).reshape(len(out), *self.sample_shape)
 
@@ -93,7 +99,13 @@ class Coding:
         payload = np.zeros((1, 1, nbytes), np.uint8)
         values = self._as_values(np.asarray(data).reshape(shape))
         report_encoding(*codecs.packer(self.packing, self.levels)(values, payload, 0))
+        self._scramble(payload)
         return payload.tobytes()
+
+    def _scramble(self, payloads: np.ndarray) -> None:
+        """Scramble payloads by (..., byte) in place, or undo that."""
+        if self.scrambling is not None:
+            payloads[..., : len(self.scrambling)] ^= self.scrambling
 
     def _as_values(self, data: np.ndarray) -> np.ndarray:
         """Samples as float32 by (sample, value)."""

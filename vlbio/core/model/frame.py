@@ -36,6 +36,10 @@ class Payload:
         self._offset, self._coding = 0, coding
         self.nbytes = len(raw)
 
+    @staticmethod
+    def _nbytes_of(header: Any) -> int:
+        return int(header.payload_nbytes)
+
     @classmethod
     def _skip(cls, file: Any, header: Any) -> None:
         """Move from the start of a payload to its end."""
@@ -91,7 +95,7 @@ class Payload:
             Clipping and NaN are reported in a `~vlbio.DataWarning`.
         """
         coding = header.coding(**options)
-        return cls(coding._encode(data, header.payload_nbytes), coding)
+        return cls(coding._encode(data, cls._nbytes_of(header)), coding)
 
     def tobytes(self) -> bytes:
         """Return the payload as it is stored.

@@ -234,6 +234,10 @@ class FramedHooks(Hooks):
         """
         return from_posix(Fraction(time, self.ticks_per_second))
 
+    def _start_of(self, segment: Segment) -> Fraction:
+        """The instant at which a segment starts; for a format whose ticks only approximate it."""
+        return self.instant(segment.first)
+
     def steps(self, header: Any, times: np.ndarray) -> Any:
         """Return the step at each of some distinct times, if `identify` gave 0; or 0 again.
 

@@ -139,9 +139,7 @@ class Scanner:
         for number, kind in enumerate(self.kinds):
             last = min(high, self.source.size - kind.pattern.nbytes + 1)
             for guess in (True, False):
-                found = (
-                    [kind.anchor] if guess else window.search(kind.pattern, low, low + kind.stride)
-                )
+                found = [kind.anchor] if guess else _matches(window, kind, low, low + kind.stride)
                 if len(found):
                     offsets = np.arange(low + (found[0] - low) % kind.stride, last, kind.stride)
                     if kind.pattern.matches(window.rows(offsets, kind.pattern.nbytes)).all():
@@ -155,7 +153,7 @@ class Scanner:
 
     def _anywhere(self, window: Window, low: int, high: int) -> tuple[np.ndarray, ...]:
         """Try every byte, and settle between candidates that overlap."""
-        found = [window.search(kind.pattern, low, high) for kind in self.kinds]
+        found = [_matches(window, kind, low, high) for kind in self.kinds]
         offsets = np.concatenate(found)
         order = np.argsort(offsets, kind="stable")
         offsets = offsets[order]
@@ -289,3 +287,11 @@ class Scanner:
         return len(later) == 1 or (
             len(later) == 2 and self.parser.follows(later, int(frame.step[0]))
         )
+
+
+def _matches(window: Window, kind: Kind, low: int, high: int) -> np.ndarray:
+    """Where a kind's pattern is, but for the end of a sync of equal bytes that began earlier."""
+    found = window.search(kind.pattern, low, high)
+    if low and len(found) and found[0] == low and len(window.search(kind.pattern, low - 1, low)):
+        return found[found != low + np.arange(len(found))]
+    return found

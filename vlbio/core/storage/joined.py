@@ -63,3 +63,39 @@ class Joined(Source):
     def close(self) -> None:
         for file in self._files:
             file.close()
+
+
+def interleave(groups: list[list[Source]], nbytes: int, index: Source) -> Source:
+    """Join data files that take turns, in a format whose headers are in a file of their own.
+
+    Parameters
+    ----------
+    groups : list of list of `Source`
+        The files of a group take turns.  The groups follow each other, cut to the same size.
+    nbytes : int
+        In a turn.
+    index : `Source`
+        That other file.  It gives its name, and writers spare it too.
+
+    Returns
+    -------
+    `Source`
+    """
+    nfile = len(groups[0])
+    size = min(
+        (file.size // nbytes * nfile + turn) * nbytes + file.size % nbytes
+        for group in groups
+        for turn, file in enumerate(group)
+    )
+    nbytes = nbytes if nfile > 1 else max(size, 1)
+    turns = np.arange(-(-size // nbytes))
+    own = np.column_stack(
+        [turns % nfile, turns // nfile * nbytes, np.minimum(size - turns * nbytes, nbytes)]
+    )
+    stretches = np.concatenate(
+        [own + np.array([number * nfile, 0, 0]) for number in range(len(groups))]
+    )
+    files = [*(file for group in groups for file in group), index]
+    source = Joined(files, stretches, [True] * (len(stretches) - 1))
+    source.name, source._inodes = index.name, set().union(*(file._inodes for file in files))
+    return source

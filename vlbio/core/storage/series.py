@@ -44,7 +44,17 @@ def open_source(
 ) -> Source:
     """Return the bytes that a ``name`` argument stands for.
 
-    ``numeric`` are those fields of a template that the format fills with numbers.
+    Parameters
+    ----------
+    name : path, file object, list, glob or URL
+    storage_options : dict, optional
+        For fsspec.
+    numeric : collection of str
+        Those fields of a template that the format fills with numbers.
+
+    Returns
+    -------
+    `Source`
     """
     if isinstance(name, Source):
         return name

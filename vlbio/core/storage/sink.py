@@ -44,6 +44,10 @@ def write_all(file: Any, data: Any) -> int:
     return nbytes
 
 
+class Nowhere(io.BytesIO):
+    """What a writer that is only being tried writes to."""
+
+
 class Sink:
     """Writes without a buffer, so that a full disk shows at once and what was written is there."""
 

@@ -139,6 +139,7 @@ class FramedWriter(StreamWriter):
         nslot = len(frames)
         headers = self.headers(np.arange(first, first + nslot))
         frames[..., : headers.shape[-1]] = headers
+        self._layout.coding._scramble(frames[..., self._layout.payload_offset :])
         if self._amend_headers is not None:
             self._amend_headers(first, frames)
         keep = np.broadcast_to(self._layout.lanes.ravel() >= 0, frames.shape[:2])

@@ -1,7 +1,6 @@
 """What a conversion is to write, as far as a format has a say in it."""
 
 import enum
-import io
 import math
 import re
 import warnings
@@ -16,6 +15,7 @@ from ..errors import DataWarning
 from ..model.layout import Span
 from ..progress import Progress
 from ..reading.reader import StreamReader
+from ..storage.sink import Nowhere
 from .writer import StreamWriter
 
 _SERIES_OPTIONS = ("file_size", "file_duration", "frames_per_file")
@@ -28,6 +28,26 @@ def as_output_options(message: str) -> str:
     return message.replace(" (or like=)", "").replace("like=", "the input")
 
 
+def dividing_sizes(unit: int, whole: int) -> list[int]:
+    """List the frame sizes that fill a second, or a period, exactly.
+
+    Parameters
+    ----------
+    unit : int
+        A frame has a multiple of so many samples.
+    whole : int
+        The samples to be filled.
+
+    Returns
+    -------
+    list of int
+        Ascending; empty if there is none.
+    """
+    count, rest = divmod(whole, unit)
+    small = [] if rest else [n for n in range(1, math.isqrt(count) + 1) if count % n == 0]
+    return sorted({unit * n for n in small} | {whole // n for n in small})
+
+
 class TimeGrid(enum.Enum):
     """The times at which a format can start a stream."""
 
@@ -37,6 +57,8 @@ class TimeGrid(enum.Enum):
     """At any tick of its parser's ``ticks_per_second``."""
     SECOND = enum.auto()
     """A whole number of frames after a whole second."""
+    PERIOD = enum.auto()
+    """Likewise, but the frames may take several seconds to return to a whole one."""
 
 
 @dataclass(eq=False)
@@ -118,7 +140,7 @@ class Plan:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)
             try:
-                with self.writer_class(io.BytesIO(), like=self.reader, **options) as writer:
+                with self.writer_class(Nowhere(), like=self.reader, **options) as writer:
                     return writer
             except (TypeError, ValueError) as error:
                 if type(error) in (TypeError, ValueError):
@@ -151,6 +173,39 @@ class Plan:
             start += span.nsample
             before = holes[-1:]
         return divisor, ragged
+
+    def choose_frame_size(self, sizes: list[int], usual: int, least: int, gap_edges: int) -> None:
+        """Set ``samples_per_frame`` so that neither the cut nor a gap costs samples, if one does.
+
+        Parameters
+        ----------
+        sizes : list of int
+            The samples that a frame can have, ascending.
+        usual : int
+            The size that is preferred; none above it is chosen.
+        least : int
+            The cut is widened rather than have smaller frames.
+        gap_edges : int
+            The first result of `gap_edges`.
+        """
+        sparing = [size for size in sizes if size <= usual and gap_edges % size == 0]
+
+        def largest_that_fits(*edges: int) -> int:
+            common = math.gcd(*(edge + self.phase for edge in edges))
+            return max((size for size in sparing if common % size == 0), default=0)
+
+        size, ends = largest_that_fits(self.start, self.stop), (0, self.reader.shape[0])
+        if size < least:
+            near = (end for end in ends if min(abs(end - self.start), abs(end - self.stop)) < usual)
+            size = max(size, largest_that_fits(*near))
+        # If padding cannot be avoided, small frames keep down what it costs.
+        size = size or max((size for size in sparing or sizes if size <= least), default=sizes[0])
+        self.frame_nsample = self.options["samples_per_frame"] = size
+        self.small_frames = size <= least or size == sizes[0]
+        if size != usual or not self.same_format:
+            self.notes.append(
+                f"chose frames of {size} samples to fit the data to the format's grid"
+            )
 
     def _spans(self) -> Iterator[Span]:
         locator, lanes, done = self.reader._stream.locator, self.reader._selection.lanes, 0

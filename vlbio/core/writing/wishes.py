@@ -303,6 +303,25 @@ class Wishes:
             raise ValueError(f"nchan must be 1 or more; got {count}")
         return np.arange(count)
 
+    def recorded_lanes(self, lanes: np.ndarray, coords: dict[str, np.ndarray]) -> np.ndarray:
+        """Leave out the lanes that ``like`` has on its axes but never recorded.
+
+        Parameters
+        ----------
+        lanes, coords
+            For the writer's `Layout`.
+
+        Returns
+        -------
+        array of int
+            The lanes, with -1 for those.
+        """
+        if self.same_format and all(np.array_equal(self.like.coords[k], coords[k]) for k in coords):
+            theirs = self.like._selection.lanes
+            if theirs.size == lanes.size and self.like._selection.columns is None:
+                return np.where(theirs.reshape(lanes.shape) < 0, -1, lanes)
+        return lanes
+
     def set_aside(self, *keys: str) -> dict[str, Any]:
         """Take those of some options that were given.
 

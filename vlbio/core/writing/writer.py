@@ -1,12 +1,14 @@
 """The stream writer of every format."""
 
 import atexit
+import contextlib
 import math
 import operator
 import os
 import sys
 import weakref
 from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, ClassVar
 
@@ -22,7 +24,7 @@ from ..model.layout import Layout, Slots
 from ..reading.position import Position, named_shape
 from ..reading.reader import StreamReader
 from ..storage.destination import Destination, Varying
-from ..storage.sink import Sink
+from ..storage.sink import Nowhere, Sink
 from ..storage.source import Source, descriptor_of
 from ..times import isot, to_quantity
 from .wishes import Wishes
@@ -76,6 +78,8 @@ class StreamWriter(Position):
     """Into how many groups, each valid or not on its own, the values of a frame's sample fall."""
     _implied_sky: ClassVar[tuple[str, ...]] = ()
     """What a reader will know from the format alone: upper sidebands, X and Y, or frequencies."""
+    _others: Sequence[Sink] = ()
+    """The files that are written beside the one that was named."""
     _varying = Varying()
     _fills_gaps: bool
     """Whether invalid samples take room in the file."""
@@ -149,6 +153,10 @@ class StreamWriter(Position):
             sink.refuse_appending()
         return sink
 
+    @staticmethod
+    def _is_probe(name: Any) -> bool:
+        return isinstance(name, Nowhere)
+
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         """Return the `Layout` and the start that the arguments ask for, or raise.
 
@@ -169,7 +177,8 @@ class StreamWriter(Position):
         """Check what is left to check before a file is touched."""
 
     def _begin(self) -> None:
-        self._sink.open_next(self._name_fields(0))
+        for sink in self._sink, *self._others:
+            sink.open_next(self._name_fields(0))
 
     def _finish(self) -> None:
         """Complete the present file."""
@@ -334,7 +343,8 @@ class StreamWriter(Position):
         except BaseException:
             # More frames after half of one would only hide where the file went wrong.
             self.closed = True
-            self._sink.abandon()
+            for sink in self._sink, *self._others:
+                sink.abandon()
             raise
 
     def _pack(self, values: np.ndarray, frames: np.ndarray, offset: int) -> int:
@@ -403,7 +413,9 @@ class StreamWriter(Position):
             self._finish()
         finally:
             self.closed = True
-            self._sink.close()
+            with contextlib.ExitStack() as stack:
+                for sink in self._sink, *self._others:
+                    stack.callback(sink.close)
         if padding:
             warn(
                 f"{self.name}: the last frame is partial, with {self._unit - padding} of "

@@ -1,7 +1,7 @@
 """The formats that baseband lacks, as its ``baseband.io`` entry point wants them.
 
 That must name a module with ``open`` and ``info`` for each format.  They would differ in one word,
-so they are made here rather than kept as ten files.
+so they are made here rather than kept as a file each.
 """
 
 import sys
@@ -14,7 +14,21 @@ import vlbio
 from ..._registry import REGISTRY
 from ...core.storage.series import open_source
 
-FORMATS = ("tbw", "tbn", "drx", "drx8", "drspec", "tbf", "tbx", "cor", "lba", "srt")
+FORMATS = (
+    "tbw",
+    "tbn",
+    "drx",
+    "drx8",
+    "drspec",
+    "tbf",
+    "tbx",
+    "cor",
+    "lba",
+    "srt",
+    "codif",
+    "ovro",
+    "vlba",
+)
 
 
 def _info(format: str, name: Any, **options: Any) -> vlbio.FileInfo:

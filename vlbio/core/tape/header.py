@@ -1,0 +1,168 @@
+"""Headers that every track has for itself."""
+
+from fractions import Fraction
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from astropy.time import Time
+
+from ...codecs import SIGN_MAGNITUDE, Packing, encoding_name
+from .. import times
+from ..errors import FormatError
+from ..model.coding import Coding
+from ..model.fields import Columns
+from ..model.header import Header
+from .tracks import FRAME_NWORD, NTRACKS, TICKS, dead_tracks, from_tracks, most_dead, to_tracks
+
+
+class TrackHeader(Header):
+    """Each field is an array with a value for each track.  ``fields`` describes one track."""
+
+    _title: ClassVar[str]
+    _nword: ClassVar[int]
+    """The bits that it has on a track."""
+    _tracks: Any
+    """The track of each (sign or magnitude, place in the fan-out, channel)."""
+    _ticks: Any
+    """Its time."""
+
+    def __init__(self, raw: bytes) -> None:
+        self._raw = to_tracks(np.frombuffer(raw, np.uint8), self._nword)
+        self._dead = self._dead_among(self._raw)
+        """Tracks that were dead in the file.  Their fields here are what they should have been."""
+        self._dead &= self._dead.sum() <= most_dead(self.ntrack)
+        if self._dead.any():
+            self._mend()
+            self["crc"] = np.where(self._dead, self._checksum(self._raw), self["crc"])
+
+    @staticmethod
+    def _checksum(tracks: np.ndarray) -> np.ndarray:
+        """The CRC that each track's header should have."""
+        raise NotImplementedError
+
+    @classmethod
+    def _stamp(cls, tracks: np.ndarray, ticks: np.ndarray) -> None:
+        """Date the headers of tracks, and set their CRCs."""
+        raise NotImplementedError
+
+    def _complete_date(self, second: int) -> None:
+        """Learn that part of the date which the header lacks."""
+        raise NotImplementedError
+
+    def _mend(self) -> None:
+        self._raw[self._dead] = self._raw[self._dead.argmin()]
+
+    @classmethod
+    def _dead_among(cls, tracks: np.ndarray) -> np.ndarray:
+        return dead_tracks(tracks, cls.fields["sync_pattern"].byte)
+
+    def _dead_channels(self, dead: np.ndarray) -> np.ndarray:
+        """Which channels have a track among some that are marked along the last axis."""
+        return np.asarray(dead[..., self._tracks].any(axis=(-3, -2)))
+
+    def __getitem__(self, key: str) -> Any:
+        values = self.fields[key]._get(self._raw)
+        return values.astype(bool) if self.fields[key].width == 1 else values
+
+    def tobytes(self) -> bytes:
+        """Return the header as it is stored.
+
+        Returns
+        -------
+        bytes
+            A word for each bit of a track; those of dead tracks are zero.
+        """
+        return from_tracks(self._raw * ~self._dead[:, None]).tobytes()
+
+    def _at_ticks(self, ticks: np.ndarray) -> np.ndarray:
+        """The bytes of copies with other times, by (time, 1, byte)."""
+        tracks = np.tile(self._raw, (len(ticks), 1, 1, 1))
+        self._stamp(tracks, ticks[:, None, None])
+        return from_tracks(tracks)
+
+    @classmethod
+    def _has_sync(cls, raw: bytes, ntrack: int) -> bool:
+        """Whether every track has all its sync, but for a few that are dead."""
+        sync = raw[cls.fields["sync_pattern"].byte * ntrack :][: 4 * ntrack]
+        if sync == b"\xff" * len(sync):
+            return True
+        if int.from_bytes(sync).bit_count() < 32 * (ntrack - most_dead(ntrack)):
+            return False
+        tracks = to_tracks(np.frombuffer(raw, np.uint8), cls._nword)
+        dead, columns = cls._dead_among(tracks), Columns(cls.fields, tracks)
+        is_intact = columns["sync_pattern"] == 0xFFFFFFFF
+        is_intact &= cls._checksum(tracks) == columns["crc"]
+        return bool(dead.sum() <= most_dead(ntrack) and (dead | is_intact).all())
+
+    @classmethod
+    def _read(cls, file: Any, **options: Any) -> Self:
+        begin, raw, given = file.tell(), file.read(cls.size), options.pop("ntrack", None)
+        if given not in (None, *NTRACKS):
+            raise ValueError(f"ntrack must be one of {NTRACKS}; got {given}")
+        for ntrack in [given] if given else NTRACKS:
+            nbytes = cls._nword * ntrack // 8
+            if len(raw) >= nbytes and cls._has_sync(raw[:nbytes], ntrack):
+                header = cls(raw[:nbytes], **options)
+                if cls._checksum(header._raw[0]) == header["crc"][0]:
+                    file.seek(begin + nbytes)
+                    return header
+        if len(raw) < cls._nword * min(NTRACKS) // 8:
+            raise EOFError("the file ends before a whole header")
+        raise FormatError(
+            f"expected a {cls._title} header, with a sync of all ones and a good CRC; found none"
+        )
+
+    def verify(self) -> None:
+        """Raise `~vlbio.FormatError` if the CRC of any track is wrong."""
+        if len(bad := np.flatnonzero(self._checksum(self._raw) != self["crc"])):
+            raise FormatError(f"the CRC is wrong on tracks {bad.tolist()}")
+
+    def update(self, **values: Any) -> None:
+        """Set fields and ``time``, and then the CRC.
+
+        Parameters
+        ----------
+        **values
+            By name; a field takes one value, or one for each track.
+        """
+        super().update(**values)
+        self["crc"] = values.get("crc", self._checksum(self._raw))
+
+    @property
+    def ntrack(self) -> int:
+        """The number of tracks."""
+        return len(self._raw)
+
+    @property
+    def nbytes(self) -> int:
+        """Size of the header in bytes."""
+        return self._raw.size
+
+    @property
+    def nchan(self) -> int:
+        """The number of channels."""
+        return int(self._tracks.shape[2])
+
+    @property
+    def samples_per_frame(self) -> int:
+        """Samples in the frame, any that the header overwrites included."""
+        return FRAME_NWORD * int(self._tracks.shape[1])
+
+    @property
+    def time(self) -> Time:
+        """Time of the first sample of the frame."""
+        return times.to_time(Fraction(self._ticks, TICKS))
+
+    @time.setter
+    def time(self, time: Time) -> None:
+        ticks = times.on_grid(times.to_instant(time), Fraction(1, TICKS), "a frame")
+        self._stamp(self._raw, np.array([ticks]))
+        self._complete_date(ticks // TICKS)
+
+    def _coding(self, nword: int, levels: Any, encoding: str | None) -> Coding:
+        encoding_name(encoding or "mark4", ("mark4",))
+        sign, *magnitude = self._tracks
+        bps, upper = 1 + len(magnitude), magnitude[0] if magnitude else None
+        packing = Packing(bps, self.ntrack // 8, sign, upper_positions=upper)
+        table = SIGN_MAGNITUDE[bps].replaced(levels)
+        return Coding(packing, table, nword * len(sign), sign.shape[1:])

@@ -1,0 +1,137 @@
+"""Finding frames of tracks, the time between them, and the tracks that are dead."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .. import times
+from ..errors import Note
+from ..index.framed_parser import FramedParser
+from ..judging.rates import common_step
+from ..model.fields import Columns
+from ..model.kinds import Identity, Kind
+from ..model.layout import Layout
+from ..storage.window import Pattern, Window
+from .header import TrackHeader
+from .tracks import FRAME_NWORD, NTRACKS, TICKS, to_tracks
+
+_STEPS = [1 << shift for shift in range(9)]
+_SYNC = re.compile(rb"\xff{%d,}" % (4 * min(NTRACKS)))
+_MAX_SYNCS = 64
+_MOSTLY_ONES = bytes(0xFF * (byte.bit_count() >= 6) for byte in range(256))  # two dead of eight
+
+
+def step_for(rate: Fraction, nsample: int) -> int:
+    """Return the ticks from one frame of so many samples to the next."""
+    if (step := nsample * TICKS / rate) % 1:
+        usual = ", ".join(str(times.to_quantity(nsample * TICKS // n)) for n in _STEPS[:4])
+        raise ValueError(
+            f"sample_rate={times.to_quantity(rate)} does not give frames of a multiple of 1.25 ms; "
+            f"with a fan-out of {nsample // FRAME_NWORD} the usual ones are {usual}"
+        )
+    return int(step)
+
+
+@dataclass(kw_only=True, eq=False)
+class TrackParser(FramedParser):
+    """Base of the parsers of formats whose ``header_class`` is a `TrackHeader`."""
+
+    axes = ("chan",)
+    ticks_per_second = TICKS
+    fill_spacing = 1024
+    _shared_words: ClassVar[tuple[slice, ...]]
+    """Those of a header that all frames of a kind have in common; the sync is the last."""
+
+    ntrack: int | None = None
+
+    def _context(self, header: Any) -> int:
+        """What `_ticks_of` needs to complete the dates of frames like this."""
+        raise NotImplementedError
+
+    def _ticks_of(self, columns: Columns, context: int) -> tuple[np.ndarray, np.ndarray]:
+        """The times of tracks' headers, and whether they are possible."""
+        raise NotImplementedError
+
+    def _is_marked(self, words: np.ndarray) -> Any:
+        """Which of some headers by (frame, word, byte) say that their data are bad."""
+        return False
+
+    @property
+    def foreign_marks(self) -> list[Pattern]:
+        return []
+
+    def instant(self, time: int) -> Fraction:
+        return Fraction(time, TICKS)
+
+    def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
+        block = view.block(begin, begin + nbytes + FRAME_NWORD * max(NTRACKS) // 8).tobytes()
+        yield from self._at_syncs(view, begin, block)
+        yield from self._at_syncs(view, begin, block.translate(_MOSTLY_ONES))
+
+    def _at_syncs(self, view: Window, begin: int, block: bytes) -> Iterator[tuple[int, Kind]]:
+        lead = self.header_class.fields["sync_pattern"].byte
+        for run in itertools.islice(_SYNC.finditer(block), _MAX_SYNCS):
+            start, end = run.span()
+            # The words on either side of the sync can be all ones too.
+            for ntrack in (n for n in NTRACKS if 4 * n <= end - start <= 5 * n + 16):
+                for sync in range(max(start, lead * ntrack - begin), end - 4 * ntrack + 1):
+                    yield from self._try(view, begin + sync - lead * ntrack)
+
+    def kind(self, header: TrackHeader) -> Kind | None:
+        mask = np.zeros((self._shared_words[-1].stop, header.ntrack // 8), np.uint8)
+        for words in self._shared_words:
+            mask[words] = np.packbits(~header._dead, bitorder="little")
+        value = np.frombuffer(header.tobytes(), np.uint8, mask.size) & mask.ravel()
+        pattern = Pattern(value.tobytes(), mask.tobytes())
+        return Kind(header.frame_nbytes, header.nbytes, pattern, context=self._context(header))
+
+    def is_convincing(self, kind: Kind, offsets: np.ndarray, identity: Identity, size: int) -> bool:
+        return bool(identity.sane.any())
+
+    def _live_bits(self, kind: Kind) -> np.ndarray:
+        """A word that has a bit set for each live track."""
+        word_nbytes = kind.header_nbytes // self.header_class._nword
+        return np.frombuffer(kind.pattern.mask, np.uint8)[-word_nbytes:]
+
+    def identify(self, columns: Columns, kind: Kind) -> Identity:
+        header_class, live = self.header_class, self._live_bits(kind)
+        words = columns.headers[:, : kind.header_nbytes].reshape(-1, header_class._nword, len(live))
+        byte, bit = divmod(int(np.unpackbits(live, bitorder="little").argmax()), 8)
+        first = Columns(header_class.fields, np.packbits(words[:, :, byte] >> bit & 1, axis=-1))
+        time, sane = self._ticks_of(first, kind.context)
+        sane &= header_class._checksum(first.headers) == first["crc"]
+        return Identity(time, step=0, marked=self._is_marked(words & live), sane=sane)
+
+    def _step_among(self, times: np.ndarray, nsample: int | None) -> int:
+        """The step that some times show; or the caller's, unless they contradict it."""
+        gaps = np.diff(times)
+        found = common_step(gaps, _STEPS)
+        if nsample is None or self.given_rate is None:
+            return found
+        given = step_for(self.given_rate, nsample)
+        if found and 2 * np.count_nonzero(gaps % given) > len(gaps):
+            self.fixed_rate(Fraction(nsample * TICKS, found))
+        return given
+
+    def _mask_dead_tracks(self, layout: Layout, kind: Kind) -> None:
+        header, dead = (
+            layout.header0,
+            ~np.unpackbits(self._live_bits(kind), bitorder="little").view(bool),
+        )
+        if dead.any():
+            tracks, channels = (
+                np.flatnonzero(at).tolist() for at in (dead, header._dead_channels(dead))
+            )
+            text = f"tracks {tracks} are dead, so channels {channels} are masked"
+            layout.notes.append(Note(f"{text} for as long as they are", damage=True))
+            layout.amend, layout.header_nbytes = partial(_amend, header), header.nbytes
+
+
+def _amend(header: TrackHeader, headers: np.ndarray) -> tuple[None, np.ndarray]:
+    return None, header._dead_channels(header._dead_among(to_tracks(headers, header._nword)))

@@ -1,0 +1,19 @@
+"""The GMRT Software Backend: rawdump and phased recordings."""
+
+from ..core import Format
+from .frame import GSBFileReader, GSBFileWriter, GSBFrame, GSBPayload
+from .header import GSBHeader
+from .reader import GSBStreamReader
+from .writer import GSBStreamWriter, plan_conversion
+
+__all__ = ["GSBFrame", "GSBHeader", "GSBPayload", "GSBStreamReader", "GSBStreamWriter", "open"]
+
+FORMAT = Format(
+    GSBStreamReader,
+    GSBStreamWriter,
+    GSBFileReader,
+    GSBFileWriter,
+    extensions=("timestamp",),
+    plan=plan_conversion,
+)
+open = FORMAT.opener(__name__)

@@ -1,0 +1,121 @@
+"""VLBA as a stream of samples."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._schedules import FormatString, Scheduled
+from ..core import (
+    Columns,
+    FormatError,
+    Layout,
+    MissingOptionError,
+    Note,
+    Segment,
+    Source,
+    StreamReader,
+    tape,
+)
+from . import auxiliary
+from .frame import VLBAFrame
+from .header import UNSTATED, VLBAHeader, ticks_of
+
+_COMPARED_NFRAME = 5  # whose auxiliary fields outvote a bit error, and show a roll
+
+
+@dataclass(kw_only=True, eq=False)
+class VLBAParser(Scheduled, tape.TrackParser):
+    """The meaning of VLBA frames."""
+
+    name = "vlba"
+    frame_class = VLBAFrame
+    _shared_words = (slice(0, 32),)
+
+    kday: int | None = None
+    ref_time: Any = None
+    fanout: int | None = None
+    bps: int | None = None
+    nchan: int | None = None
+    modulated: bool | None = None
+
+    def catalogue(self, source: Source, effort: Any) -> Any:
+        if self.kday is None and self.ref_time is None:
+            self.ref_time = self._date_by_vex()
+        return super().catalogue(source, effort)
+
+    def _context(self, header: VLBAHeader) -> int:
+        return (header.kday or tape.time_code.ANY_KDAY) + header.jday
+
+    def _ticks_of(self, columns: Columns, context: int) -> tuple[np.ndarray, np.ndarray]:
+        return ticks_of(columns, context)
+
+    def steps(self, header: VLBAHeader, times: np.ndarray) -> Any:
+        return self._step_among(times, header.fanout and header.fanout * tape.FRAME_NWORD)
+
+    def describe(self, segment: Segment) -> Layout:
+        header, setup = (
+            segment.header(),
+            self._setup(*map(self.instant, (segment.first, segment.last))),
+        )
+        header._complete_date(segment.first // tape.TICKS)
+        if setup and setup.is_rolled:
+            raise FormatError(f"by the VEX file {auxiliary.ROLLED}")
+        roles = auxiliary.roles_in(segment.first_frames(_COMPARED_NFRAME), header.ntrack)
+        shape = None if roles is None else auxiliary.shape_of(roles)
+        self._complete(header, shape or ((setup.fanout, setup.bps) if setup else (None, None)))
+        if header.modulated is None and setup:
+            header.modulated = setup.is_modulated
+        missing = {key: why for key, why in UNSTATED.items() if getattr(header, key) is None}
+        missing |= tape.time_code.MISSING if self.kday is None and self.ref_time is None else {}
+        missing |= {} if segment.step else {"sample_rate": "it takes two headers to show it"}
+        if missing:
+            raise MissingOptionError(missing)
+        coding = self.coding(header)
+        rate = self.fixed_rate(Fraction(coding.nsample * tape.TICKS, segment.step))
+        layout = Layout(header, coding, rate, {"chan": np.arange(header.nchan)})
+        layout.payload_offset = header.nbytes
+        if roles is not None and shape == (header.fanout, header.bps):
+            layout.sideband = auxiliary.sidebands_of(roles, header._tracks)
+        elif roles is not None:
+            text = "the auxiliary fields do not fit the standard tracks for this fanout= and bps="
+            layout.notes.append(Note(f"{text}, which are used, so channels may be mixed up"))
+        self._mask_dead_tracks(layout, segment.kind)
+        return self._labelled(layout, setup)
+
+    def _complete(self, header: VLBAHeader, stated: tuple[int | None, int | None]) -> None:
+        """Settle the fan-out and the bits; the caller's word goes first."""
+        header.bps = header.bps or stated[1]
+        if self.nchan and header.bps and not header.fanout:
+            header.fanout = header.ntrack // (self.nchan * header.bps)
+        header.fanout = header.fanout or stated[0]
+        if header.fanout and header.bps and self.nchan not in (None, header.nchan):
+            raise ValueError(f"nchan={self.nchan} contradicts the file's {header.ntrack} tracks")
+
+
+def spelling(text: str, for_writing: bool) -> dict[str, Any] | None:
+    """Return the options that a format string stands for, if it is one of VLBA."""
+    if (string := FormatString.of(text)) is None or string.family != "vlba":
+        return None
+    return {**string.options("fanout", "nchan", "bps"), "modulated": string.is_modulated}
+
+
+class VLBAStreamReader(StreamReader):
+    """A VLBA recording as samples by (time, channel).
+
+    Parameters
+    ----------
+    name : path, file object, list, glob or URL
+    kday : int, or ref_time : `~astropy.time.Time`
+        The thousands of the MJD at the start, such as 53000, or a time within 500 days.
+    modulated : bool
+        Whether the samples were scrambled.  A format string or a VEX file can say so instead.
+    fanout, bps, nchan, ntrack : int, optional
+        The first two are needed, unless those or the auxiliary fields give them.
+    chan : int or sequence of int, optional
+    **options
+        As for `~vlbio.core.StreamReader`.
+    """
+
+    parser_class = VLBAParser
