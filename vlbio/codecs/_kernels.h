@@ -61,7 +61,7 @@ typedef struct {
     const uint8_t *masks;    /* for each code: its bits in its byte */
     const int8_t *integers;  /* by those bits, with the two halves of the byte folded into one */
     /* With AVX-512, a block that fits one register is a tile, which takes the place of a row. */
-    ptrdiff_t tile_nvector;    /* of 64 bytes, that it gives; 0 if there is no tile */
+    ptrdiff_t tile_nvector;    /* of 64 bytes, that it gives, each twice for split codes; 0 if there is no tile */
     const Load *tile_loads;
     const uint8_t *tile_picks; /* for each byte of the output: the byte of the tile that it is made of */
     const uint8_t *tile_cuts;  /* for floats a shift in each word; for integers the bits in each byte */

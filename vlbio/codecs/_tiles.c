@@ -20,7 +20,7 @@ AVX512 INLINE Scale scale_of(const Plan *plan, const Levels *levels, int mode)
 {
     const uint32_t all = 0xffffffffu >> (32 - levels->bits);
     float table[16] = {0};
-    if (mode == TABLE)
+    if (mode == TABLE || mode == SPLIT)
         for (uint32_t i = 0; i < 16; i++)
             table[i] = levels->table[i & all];
     Scale s = {_mm512_set1_epi32((int)all), _mm512_set1_epi32((int)(all / 2 + 1)),
@@ -48,10 +48,18 @@ AVX512 INLINE __m512i load_tile(const uint8_t *const *from, ptrdiff_t at)
                                    _mm512_mask_blend_epi64(0xcc, pairs[2], pairs[3]));
 }
 
-AVX512 INLINE __m512i values_of(const Scale *s, __m512i tile, __m512i picks, __m512i cuts, int mode)
+AVX512 INLINE __m512i values_of(const Scale *s, __m512i tile, const __m512i *plane_picks,
+                                const __m512i *plane_cuts, int mode)
 {
-    __m512i x = _mm512_permutexvar_epi8(picks, tile);
-    if (mode == WHOLE_BYTES) {
+    const __m512i cuts = plane_cuts[0];
+    __m512i x = _mm512_permutexvar_epi8(plane_picks[0], tile);
+    if (mode == SPLIT) {
+        /* The lowest bit from one plane and the next from the other; the table repeats above. */
+        const __m512i upper = _mm512_srlv_epi32(_mm512_permutexvar_epi8(plane_picks[1], tile), plane_cuts[1]);
+        x = _mm512_ternarylogic_epi32(_mm512_set1_epi32(1), _mm512_srlv_epi32(x, cuts),
+                                      _mm512_add_epi32(upper, upper), 0xca);
+        x = _mm512_castps_si512(_mm512_permutexvar_ps(x, s->table));
+    } else if (mode == WHOLE_BYTES) {
         x = _mm512_xor_si512(x, s->flip);
     } else if (mode == BYTES) {
         x = _mm512_and_si512(x, cuts);
@@ -74,14 +82,14 @@ AVX512 INLINE void expand_vectors(const Plan *plan, const Levels *levels, const 
                                   ptrdiff_t nblock, char *out, ptrdiff_t nvector, int mode)
 {
     const Scale scale = scale_of(plan, levels, mode);
-    const ptrdiff_t stride = plan->block_nbytes, last = nvector - 1;
+    const ptrdiff_t stride = plan->block_nbytes, last = nvector - 1, nplane = 1 + (mode == SPLIT);
     const ptrdiff_t out_nbytes = plan->nsample * plan->ncolumn * (mode >= BYTES ? 1 : 4);
     const __mmask64 wanted_of_last = ~(uint64_t)0 >> (64 * nvector - out_nbytes);
     const uint8_t *from[TILE_NLOAD];
     __m512i picks[MOST_NVECTOR], cuts[MOST_NVECTOR];
     for (int k = 0; k < TILE_NLOAD; k++)
         from[k] = loads[k];
-    for (ptrdiff_t v = 0; v < nvector; v++) {
+    for (ptrdiff_t v = 0; v < nvector * nplane; v++) {
         picks[v] = _mm512_loadu_si512(plan->tile_picks + 64 * v);
         cuts[v] = _mm512_loadu_si512(plan->tile_cuts + 64 * v);
     }
@@ -91,11 +99,12 @@ AVX512 INLINE void expand_vectors(const Plan *plan, const Levels *levels, const 
 #pragma GCC unroll 4
         for (ptrdiff_t v = 0; v < last; v++) {
             PREFETCH(out + 64 * v + OUTPUT_AHEAD, 1);
-            _mm512_storeu_si512(out + 64 * v, values_of(&scale, tile, picks[v], cuts[v], mode));
+            _mm512_storeu_si512(out + 64 * v,
+                                values_of(&scale, tile, picks + v * nplane, cuts + v * nplane, mode));
         }
         PREFETCH(out + 64 * last + OUTPUT_AHEAD, 1);
         _mm512_mask_storeu_epi8(out + 64 * last, wanted_of_last,
-                                values_of(&scale, tile, picks[last], cuts[last], mode));
+                                values_of(&scale, tile, picks + last * nplane, cuts + last * nplane, mode));
     }
 }
 
@@ -120,6 +129,8 @@ AVX512 void expand_tiles(const Plan *plan, const Levels *l, const uint8_t *bytes
         expand(plan, l, loads, nblock, out, WHOLE_BYTES);
     else if (as_bytes)
         expand(plan, l, loads, nblock, out, BYTES);
+    else if (l->mode == SPLIT)
+        expand_vectors(plan, l, loads, nblock, out, plan->tile_nvector / 2, SPLIT);
     else if (l->mode == TABLE)
         expand(plan, l, loads, nblock, out, TABLE);
     else if (l->bias == 0 && l->divisor == 1)

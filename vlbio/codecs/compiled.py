@@ -49,7 +49,7 @@ class Unpacker(reference.Unpacker):
         )
         self._as_bytes = self.dtype == np.int8 and packing._bytewise
         self._as_bytes &= levels.bits < 8 or levels.values is None
-        is_simple = self._levels[0] == _LINEAR or (self._levels[0] == _TABLE and levels.bits <= 4)
+        is_simple = self._levels[0] in (_LINEAR, _SPLIT) or (self._levels[0] == _TABLE and levels.bits <= 4)
         self._in_tiles = kernel == "avx512" and self._nstrand <= _TILE_NLOAD
         self._in_tiles &= self._as_bytes or (is_simple and self.dtype.kind == "f")
         self._plans: dict[bool, tuple[Any, ...]] = {}
@@ -115,17 +115,17 @@ class Unpacker(reference.Unpacker):
         strand_nbytes = _TILE_NLOAD // self._nstrand * _LOAD_NBYTES
         repeat = max(may_repeat * strand_nbytes // packing.block_nbytes, 1)
         nsample = repeat * packing.block_nsample
-        if not (self._in_tiles and nsample * self._ncolumn in _TILE_NVALUE):
+        if not (self._in_tiles and len(packing._planes) * nsample * self._ncolumn in _TILE_NVALUE):
             return None
-        keys, shift = (plane[0][:, None] for plane in self._words_of(repeat))
+        keys, shift = (planes[..., None] for planes in self._words_of(repeat))
         if self._as_bytes:
             inside, cuts = shift // 8, (1 << bits) - 1 << shift % 8
         else:
             # Bytes of a word that hold none of its code must not cost a load.
-            inside = np.arange(4).clip(shift // 8, (shift + bits - 1) // 8)
+            inside = np.arange(4).clip(shift // 8, (shift + bits // len(keys) - 1) // 8)
             cuts = shift * (np.arange(4) == 0)
         byte = keys + (3 - inside if packing.big_endian else inside)
-        byte, cuts = (np.pad(a.ravel(), (0, -a.size % 64), mode="edge") for a in (byte, cuts))
+        byte, cuts = _in_vectors(byte), _in_vectors(cuts)
         loads, load = np.unique(byte - byte % _LOAD_NBYTES, return_inverse=True)
         if len(loads) > _TILE_NLOAD:
             return None
@@ -171,6 +171,13 @@ class Unpacker(reference.Unpacker):
         sizes = len(words), repeat * size, repeat * packing.block_nsample, self._ncolumn
         by_bytes = _byte_plan(cuts[0], self.levels) if self._as_bytes else _NO_BYTES
         return *arrays, *sizes, packing.big_endian, *by_bytes, *_NO_TILE
+
+
+def _in_vectors(planes: np.ndarray) -> np.ndarray:
+    """From a value for each byte of the output by plane, to 64 of each plane in turn."""
+    planes = planes.reshape(len(planes), -1)
+    padded = np.pad(planes, ((0, 0), (0, -planes.shape[1] % 64)), mode="edge")
+    return padded.reshape(len(planes), -1, 64).swapaxes(0, 1).ravel()
 
 
 def _integers(levels: Levels) -> bytes:
