@@ -33,6 +33,7 @@ __all__ = [
 if TYPE_CHECKING:
     from . import codecs as codecs
     from . import codif as codif
+    from . import compat as compat
     from . import core as core
     from . import dada as dada
     from . import data as data
@@ -75,7 +76,7 @@ _HOMES = {
     **{name: f"._looks.{name}" for name in ("filterbank", "spectrum", "stats", "tones")},
 }
 _SUBPACKAGES = (
-    *("codecs", "core", "data"),
+    *("codecs", "compat", "core", "data"),
     *("codif", "dada", "gsb", "guppi", "lba", "lwa", "mark4", "mark5b", "ovro", "srt"),
     *("vdif", "vlba"),
 )

@@ -13,8 +13,9 @@ from .core.index.base import Effort, Index, Parser
 from .core.manual import common_options, notes_on
 from .core.reading.info import FileInfo
 from .core.reading.reader import OPTIONS, StreamReader, effort_of
+from .core.storage.names import is_file_object
 from .core.storage.series import open_source
-from .core.storage.source import Source
+from .core.storage.source import Source, name_of
 from .core.writing.writer import StreamWriter
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ def file_info(name: Any, format: str | None = None, **options: Any) -> FileInfo:
     Returns
     -------
     FileInfo
-        False if the format is unknown.
+        False if the format is unknown.  Nothing is raised: what went wrong is in its ``errors``.
 
     Examples
     --------
@@ -115,29 +116,39 @@ def file_info(name: Any, format: str | None = None, **options: Any) -> FileInfo:
     >>> info.format, info.readable, info.dims
     ('drx', True, ('time', 'tuning', 'pol'))
     """
+    info = FileInfo(name_of(name) if is_file_object(name) else str(name))
+    try:
+        _describe(info, name, format, options)
+    except Exception as error:  # a loop over many files must get past any one of them
+        is_named = isinstance(error, OSError) and error.filename
+        text = f"{error.filename}: {error.strerror}" if is_named else str(error)  # type: ignore[attr-defined]
+        info.errors.append(text or type(error).__name__)
+    return info
+
+
+def _describe(info: FileInfo, name: Any, format: str | None, options: dict[str, Any]) -> None:
     source = open_source(name, options.get("storage_options"))
-    info = FileInfo(source.name)
+    info.name = source.name
     with contextlib.ExitStack() as stack:
         stack.callback(lambda: source.close())
         try:
             source, found = REGISTRY._identify(name, source, format, options)
             info.format = found.name
-            return found.reader(source, **{**options, "verify": False}).info
+            vars(info).update(vars(found.reader(source, **{**options, "verify": False}).info))
+            return
         except MissingOptionError as error:
             info.missing = error.missing
         except FormatError as error:
             info.errors.append(str(error))
         if info.format is not None:
             with contextlib.suppress(FormatError, EOFError):
-                info.header0 = header = found.parser.from_options(
-                    _parser_options(found, options)
-                ).first_header(source)
+                parser = found.parser.from_options(_parser_options(found, options))
+                info.header0 = header = parser.first_header(source)
                 for key in "bps", "complex_data", "samples_per_frame":
                     setattr(info, key, getattr(header, key, None))
                 info._take_facts({})
             if format is not None and info.header0 is None and not info.missing:
                 info.format = None
-        return info
 
 
 def _parser_options(found: Format, options: dict[str, Any]) -> dict[str, Any]:

@@ -73,15 +73,10 @@ def _info(arguments: argparse.Namespace) -> int:
     if arguments.filelist:  # it has a line for each file, where a glob is otherwise one series
         names = [one for name in names for one in expand(as_path(name)) or [name]]
     for name in names:
-        try:
-            info = vlbio.file_info(name, arguments.format, **reader_options(arguments))
-        except (OSError, ValueError, TypeError) as error:
-            text.say("error", error)
-            info = vlbio.FileInfo(name, errors=[str(error)])
-        else:
-            missing = (f"{name}: give {key}=: {why}" for key, why in info.missing.items())
-            for problem in [*info.errors, *missing][:1]:
-                text.say("error", problem)
+        info = vlbio.file_info(name, arguments.format, **reader_options(arguments))
+        missing = (f"{name}: give {key}=: {why}" for key, why in info.missing.items())
+        for problem in [*info.errors, *missing][:1]:
+            text.say("error", problem)
         infos.append(info)
     readable = [info for info in infos if info.readable]
     if arguments.json:

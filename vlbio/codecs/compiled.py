@@ -49,7 +49,9 @@ class Unpacker(reference.Unpacker):
         )
         self._as_bytes = self.dtype == np.int8 and packing._bytewise
         self._as_bytes &= levels.bits < 8 or levels.values is None
-        is_simple = self._levels[0] in (_LINEAR, _SPLIT) or (self._levels[0] == _TABLE and levels.bits <= 4)
+        is_simple = self._levels[0] in (_LINEAR, _SPLIT) or (
+            self._levels[0] == _TABLE and levels.bits <= 4
+        )
         self._in_tiles = kernel == "avx512" and self._nstrand <= _TILE_NLOAD
         self._in_tiles &= self._as_bytes or (is_simple and self.dtype.kind == "f")
         self._plans: dict[bool, tuple[Any, ...]] = {}

@@ -8,6 +8,7 @@ from .framefile import FrameReader, FrameWriter
 from .index.base import Parser
 from .manual import format_options, open_docstring
 from .modes import Opener, RawReader, RawWriter, Reader, Writer, full_mode, publish
+from .writing.foreign import Foreign
 from .writing.plan import Plan, TimeGrid
 
 
@@ -119,6 +120,8 @@ class Format(Generic[Reader, Writer, RawReader, RawWriter]):
                 taken = ", ".join(self.frame_writer._options) or "none"
                 raise TypeError(f"unknown option {unknown[0]!r}: mode 'wb' takes {taken}")
             return self.frame_writer(name, self.parser.frame_class, **options)
+        if Foreign.fits(options.get("like")):
+            options["like"] = Foreign(options["like"], self.parser.axes)
         return self._writer_class()(name, **options)
 
     def opener(self, module: str) -> Opener[Reader, Writer, RawReader, RawWriter]:

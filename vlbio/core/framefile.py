@@ -8,6 +8,7 @@ from .errors import warn
 from .index.base import Parser
 from .model.frame import Frame
 from .storage.destination import Destination, Varying
+from .storage.names import is_file_object
 from .storage.series import open_source
 from .storage.sink import Sink
 from .storage.source import Cursor
@@ -44,26 +45,41 @@ class FrameReader(Cursor):
         self.seek(offset)
         return options
 
-    def _read(self, what: Any, **options: Any) -> Any:
-        position = self.tell()
+    def _read(self, what: Any, verify: bool, **options: Any) -> Any:
+        position, parser = self.tell(), self._parser
         try:
-            return what.fromfile(self, **self._to_next_frame(), **options)
+            found = (
+                self._to_next_frame()
+                if verify
+                else parser._given(parser.frame_class._header_options)
+            )
+            return what.fromfile(self, **found, **options, **({} if verify else {"verify": False}))
         except BaseException:
             self.seek(position)
             raise
 
-    def read_header(self) -> Any:
+    def read_header(self, verify: bool = True) -> Any:
         """Return the next header, and move to its payload.
+
+        Parameters
+        ----------
+        verify : bool
+            If false, take what is at the position, without looking for a sound frame.
 
         Returns
         -------
         header
             Of the format's header class.
         """
-        return self._read(self._parser.header_class)
+        return self._read(self._parser.header_class, verify)
 
-    def read_frame(self) -> Any:
+    def read_frame(self, verify: bool = True) -> Any:
         """Return the next frame; raises `EOFError` if there is no whole one.
+
+        Parameters
+        ----------
+        verify : bool
+            If false, take what is at the position, without looking for a sound frame.
 
         Returns
         -------
@@ -71,7 +87,7 @@ class FrameReader(Cursor):
             Of the format's frame class.
         """
         frame_class = self._parser.frame_class
-        return self._read(frame_class, **self._parser._given(frame_class._coding_options))
+        return self._read(frame_class, verify, **self._parser._given(frame_class._coding_options))
 
     def _headers(self) -> Iterator[tuple[int, Any]]:
         """Yield where each frame begins, and its header; the samples are not read."""
@@ -111,7 +127,7 @@ class FrameWriter:
 
     def __init__(self, name: Any, frame_class: type[Frame]) -> None:
         self._frame_class = frame_class
-        self._sink = Sink(name if hasattr(name, "write") else Destination(name, {}, Varying()))
+        self._sink = Sink(name if is_file_object(name) else Destination(name, {}, Varying()))
         if frame_class._runs_to_the_end:
             self._sink.refuse_appending()
         self._sink.open_next({})

@@ -1,6 +1,7 @@
 """Choosing among formats: by a file's content for reading, by the arguments for writing."""
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -148,8 +149,8 @@ class FormatGroup:
         if format is not None:
             return self._spelled(format, options, for_writing=True)
         if options.get("header0") is not None:
-            for candidate in self:
-                if candidate.parser.frame_class.header_class is type(options["header0"]):
+            for cls, candidate in itertools.product(type(options["header0"]).__mro__, self):
+                if candidate.parser.frame_class.header_class is cls:
                     return candidate
         if hasattr(options.get("like"), "format"):
             return self._named(options["like"].format)

@@ -204,6 +204,16 @@ class DADAHeader(TextHeader):
         return self._count("NCHAN", 1)
 
     @property
+    def sample_shape(self) -> tuple[int, ...]:
+        """The shape of one sample: (pol, chan)."""
+        return self.npol, self.nchan
+
+    @property
+    def sideband(self) -> bool | None:
+        """Whether the sideband is the upper one, if the header has BW."""
+        return self["BW"] > 0 if isinstance(self.get("BW"), float) else None
+
+    @property
     def _sample_nbytes(self) -> Fraction:
         return Fraction(self.bps * (1 + self.complex_data) * self.npol * self.nchan, 8)
 
@@ -214,6 +224,8 @@ class DADAHeader(TextHeader):
 
     @samples_per_frame.setter
     def samples_per_frame(self, nsample: int) -> None:
+        if nsample * self._sample_nbytes % 1:
+            raise ValueError(f"{nsample} of these samples do not fill whole bytes")
         self["FILE_SIZE"], self._nbytes_found = int(nsample * self._sample_nbytes), None
 
     @property

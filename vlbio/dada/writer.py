@@ -92,6 +92,8 @@ class DADAStreamWriter(BlockWriter):
             if before is not None and before[1:] != (header._sample_nbytes, rate):
                 header["OBS_OFFSET"] = 0
             header.time = start
+            if self._block_nsample and not self._block_nsample * header._sample_nbytes % 1:
+                header.samples_per_frame = self._block_nsample
             if sets_dsb:  # it has DSPSR exchange the halves of the band
                 header["DSB"] = header.get("DSB", 1) if header.complex_data else 0
             _record_order(header, order)

@@ -108,7 +108,7 @@ class GSBFrame(bands.PolChanFrame):
         -------
         `GSBFrame`
         """
-        given = {key: options.pop(key) for key in OPTIONS if key in options}
+        given = {key: options.pop(key) for key in (*OPTIONS, "verify") if key in options}
         header = GSBHeader.fromfile(file, **given | data_files(raw)[1])
         return cls(header, GSBPayload.fromfile(raw, header, **options))
 
@@ -129,8 +129,13 @@ class GSBFileReader(FrameReader):
 
     _raw: Any = None
 
-    def read_frame(self) -> Any:
+    def read_frame(self, verify: bool = True) -> Any:
         """Return the frame of the next timestamp.
+
+        Parameters
+        ----------
+        verify : bool
+            Without effect: a timestamp is always checked.
 
         Returns
         -------
@@ -139,7 +144,7 @@ class GSBFileReader(FrameReader):
         names, shape = data_files(self._parser.raw)  # type: ignore[attr-defined]
         self._raw = self._raw or [Cursor(open_source(name)) for name in names]
         number = self.source.read(0, self.tell()).count(b"\n")
-        header = self._read(GSBHeader, **shape)
+        header = self._read(GSBHeader, verify, **shape)
         for file in self._raw:
             file.seek(number * header.payload_nbytes)
         options = self._parser._given(GSBFrame._coding_options)

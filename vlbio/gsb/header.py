@@ -2,6 +2,7 @@
 
 import copy
 import datetime
+import io
 import re
 from collections.abc import Iterator
 from fractions import Fraction
@@ -62,6 +63,7 @@ class GSBHeader(BaseHeader):
     @classmethod
     def _read(cls, file: Any, **options: Any) -> Self:
         line = file.readline(256)
+        line = line.encode() if isinstance(line, str) else line
         if not (line.endswith(b"\n") or LINE.fullmatch(line) or len(line) == 256):
             raise EOFError("the file ends before a whole timestamp")
         return cls(line, **options)
@@ -113,6 +115,18 @@ class GSBHeader(BaseHeader):
         bytes
         """
         return self._stored or (" ".join(map(str, self.values())) + " \n").encode()
+
+    def tofile(self, file: Any) -> None:
+        """Write the line.
+
+        Parameters
+        ----------
+        file : binary or text file
+        """
+        if isinstance(file, io.TextIOBase):
+            file.write(self.tobytes().decode())
+        else:
+            super().tofile(file)
 
     @property
     def mode(self) -> str:

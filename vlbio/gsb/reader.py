@@ -62,6 +62,8 @@ class GSBParser(BlockParser):
         header.update(**self._given(OPTIONS), **shape)
         if self.payload_nbytes not in (None, header.payload_nbytes):
             raise ValueError("payload_nbytes= contradicts samples_per_frame=")
+        if header.mode == "rawdump" and len(names) > 1:
+            raise ValueError("these timestamps are of the rawdump mode, which has one data file")
         self.coding(header)  # it checks the sizes
         files = [open_source(name, storage) for name in names]
         notes = self._doubts(header, len(headers), [file.size for file in files], source.name)

@@ -48,6 +48,8 @@ class GSBStreamWriter(FramedWriter):
             usual = "rawdump" if is_single and not options.get("complex_data") else "phased"
             wishes.header = GSBHeader.fromvalues(mode=mode or usual)
         header = wishes.new_header(time=start)
+        if header.mode == "rawdump" and header.npol * header.nfile > 1:
+            raise ValueError("the rawdump mode has one data file")
         coding = header.coding(**wishes.coding_options(header, given))
         wishes.suggest({"sample_rate": rate})
         coords = {"pol": np.arange(header.npol), "chan": np.arange(header.nchan)}
@@ -71,7 +73,7 @@ class GSBStreamWriter(FramedWriter):
 
     def _usual_names(self, name: Any) -> list[list[Any]] | None:
         header = self.header0
-        if hasattr(name, "write"):
+        if not isinstance(name, str | bytes | os.PathLike):
             return [[name] * header.nfile] * header.npol if self._is_probe(name) else None
         stem, pols = (
             os.fsdecode(name).removesuffix(".timestamp"),

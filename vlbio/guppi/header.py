@@ -237,6 +237,16 @@ class GUPPIHeader(DialectSigns):
         self["NPOL"] = npol * 2 if self.complex_data and npol > 1 else npol
 
     @property
+    def sample_shape(self) -> tuple[int, ...]:
+        """The shape of one sample: (pol, chan)."""
+        return self.npol, self.nchan
+
+    @property
+    def sideband(self) -> bool | None:
+        """Whether the sideband is the upper one, if the header has OBSBW."""
+        return self["OBSBW"] > 0 if isinstance(self.get("OBSBW"), float) else None
+
+    @property
     def _sample_nbytes(self) -> Fraction:
         return Fraction(self.nchan * self.npol * (1 + self.complex_data) * self.bps, 8)
 

@@ -46,14 +46,17 @@ def whole_frames(reader: Any, nsample: int) -> int:
 def to_dask(reader: Any, chunks: Any, masked: bool) -> Any:
     """Return a reader as a lazy array; see `vlbio.core.StreamReader.to_dask`."""
     array, dask = require("dask.array", "dask"), require("dask", "dask")
-    if chunks is None:
-        nsample = chunk_nsample(reader, dask.utils.parse_bytes(dask.config.get("array.chunk-size")))
+    chunks, *others = chunks if isinstance(chunks, tuple) else (chunks,)
+    if chunks is None or isinstance(chunks, str):
+        size = dask.config.get("array.chunk-size") if chunks in (None, "auto") else chunks
+        nsample = chunk_nsample(reader, dask.utils.parse_bytes(size))
     else:
-        nsample = whole_frames(reader, reader._samples(chunks))
+        is_all = isinstance(chunks, int) and chunks == -1
+        nsample = reader.shape[0] if is_all else whole_frames(reader, reader._samples(chunks))
     meta = (np.ma if masked else np).empty((0,) * reader.ndim, reader.dtype)
     return array.from_array(
         _Samples(reader, masked),
-        chunks=(nsample, *reader.sample_shape),
+        chunks=(nsample, *others, *reader.sample_shape[len(others) :]),
         name=f"vlbio-{uuid.uuid4().hex}",
         asarray=False,
         fancy=False,

@@ -12,6 +12,7 @@ import vlbio
 
 from .._registry import NEUTRAL_EXTENSION, REGISTRY
 from .dask import chunk_nsample
+from .time_index import TimeIndex
 
 _CHUNK_NBYTES = 64 << 20
 
@@ -49,8 +50,8 @@ def _broadcastable(values: Any, dims: tuple[str, ...], **attrs: str) -> xr.Varia
 
 def to_xarray(reader: Any) -> xr.DataArray:
     """Return a reader as a lazy array; see `vlbio.core.StreamReader.to_xarray`."""
-    nsample, rate = reader.shape[0], float(reader._layout.sample_rate)
-    index = xr.indexes.RangeIndex.linspace(0, nsample / rate, nsample, endpoint=False, dim="time")
+    rate = reader._layout.sample_rate
+    index = TimeIndex.of(reader._start, rate, range(reader.shape[0]))
     labels: dict[str, Any] = {}
     for axis, values in reader.coords.items():
         if axis in reader.dims or len(values) == 1:
@@ -69,7 +70,7 @@ def to_xarray(reader: Any) -> xr.DataArray:
     attrs = {
         "format": reader.format,
         "start_time": reader.start_time.isot,
-        "sample_rate": rate,
+        "sample_rate": float(rate),
         "bps": reader.bps,
     }
     encoding = {"preferred_chunks": {"time": chunk_nsample(reader, _CHUNK_NBYTES)}}

@@ -182,6 +182,8 @@ class CORPayload(Payload):
         From `CORHeader.coding`.
     """
 
+    _axes = ("chan", "pol1", "pol2")
+
     has_time_axis = False
 
 

@@ -241,6 +241,8 @@ class DRSpecPayload(Payload):
         From `DRSpecHeader.coding`.
     """
 
+    _axes = ("tuning", "chan", "product")
+
     has_time_axis = False
 
 
@@ -310,6 +312,11 @@ class DRSpecFrame(Frame):
     @classmethod
     def _implied(cls, data: np.ndarray, values: dict[str, Any]) -> dict[str, Any]:
         return {"nchan": data.shape[-2]}
+
+    def __setitem__(self, item: Any, values: Any) -> None:
+        is_field = isinstance(item, str)
+        scale = None if is_field else np.broadcast_to(self._amendments()[0], self.shape)[item]
+        super().__setitem__(item, values if is_field else values * scale)
 
     def _amendments(self) -> list[Any]:
         header = self.header

@@ -82,6 +82,8 @@ class TBWPayload(Payload):
         From `TBWHeader.coding`.
     """
 
+    _axes = ("pol",)
+
 
 class TBWFrame(Frame):
     """A TBW header with its payload.

@@ -61,7 +61,7 @@ class Mark5BHeader(Header):
     _own_keys = ("user",)
     constants = ("sync_pattern",)
     _properties = ("kday", "frame_rate", "time")
-    payload_nbytes = PAYLOAD_NBYTES
+    payload_nbytes, complex_data = PAYLOAD_NBYTES, False
     _per_second: int | None = None
 
     def __init__(self, raw: bytes, kday: int | None = None, ref_time: Time | None = None) -> None:

@@ -102,6 +102,8 @@ class VDIFFrameSet:
         That of the first frame in the file.
     """
 
+    _frame_class = VDIFFrame
+
     def __init__(self, frames: Sequence[VDIFFrame]) -> None:
         self._stored, self.header0 = list(frames), frames[0].header
         self.frames = sorted(frames, key=lambda frame: frame["thread_id"])
@@ -126,7 +128,7 @@ class VDIFFrameSet:
         read = (
             file.read_frame
             if isinstance(file, FrameReader)
-            else lambda: VDIFFrame.fromfile(file, **options)
+            else lambda: cls._frame_class.fromfile(file, **options)
         )
         start, first = file.tell(), read()
         frames = {first["thread_id"]: first}
@@ -171,12 +173,15 @@ class VDIFFrameSet:
         if headers is None or isinstance(headers, VDIFHeader):
             return cls(
                 [
-                    VDIFFrame.fromdata(one, headers, **{**values, "thread_id": i})
+                    cls._frame_class.fromdata(one, headers, **{**values, "thread_id": i})
                     for i, one in enumerate(threads)
                 ]
             )
         return cls(
-            [VDIFFrame.fromdata(*pair, **values) for pair in zip(threads, headers, strict=True)]
+            [
+                cls._frame_class.fromdata(*pair, **values)
+                for pair in zip(threads, headers, strict=True)
+            ]
         )
 
     def tofile(self, file: Any) -> None:
@@ -215,6 +220,18 @@ class VDIFFrameSet:
             if isinstance(item, str)
             else self.data[item]
         )
+
+    def __setitem__(self, item: Any, values: Any) -> None:
+        if isinstance(item, str):
+            for frame, value in zip(
+                self.frames, np.broadcast_to(values, len(self.frames)), strict=True
+            ):
+                frame[item] = value
+            return
+        data = np.stack([frame.payload.data for frame in self.frames], axis=1)
+        data[item] = values
+        for thread, frame in enumerate(self.frames):
+            frame[...] = data[:, thread]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, VDIFFrameSet) and self.frames == other.frames

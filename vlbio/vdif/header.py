@@ -344,6 +344,16 @@ class VDIFHeader(Header):
         return times.to_hertz(frame_rate, "frame_rate") * self.samples_per_frame
 
     @property
+    def ref_time(self) -> Time:
+        """The epoch from which the seconds count."""
+        return times.to_time(int(_epoch_starts()[self["ref_epoch"]]))
+
+    @property
+    def sample_shape(self) -> tuple[int, ...]:
+        """The shape of one sample of this thread."""
+        return (self.nchan,)
+
+    @property
     def _second(self) -> int:
         return int(elapsed(self["ref_epoch"], self["seconds"], self.leap_seconds))
 

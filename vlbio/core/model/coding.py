@@ -1,7 +1,10 @@
 """How a payload holds its samples."""
 
 import math
+from collections import namedtuple
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -130,3 +133,17 @@ def report_encoding(clipped: int, nan: int, prefix: str = "") -> None:
         parts.append(f"{plural(nan, 'NaN value')} in the data (integer encodings store 0 for NaN)")
     if parts:
         warn(prefix + "; ".join(parts))
+
+
+@cache
+def _shape_class(axes: tuple[str, ...]) -> Any:
+    class SampleShape(namedtuple("SampleShape", [f"n{axis}" for axis in axes])):  # type: ignore[misc]
+        def __reduce__(self) -> tuple[Any, ...]:
+            return named_shape, (axes, tuple(self))
+
+    return SampleShape
+
+
+def named_shape(axes: tuple[str, ...], shape: tuple[int, ...]) -> Any:
+    """Return a shape as a named tuple: ``nthread``, ``nchan``, ..."""
+    return _shape_class(axes)(*shape)

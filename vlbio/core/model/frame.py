@@ -1,6 +1,6 @@
 """Single payloads and frames, for work below the level of streams."""
 
-import io
+import math
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -8,14 +8,36 @@ import numpy as np
 from ..errors import FormatError
 from ..storage.disk import source_of_object
 from ..storage.sink import write_all
-from ..storage.source import Cursor, ObjectSource, Source, name_of
-from .coding import Coding
-from .header import BaseHeader, read_exactly
+from ..storage.source import ArraySource, Cursor, Source, name_of
+from .coding import Coding, named_shape
+from .header import BaseHeader, are_akin, read_exactly
 
 _EAGER_NBYTES = 64 << 20
 
 
-class Payload:
+_USUAL_AXES = ((), ("chan",), ("pol", "chan"), ("chan", "stand", "pol"))
+
+
+class _Samples:
+    """What follows from a shape."""
+
+    shape: Any
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return math.prod(self.shape)
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.data, dtype)  # type: ignore[attr-defined]
+
+
+class Payload(_Samples):
     """The encoded samples of one frame.  Index it to decode only some.
 
     A payload of more than 64 MB stays in its file, which must then remain open.
@@ -31,10 +53,14 @@ class Payload:
     has_time_axis: ClassVar[bool] = True
     """False where a frame is always one spectrum."""
 
-    def __init__(self, raw: bytes, coding: Coding) -> None:
-        self._source: Source = ObjectSource(io.BytesIO(raw))
+    _axes: ClassVar[tuple[str, ...] | None] = None
+    """Of a sample; by default those that its number of axes suggests."""
+
+    def __init__(self, raw: Any, coding: Coding) -> None:
+        stored = raw if isinstance(raw, np.ndarray) else np.frombuffer(bytearray(raw), np.uint8)
+        self._source: Source = ArraySource(stored.reshape(-1).view(np.uint8))
         self._offset, self._coding = 0, coding
-        self.nbytes = len(raw)
+        self.nbytes = stored.nbytes
 
     @staticmethod
     def _nbytes_of(header: Any) -> int:
@@ -120,6 +146,35 @@ class Payload:
             )
 
     @property
+    def _bytes(self) -> np.ndarray:
+        if not isinstance(self._source, ArraySource):
+            stored = np.empty(self.nbytes, np.uint8)
+            self._source.read_into(self._offset, stored.data)
+            self._source, self._offset = ArraySource(stored), 0
+        return self._source.array
+
+    @property
+    def words(self) -> np.ndarray:
+        """The stored bytes, as 32-bit words if they fill those.  Changing them changes `data`."""
+        return self._bytes.view("u1" if self.nbytes % 4 else "<u4")
+
+    @property
+    def bps(self) -> int:
+        """Bits in a real sample, or in each part of a complex one."""
+        return self._coding.levels.bits
+
+    @property
+    def complex_data(self) -> bool:
+        """Whether the samples are complex."""
+        return self._coding.complex_data
+
+    @property
+    def sample_shape(self) -> Any:
+        """The shape of one sample, as a named tuple."""
+        shape = self._coding.sample_shape
+        return named_shape(self._axes or _USUAL_AXES[len(shape)], shape)
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """Shape of `data`."""
         return (self._coding.nsample,) * self.has_time_axis + self._coding.sample_shape
@@ -147,11 +202,20 @@ class Payload:
         start, stop, step = first.indices(len(self))
         return self._decode(start, max(start, stop))[(slice(None, None, step), *rest)]
 
-    def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.tobytes() == other.tobytes()
+    def __setitem__(self, item: Any, values: Any) -> None:
+        data, packing = self.data, self._coding.packing
+        data[item] = values
+        # What a payload has after its samples stays.
+        nbytes = (
+            self.nbytes if packing.strands is not None else packing.nbytes(self._coding.nsample)
+        )
+        self._bytes[:nbytes] = np.frombuffer(self._coding._encode(data, self.nbytes), "u1", nbytes)
+
+    def __eq__(self, other: Any) -> bool:
+        return are_akin(self, other) and self.tobytes() == other.tobytes()
 
 
-class Frame:
+class Frame(_Samples):
     """A header and its payload.  Index it by name for header fields, by position for samples.
 
     Parameters
@@ -191,7 +255,9 @@ class Frame:
         frame
             The file is left just after it.
         """
-        given = {key: options.pop(key) for key in cls._header_options if key in options}
+        given = {
+            key: options.pop(key) for key in (*cls._header_options, "verify") if key in options
+        }
         header = cls.header_class.fromfile(file, **given)
         return cls(header, cls.payload_class.fromfile(file, header, **options))
 
@@ -265,7 +331,7 @@ class Frame:
     @property
     def sample_shape(self) -> tuple[int, ...]:
         """Shape of one sample."""
-        return self.payload._coding.sample_shape
+        return self.payload.sample_shape
 
     @property
     def nbytes(self) -> int:
@@ -286,11 +352,20 @@ class Frame:
         unaltered = self.valid and type(self).data is Frame.data
         return self.payload[item] if unaltered else self.data[item]
 
-    def __eq__(self, other: object) -> bool:
-        return (
-            type(other) is type(self)
-            and self.header == other.header
-            and self.payload == other.payload
+    def __setitem__(self, item: Any, values: Any) -> None:
+        if isinstance(item, str):
+            self.header[item] = values
+            return
+        # A header can lie over the first samples.
+        covered = len(self) - len(self.payload)
+        data = np.pad(self.payload.data, [(covered, 0)] + [(0, 0)] * (self.ndim - 1))
+        data[item] = values
+        self.payload[...] = data[covered:]
+
+    def __eq__(self, other: Any) -> bool:
+        return are_akin(self, other) and (self.header, self.payload) == (
+            other.header,
+            other.payload,
         )
 
     def __repr__(self) -> str:

@@ -36,6 +36,13 @@ def read_exactly(file: Any, nbytes: int, what: str) -> bytes:
     return data
 
 
+def are_akin(this: object, that: object) -> bool:
+    """Return whether the class of one is that of the other, or derives from it."""
+    return isinstance(that, type(this)) or (
+        isinstance(this, type(that)) and hasattr(that, "tofile")
+    )
+
+
 class BaseHeader(Mapping[str, Any]):
     """What binary and text headers have in common."""
 
@@ -67,6 +74,11 @@ class BaseHeader(Mapping[str, Any]):
         raise NotImplementedError
 
     @classmethod
+    def _read_unchecked(cls, file: Any, **options: Any) -> Self:
+        """As `_read`, with only those checks that it takes to find the header's end."""
+        return cls._read(file, **options)
+
+    @classmethod
     def fromfile(cls, file: Any, **options: Any) -> Self:
         """Read a header at the position of a binary file.
 
@@ -88,9 +100,11 @@ class BaseHeader(Mapping[str, Any]):
         EOFError
             If the file ends first.
         """
-        offset = file.tell()
+        offset, is_checked = file.tell(), options.pop("verify", True)
         try:
-            return cls._read(file, **options)
+            return (
+                cls._read(file, **options) if is_checked else cls._read_unchecked(file, **options)
+            )
         except FormatError as error:
             raise error._at(name_of(file), offset) from None
 
@@ -143,6 +157,11 @@ class BaseHeader(Mapping[str, Any]):
         `Coding`
         """
         raise NotImplementedError
+
+    @property
+    def sample_shape(self) -> tuple[int, ...]:
+        """The shape of one sample of its frame."""
+        return self.coding().sample_shape
 
     def copy(self) -> Self:
         """Return an independent copy.
@@ -233,8 +252,8 @@ class Header(BaseHeader):
     def __len__(self) -> int:
         return len(self.fields)
 
-    def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.tobytes() == other.tobytes()
+    def __eq__(self, other: Any) -> bool:
+        return are_akin(self, other) and self.tobytes() == other.tobytes()
 
     def verify(self) -> None:
         """Raise `~vlbio.FormatError` if this cannot be a header of its format."""
@@ -250,6 +269,12 @@ class Header(BaseHeader):
         header = cls(read_exactly(file, cls.size, "header"), **options)
         header.verify()
         return header
+
+    @classmethod
+    def _read_unchecked(cls, file: Any, **options: Any) -> Self:
+        if cls._read.__func__ is not Header._read.__func__:  # type: ignore[attr-defined]
+            return cls._read(file, **options)
+        return cls(read_exactly(file, cls.size, "header"), **options)
 
     @classmethod
     def fromvalues(cls, **values: Any) -> Self:

@@ -1,9 +1,8 @@
 """What readers and writers share: a position on a regular grid of samples."""
 
 import operator
-from collections import namedtuple
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -15,20 +14,6 @@ from ..model.layout import Layout
 from ..times import to_instant, to_quantity, to_seconds, to_time
 
 _WHENCE = {0: 0, 1: 1, 2: 2, "start": 0, "current": 1, "end": 2}
-
-
-@cache
-def _shape_class(axes: tuple[str, ...]) -> Any:
-    class SampleShape(namedtuple("SampleShape", [f"n{axis}" for axis in axes])):  # type: ignore[misc]
-        def __reduce__(self) -> tuple[Any, ...]:
-            return named_shape, (axes, tuple(self))
-
-    return SampleShape
-
-
-def named_shape(axes: tuple[str, ...], shape: tuple[int, ...]) -> Any:
-    """Return a shape as a named tuple: ``nthread``, ``nchan``, ..."""
-    return _shape_class(axes)(*shape)
 
 
 class Position:

@@ -15,6 +15,7 @@ from ..display import as_html
 from ..errors import FormatError, Note, require, warn
 from ..index.base import Effort, Index, Parser
 from ..memory import allocate
+from ..model.coding import named_shape
 from ..model.items import PARTS, Items
 from ..model.layout import Repair
 from ..storage.series import open_source
@@ -26,7 +27,7 @@ from .decode import Decoder
 from .growth import check_growth, news
 from .info import FileInfo
 from .intact import SMALL_NVALUE, STEADY_NREAD, none_until
-from .position import Position, named_shape
+from .position import Position
 from .selection import Selection
 from .workers import count_workers, in_threads
 
@@ -688,8 +689,9 @@ class StreamReader(Position):
 
         Parameters
         ----------
-        chunks : int or `~astropy.units.Quantity`, optional
-            About how long a chunk should be; by default what Dask's ``array.chunk-size`` allows.
+        chunks : int, `~astropy.units.Quantity`, str or tuple, optional
+            About how long a chunk should be, or its size, as in ``"64 MiB"``.  By default, or with
+            ``"auto"``, what Dask's ``array.chunk-size`` allows.  A tuple divides other axes too.
         masked : bool
             Make the chunks masked arrays.
 

@@ -19,10 +19,16 @@ def as_path(name: Any) -> str:
     return path if os.path.lexists(path) else os.path.expanduser(path)
 
 
+def is_file_object(name: Any) -> bool:
+    """Return whether a ``name`` argument is an open file; some paths have a ``read`` too."""
+    has_methods = any(hasattr(name, method) for method in ("read", "readinto", "write"))
+    return has_methods and (hasattr(name, "seek") or not isinstance(name, os.PathLike))
+
+
 def is_list(name: Any) -> bool:
     """Return whether a ``name`` argument is several names."""
-    is_file = any(hasattr(name, method) for method in ("read", "readinto", "write"))
-    return isinstance(name, Iterable) and not (is_file or isinstance(name, str | bytes))
+    is_one = is_file_object(name) or isinstance(name, str | bytes | os.PathLike)
+    return isinstance(name, Iterable) and not is_one
 
 
 @functools.lru_cache(maxsize=1 << 14)  # opening a series asks several times for each

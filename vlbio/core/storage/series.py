@@ -12,7 +12,7 @@ from ..errors import Note
 from . import mark6
 from .disk import PathSource, source_of_object
 from .joined import Joined
-from .names import as_path, expand, is_list, words_and_numbers
+from .names import as_path, expand, is_file_object, is_list, words_and_numbers
 from .remote import is_url, open_url
 from .source import Source
 
@@ -111,7 +111,7 @@ def _expand(
         return [name]
     if hasattr(name, "sample_shape"):
         raise TypeError("expected a path, URL or binary file; got an open stream, so give its name")
-    if hasattr(name, "read") or hasattr(name, "readinto"):
+    if is_file_object(name):
         return [source_of_object(name)]
     if not isinstance(name, str | bytes | os.PathLike):
         raise TypeError(f"expected a path, URL, file object or list of them; got {name!r}")

@@ -304,6 +304,18 @@ class ObjectSource(Source):
         return self.name if descriptor is None else descriptor
 
 
+class ArraySource(Source):
+    """Bytes in memory."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self.array, self.name, self.size = array, "<bytes>", len(array)
+
+    def _read_some(self, position: int, into: memoryview) -> int:
+        part = self.array[position : position + len(into)]
+        into[: len(part)] = part.data
+        return len(part)
+
+
 class Cursor(io.RawIOBase):
     """A source as an ordinary file object.
 

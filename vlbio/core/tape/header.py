@@ -18,6 +18,7 @@ from .tracks import FRAME_NWORD, NTRACKS, TICKS, dead_tracks, from_tracks, most_
 class TrackHeader(Header):
     """Each field is an array with a value for each track.  ``fields`` describes one track."""
 
+    complex_data = False
     _title: ClassVar[str]
     _nword: ClassVar[int]
     """The bits that it has on a track."""

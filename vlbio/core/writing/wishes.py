@@ -10,6 +10,7 @@ from astropy import units as u
 
 from ..reading.reader import StreamReader
 from ..times import rounded, to_hertz, to_instant, to_seconds
+from .foreign import Foreign
 
 
 def as_array(value: Any) -> np.ndarray:
@@ -65,9 +66,16 @@ class Wishes:
     def __init__(
         self, header_class: type, like: Any, header0: Any, options: dict[str, Any]
     ) -> None:
+        self._foreign = like if isinstance(like, Foreign) else None
+        if self._foreign is not None:
+            like, given = None, {key: value for key, value in options.items() if value is not None}
+            options = self._foreign.options(given, header0 is not None) | given
         self.like: Any = like
         if like is not None and not isinstance(like, StreamReader):
-            raise TypeError(f"like= takes a vlbio stream reader; got {type(like).__name__}")
+            raise TypeError(f"like= takes a stream reader; got {type(like).__name__}")
+        self._spared = self._foreign.source if self._foreign else None
+        if like is not None:
+            self._spared = like._stream.source
         if header0 is not None and not isinstance(header0, header_class):
             raise TypeError(
                 f"header0= takes a {header_class.__name__}; got {type(header0).__name__}"
@@ -271,7 +279,7 @@ class Wishes:
                     "format cannot record; frequency= says what to write"
                 )
             return np.broadcast_to(value, self.like.sample_shape, subok=True).reshape(shape)
-        else:
+        elif self._foreign is None or (value := self._foreign.sky(key)) is None:
             return None
         value = as_array(value)
         if value.ndim > len(shape) or value.size == np.prod(shape):

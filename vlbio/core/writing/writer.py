@@ -17,13 +17,14 @@ import numpy as np
 from ... import codecs
 from ..display import as_text
 from ..errors import Note, plural, printable, warn
-from ..model.coding import report_encoding, without_ones
+from ..model.coding import named_shape, report_encoding, without_ones
 from ..model.frame import Frame
 from ..model.items import PARTS, Items
 from ..model.layout import Layout, Slots
-from ..reading.position import Position, named_shape
+from ..reading.position import Position
 from ..reading.reader import StreamReader
 from ..storage.destination import Destination, Varying
+from ..storage.names import is_file_object
 from ..storage.sink import Nowhere, Sink
 from ..storage.source import Source, descriptor_of
 from ..times import isot, to_quantity
@@ -50,6 +51,7 @@ class StreamWriter(Position):
         A template has ``{file_nr}`` in it, with any format such as ``{file_nr:04d}``.
     like : stream reader, optional
         Gives the shape, labels, rate, start and header fields; other arguments override it.
+        A stream of baseband or baseband-tasks gives the shape, rate, start and sky.
     header0 : header, optional
         Gives the start and header fields.
     dtype : {None, int8, int16, int32}
@@ -101,9 +103,11 @@ class StreamWriter(Position):
         **options: Any,
     ) -> None:
         self.closed = True  # until there is something to close
-        if isinstance(like, StreamReader) and like._items.are_integers:
-            like, dtype = like._in_floats(), like.dtype if dtype is None else dtype
+        if isinstance(like, StreamReader):
+            dtype = like.dtype if dtype is None and like._items.are_integers else dtype
+            like = like._in_floats()
         wishes = Wishes(self.frame_class.header_class, like, header0, options)
+        like = wishes.like
         self._file_size = None if file_size is None else operator.index(file_size)
         self._layout, self._start = self.describe(wishes)
         if wishes.options:
@@ -128,7 +132,7 @@ class StreamWriter(Position):
         self._group_nvalue = math.prod(layout.shape) // self._ngroup
         self._pending_bad = np.zeros(self._ngroup, np.int64)
         self._tally, self._told = dict.fromkeys(("clipped", "nan", "spoiled"), 0), Counter[str]()
-        self._sink = self._make_sink(name, None if like is None else like._stream.source, overwrite)
+        self._sink = self._make_sink(name, wishes._spared, overwrite)
         self._prepare()
         if self._file_size is not None and not self._sink.is_series:
             raise ValueError(
@@ -144,7 +148,7 @@ class StreamWriter(Position):
         return Destination(name, self._name_fields(0), self._varying, spared, overwrite)
 
     def _make_sink(self, name: Any, spared: Source | None, overwrite: bool | None) -> Sink:
-        if not hasattr(name, "write"):
+        if not is_file_object(name):
             return Sink(self._destination(name, spared, overwrite))
         sink = Sink(name)
         if spared is not None and spared.reads(descriptor_of(name)):

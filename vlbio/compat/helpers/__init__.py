@@ -1,0 +1,3 @@
+"""As ``baseband.helpers``."""
+
+from . import sequentialfile as sequentialfile
