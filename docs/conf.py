@@ -20,7 +20,7 @@ html_theme_options = {
 html_title = f"vlbio {release}"
 plot_formats = ["png"]
 plot_html_show_formats = plot_html_show_source_link = False
-automodsumm_inherited_members = False
+automodsumm_inherited_members = True
 
 # Links to other manuals need the network, so they are made only on request.
 if not os.environ.get("VLBIO_INTERSPHINX"):

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+import vlbio
+
 EXAMPLES = Path(__file__).parent / "examples"
 
 
@@ -38,8 +40,23 @@ def test_readme():
     (code,) = re.findall(
         r"```python\n(.*?)```", (EXAMPLES.parents[1] / "README.md").read_text("utf-8"), re.S
     )
-    run("-c", code)
-    assert "(time: 1024, stand: 2, pol: 2)" in run("-m", "vlbio", "info", "two.tbn")
+    assert run("-c", code) == "(32000, 8) [32000 32000 32000 12000 32000 32000 32000 32000]\n"
+    assert Path("quicklook.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_citation_has_the_version():
+    text = (EXAMPLES.parents[1] / "CITATION.cff").read_text("utf-8")
+    assert f"\nversion: {vlbio.__version__}\n" in text
+
+
+def test_copying_the_samples_replaces_nothing():
+    Path("sample.vex").write_text("mine")
+    with pytest.raises(FileExistsError, match=r"sample\.vex"):
+        vlbio.data.copy_samples()
+    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("sample.vex", "mine")]
+    for _ in range(2):
+        vlbio.data.copy_samples("new")
+    assert Path("new/sample.drx").read_bytes() == Path(vlbio.data.SAMPLE_DRX).read_bytes()
 
 
 def test_a_format_from_another_package(tmp_path):

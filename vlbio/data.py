@@ -1,5 +1,6 @@
-"""Small simulated recordings that come with the package: noise with a tone in each lane."""
+"""Small simulated recordings that come with the package: noise with a tone in each band."""
 
+import os
 from pathlib import Path
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "SAMPLE_TBN",
     "SAMPLE_VDIF",
     "SAMPLE_VEX",
+    "copy_samples",
 ]
 
 _FOLDER = Path(__file__).parent / "tests" / "data"
@@ -31,3 +33,27 @@ SAMPLE_VEX = str(_FOLDER / "sample.vex")
 """A schedule for `SAMPLE_VDIF`: four bands from 8392 MHz up, each in R and L."""
 SAMPLE_SSMIF = str(_FOLDER / "sample.ssmif")
 """A made-up LWA station for `SAMPLE_TBN`, in which digitiser pair k is stand 257 - k."""
+
+
+def copy_samples(folder: str | os.PathLike[str] = ".") -> None:
+    """Copy all the samples into a folder, to try things on.
+
+    Parameters
+    ----------
+    folder : path, optional
+        By default the current one.  It is made if it does not exist.
+
+    Raises
+    ------
+    FileExistsError
+        If the folder has a different file of the same name.  Nothing is copied then.
+    """
+    target = Path(folder).expanduser()
+    copies = {target / path.name: path.read_bytes() for path in sorted(_FOLDER.glob("sample*"))}
+    for path, content in copies.items():
+        if path.exists() and path.read_bytes() != content:
+            raise FileExistsError(f"{path} exists, and is not the sample; use an empty folder")
+    target.mkdir(parents=True, exist_ok=True)
+    for path, content in copies.items():
+        if not path.exists():
+            path.write_bytes(content)

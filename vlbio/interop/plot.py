@@ -148,7 +148,7 @@ def _draw_dynamic(figure: Any, spectra: Spectra, start: str) -> None:
         edges, power = _with_breaks(frequency, power)
         mesh = _image(axes, time, edges, power.T, limits)
         axes.set_ylabel(label if len(bands) == 1 else label.partition("(")[2].rstrip(")"))
-    panels[0].set_title("Dynamic spectrum, mean of the lanes; grey was not recorded")
+    panels[0].set_title("Mean dynamic spectrum; grey was not recorded")
     figure.colorbar(mesh, ax=[*panels, coverage], label="Power (dB)", pad=0.01)
     rows = np.arange(len(spectra.lanes) + 1) - 0.5
     colours = require("matplotlib.colors", "plot").ListedColormap(
@@ -159,9 +159,7 @@ def _draw_dynamic(figure: Any, spectra: Spectra, start: str) -> None:
     coverage.set_yticks(
         sorted({0, len(rows) - 2}), spectra.lanes[:: max(len(rows) - 2, 1)], fontsize="small"
     )
-    coverage.set_title(
-        "Lanes recorded: wholly (green), partly (orange), not (grey)", fontsize="medium"
-    )
+    coverage.set_title("Recorded wholly (green), partly (orange) or not (grey)", fontsize="medium")
     coverage.set_xlabel(f"Time since {start} UTC ({unit})")
 
 

@@ -65,6 +65,15 @@ def test_basebands_samples(sample, each_kernel):
     assert set(vlbio.file_info(sample[0], raw=sample[1]["raw"]).missing) == {"payload_nbytes"}
 
 
+def test_one_file_for_each_polarization():
+    data = pytest.importorskip("baseband.data")
+    options = {"raw": tuple(pair[:1] for pair in data.SAMPLE_GSB_PHASED), "payload_nbytes": 4096}
+    with pytest.warns(vlbio.DataWarning, match="one data file for each"):
+        fh = vlbio.open(data.SAMPLE_GSB_PHASED_HEADER, **options)
+    rate = assert_as_baseband(data.SAMPLE_GSB_PHASED_HEADER, options, fh.read(), fh.start_time)
+    assert u.allclose(fh.sample_rate, rate)
+
+
 def test_baseband_reads_a_cut(sample, tmp_path):
     fh = vlbio.open(sample[0], **sample[1])
     start = 3 * fh.samples_per_frame

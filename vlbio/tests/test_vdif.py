@@ -84,7 +84,7 @@ def test_edv3_fields_by_thread():
 
 def test_wrong_clock_of_real_threads():
     with (
-        pytest.warns(DataWarning, match="clock of 4 lanes"),
+        pytest.warns(DataWarning, match=r"clock of thread \d, \d, \d, \d is off"),
         vlbio.open(samples.SAMPLE_VLBI_VDIF) as fh,
     ):
         data = fh.read()

@@ -169,3 +169,24 @@ def test_conversions_keep_the_samples(tmp_path):
         )
     assert any("read it with fanout=4, bps=2 and modulated=True" in text for text in told)
     assert_same(vlbio.open(tmp_path / "b.vdif").read(), vlbio.open(vlbio.data.SAMPLE_VDIF)[:, :2])
+
+
+@pytest.mark.parametrize(("fanout", "bps"), [(1, 1), (2, 2), (4, 2)])
+def test_64_tracks_are_two_headstacks_of_32(fanout, bps):
+    bits = np.random.default_rng(0).integers(0, 2, (3, 20000, 64), np.uint8)
+    frames = []
+    for number, one in enumerate(bits):
+        head = frame(b"", 2 * number)[:96]
+        frames += [np.repeat(np.frombuffer(head, "u1"), 8), np.packbits(one, bitorder="little")]
+        frames += [np.zeros(64 * 8, "u1")]
+    evens = np.arange(0, 32, 2 * fanout * bps)
+    signs = np.r_[evens, evens + 1, evens + 32, evens + 33] + 2 * np.arange(fanout)[:, None]
+    expected = 1.0 - 2 * bits[..., signs]
+    if bps == 2:
+        expected = np.array([[-H, -1], [1, H]], "f4")[
+            bits[..., signs], bits[..., signs + 2 * fanout]
+        ]
+    options = PLAIN | {"fanout": fanout, "bps": bps}
+    with vlbio.open(io.BytesIO(b"".join(frames)), **options) as fh:
+        np.testing.assert_array_equal(fh.read(), expected.reshape(-1, signs.shape[1]))
+        assert same_time(fh.start_time, START)

@@ -87,8 +87,9 @@ class FramedIndex(Index):
         text = f"the file is too irregular for sampling to be sure of it{where}"
         if survey.unexplained:
             text = (
-                f"the lanes and times that were sampled leave {survey.unexplained} bytes "
-                f"unexplained{where}: junk, repeats, another lane, or a clock that steps back"
+                f"the headers that were sampled leave {survey.unexplained} bytes "
+                f"unexplained{where}: junk, repeats, another thread or stand, or a clock that "
+                "steps back"
             )
         return [Note(f"{text}; scan='full' reads every header", damage=True)]
 
@@ -97,7 +98,7 @@ class FramedIndex(Index):
         try:
             if len(found.lanes) > MAX_LANES:
                 raise FormatError(
-                    f"the headers name {len(found.lanes)} lanes; the limit is {MAX_LANES}"
+                    f"the headers name {len(found.lanes)} threads; the limit is {MAX_LANES}"
                 )
             layout = self._parser.describe(found)
             clock, start = self._clock(found, layout)
@@ -182,7 +183,7 @@ def _clock_note(stream: Stream) -> Note:
     starts = ", ".join(isot(stream.start + error) for error in seconds)
     others = layout._name_lanes(np.flatnonzero(errors == 0))
     return Note(
-        f"the clock of {plural(len(wrong), 'lane')} ({layout._name_lanes(wrong)}) is off by a "
+        f"the clock of {layout._name_lanes(wrong)} is off by a "
         f"constant {', '.join(map(str, seconds))} s: by it the recording starts at {starts}, but "
         f"by that of {others} at {isot(stream.start)}; if read together they follow the latter, "
         "and clock_from= chooses",

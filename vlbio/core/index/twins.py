@@ -51,7 +51,7 @@ def rivalry_note(survey: Survey, rivalry: Rivalry) -> Note:
     """Say what it means: a clock that stepped back, or two streams that cannot be told apart."""
     source, overlaps = survey.scanner.source, survey.overlaps
     earlier, later = (source._describe(offset) for offset in rivalry)
-    text = f"the frames at {earlier} and {later} claim one time and lane, but have other samples"
+    text = f"the frames at {earlier} and {later} claim the same time, but have other samples"
     nlane = max(len(segment.lanes) for segment in survey.segments)
     share = 1 / (limits.RIVAL_RATIO + 1)
     is_pervasive = (
@@ -136,4 +136,4 @@ class SeparateIndexes(Index):
         )
         if index is other_index:
             return index.differences(number, other_number)
-        return f"other samples for the same lanes and times, in {source.name}"
+        return f"other samples for the same times, in {source.name}"

@@ -137,8 +137,8 @@ class Layout:
             have = known[key].tolist() if key in known else [None] * len(chosen)
             chosen &= [one == np.asarray(label).tolist() for one in have]
         if not chosen.any():
-            lanes = self._name_lanes(np.arange(len(chosen))) or "one lane"
-            raise ValueError(f"{option}={labels!r} is no lane of the file, which has {lanes}")
+            lanes = self._name_lanes(np.arange(len(chosen))) or "only one series of frames"
+            raise ValueError(f"{option}={labels!r} is not in the file, which has {lanes}")
         return int(chosen.argmax())
 
 
@@ -158,7 +158,9 @@ def lane_grid(**labels: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
     found = {axis: np.unique(values, return_inverse=True) for axis, values in labels.items()}
     shape = [len(unique) for unique, _ in found.values()]
     if np.prod(shape, dtype=float) > MAX_LANES:
-        raise FormatError(f"the headers name {shape} lanes; the limit is {MAX_LANES} in all")
+        raise FormatError(
+            f"the headers name {shape} {tuple(labels)}; the limit is {MAX_LANES} in all"
+        )
     places = tuple(inverse for _, inverse in found.values())
     lanes = np.full(shape, -1)
     lanes[places] = np.arange(len(places[0]))

@@ -89,7 +89,8 @@ class Report:
     segments : `~astropy.table.QTable`
         As from `vlbio.segments`.
     lanes : `~astropy.table.QTable`
-        For each lane of each segment: its labels, and the frames ``expected``, ``present``,
+        For each thread, stand or other lane of each segment: its labels,
+        and the frames ``expected``, ``present``,
         ``flagged`` (among those present), ``repeated`` and ``late``.
     gaps : `~astropy.table.QTable`
         Each stretch of a lane that reads as fill: ``start_time``, ``duration``,
@@ -155,13 +156,15 @@ class Report:
 
     def _sections(self) -> list[tuple[str, Table]]:
         """The tables worth showing, cut to a readable length."""
-        lanes, title = self.lanes, "Lanes"
+        lanes, title = self.lanes, "Frames"
         damaged = _damaged(lanes)
         if len(lanes) > _SHOWN_ROWS and damaged.any():
-            lanes, title = lanes[damaged], "Damaged lanes"
+            lanes, title = lanes[damaged], "Frames, where there is damage"
+        segments = self.segments.copy(copy_data=False)
+        segments.rename_column("lanes", "holds")
         sections = []
         for name, table, total in (
-            ("Segments", self.segments, len(self.segments)),
+            ("Segments", segments, len(segments)),
             (title, lanes, len(lanes)),
             ("Gaps", self.gaps, self.ngap),
             ("Junk", self.junk, len(self.junk)),
