@@ -75,6 +75,7 @@ def frame_by_frame(raw, format, options):
             assert frame.data.shape == frame.shape
 
 
+@pytest.mark.filterwarnings("ignore:.*dubious year")  # a mutant can have any date
 @pytest.mark.parametrize("format", RECIPES)
 def test_fuzz(format, each_strategy):
     clean, outcomes = recording(format, 12), set()
