@@ -18,6 +18,10 @@ html_theme_options = {
     "astropy_project_menubar": False,
 }
 html_title = f"vlbio {release}"
+html_favicon = None
+html_static_path = ["_static"]
+html_css_files = ["vlbio.css"]
+toc_object_entries_show_parents = "hide"
 plot_formats = ["png"]
 plot_html_show_formats = plot_html_show_source_link = False
 automodsumm_inherited_members = True
