@@ -17,8 +17,6 @@ _BUILT_IN = {
     **{name: name for name in ("lba", "dada", "guppi", "mark5b", "mark4", "srt")},
     **{name: name for name in ("codif", "vlba", "gsb", "ovro")},
 }
-NEUTRAL_EXTENSION = "raw"
-"""One format claims it, but files of any kind have it."""
 
 
 @cache

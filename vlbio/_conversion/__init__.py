@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._api import format_of_extension, open
-from .._registry import NEUTRAL_EXTENSION, REGISTRY, get_format
+from .._registry import REGISTRY, get_format
 from ..core.errors import DataWarning, warn
 from ..core.format import Format
 from ..core.progress import reporting
@@ -135,8 +135,7 @@ def _target_format(target: Path, asked: str | None, output: dict[str, Any]) -> F
     if asked is None:
         return None if named is None else get_format(named)
     found = REGISTRY._spelled(asked, output, for_writing=True)
-    fits = named in (None, found.name) or found._has_extension(extension)
-    if not fits and extension != NEUTRAL_EXTENSION:
+    if REGISTRY._belied_by(target, found):
         raise ValueError(f"cannot write {found.name} to {target}: .{extension} stands for {named}")
     return found
 

@@ -24,7 +24,8 @@ def carried_fields(
         slots = starts.clip(0, reader.shape[0] - 1) // size
         headers, absent = reader._decoder.headers(int(slots[0]) * size, int(slots[-1] + 1) * size)
         for key in keys:
-            values = np.where(absent, have[key], Columns(have.fields, headers)[key])
+            values = np.array(Columns(have.fields, headers)[key])
+            values[absent] = have[key]
             Columns(want.fields, frames)[key] = values[slots - slots[0]]
 
     return carry

@@ -55,7 +55,8 @@ def _keep_codes(plan: Plan, have: Levels, want: Levels) -> Recoder | None:
     table[np.argsort(want.table)] = np.sort(have.table)
     slope, offset = np.polyfit(table, want.table, 1)
     if np.allclose(slope * table + offset, want.table, atol=1e-4):
-        reads = f"(value + {round(offset / slope, 3) + 0:g}) / {1 / slope:.5g}"
+        shift = round(offset / slope, 3)
+        reads = f"{f'(value + {shift:g})' if shift else 'value'} / {1 / slope:.5g}"
     else:
         reads = "its own levels"
     plan.notes.append(

@@ -64,6 +64,8 @@ def _setting(text: str) -> tuple[str, Any]:
     key, value = text.split("=", 1)
     if key.lower() in _TEXT_KEYS:
         return key, value
+    if value.lower() in ("true", "false"):
+        return key, value.lower() == "true"
     with contextlib.suppress(ValueError, SyntaxError):
         return key, ast.literal_eval(value)
     with contextlib.suppress(ValueError, TypeError):

@@ -115,6 +115,7 @@ class Packing:
             self.upper_positions is None
             and 8 % self.bits == 0
             and not (self.positions % self.bits).any()
+            and not (np.bincount(self.positions.ravel() // 8) * self.bits % 8).any()
         )
 
     def _locate(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -53,7 +53,7 @@ class CODIFHeader(Header):
     size = 64
     constants = ("sync_pattern",)
     _running_keys = frozenset({"frame_nr", "seconds", "invalid_data", "calibration", "metadata"})
-    _own_keys = ("calibration",)
+    _own_keys = ("calibration", "metadata_id", "metadata")
     _fact_keys = {"station": "station"}
     _properties = ("samples_per_frame", "sample_rate", "time")
 

@@ -55,7 +55,7 @@ class CODIFStreamWriter(FramedWriter):
             header["representation"] = ENCODINGS.index(name)
         if not before or before[0] != header._sample_nbit:
             header._fit_blocks()
-        elif before[2] == rate and not nbytes:
+        if before and before[2] == rate and before[1] % header._block_nsample == 0:
             size = size or before[1]
         if nbytes:
             size = Fraction(nbytes, 8 * header["block_length"]) * header._block_nsample
@@ -102,7 +102,9 @@ def plan_conversion(plan: Plan) -> None:
     """Keep CODIF's own frames; for other input, choose some that lose nothing."""
     if plan.merge_threads:
         plan.options |= {"ngroup": 1, "nthread": 1, "nchan": plan.nvalue}
-    if plan.same_format or {"samples_per_frame", "payload_nbytes"} & set(plan.options):
+    if {"samples_per_frame", "payload_nbytes"} & set(plan.options):
+        return
+    if plan.same_format and plan.probe().samples_per_frame == plan.reader.samples_per_frame:
         return
     if plan.reader._layout.detected:
         plan.options.setdefault("atypical", True)

@@ -186,6 +186,8 @@ def _settle_header(format: str, options: dict[str, Any], used: list[str]) -> Non
     for key in used:
         if key not in getattr(cls, "fields", getattr(cls, "_types", ())) and not key.isupper():
             del options[key]
+    if format == "vdif" and options.get("header0") is None and "like" not in options:
+        options.setdefault("edv", False)
     is_dated = any(options.get(key) is not None for key in ("time", "start_time", "like"))
     if (
         options.get("header0") is None

@@ -25,6 +25,10 @@ class VDIFHeader(HeaderHabits, vdif.VDIFHeader):
         return super().fromfile(file, verify=verify, **options)
 
     @classmethod
+    def fromvalues(cls, edv: Any = False, **values: Any) -> Any:
+        return super().fromvalues(edv=edv, **values)
+
+    @classmethod
     def _translated(cls, values: dict[str, Any]) -> dict[str, Any]:
         if "ref_time" in values:
             second = Fraction(times.to_instant(values.pop("ref_time")) // 1)

@@ -50,7 +50,11 @@ class MissingOptionError(FormatError, TypeError):
     """
 
     def __init__(self, missing: dict[str, str]) -> None:
-        super().__init__("; ".join(f"give {key}=: {why}" for key, why in missing.items()))
+        # One that is only an alternative is named in the reason for the other.
+        needed = [
+            key for key in missing if not any(f"(or give {key}=)" in w for w in missing.values())
+        ]
+        super().__init__("; ".join(f"give {key}=: {missing[key]}" for key in needed))
         self.missing = missing
         self.args = (missing,)
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from .errors import FormatError
+from .errors import FormatError, warn
 from .format import Format
 from .framefile import FrameReader, FrameWriter
 from .limits import DISCOVERY_NBYTES, WIDE_SEARCH_NBYTES
@@ -19,6 +19,8 @@ from .storage.source import Remembering, Source
 from .times import to_hertz
 from .writing.writer import StreamWriter
 
+NEUTRAL_EXTENSION = "raw"
+"""One format claims it, but files of any kind have it."""
 _WRAPPINGS = {
     "UTF-16 text; save it as ASCII or UTF-8": (b"\xff\xfe", b"\xfe\xff"),
     "a compressed file; unpack it first": (
@@ -96,7 +98,13 @@ class FormatGroup:
 
     def _open(self, name: Any, mode: str, format: str | None, options: dict[str, Any]) -> Any:
         if full_mode(mode).startswith("w"):
-            return self._for_writing(name, format, options).open(name, mode, **options)
+            found = self._for_writing(name, format, options)
+            if format is None and (named := self._belied_by(name, found)):
+                warn(
+                    f"{getattr(name, 'name', name)}: it is written as {found.name}, like its "
+                    f"template, though its extension stands for {named.name}; format= settles it"
+                )
+            return found.open(name, mode, **options)
         source = open_source(name, options.get("storage_options"))
         try:
             source, found = self._identify(name, source, format, options)
@@ -160,9 +168,19 @@ class FormatGroup:
             f"give format= (one of {self._names()}), like= or header0= to say what to write"
         )
 
+    def _belied_by(self, name: Any, format: Format) -> Format | None:
+        """The other format that a name's extension stands for, if it does not suit this one."""
+        named, extension = self._of_extension(name), _extension(name)
+        fits = named is format or format._has_extension(extension) or extension == NEUTRAL_EXTENSION
+        return None if fits else named
+
     def _of_extension(self, name: Any) -> Format | None:
         """The format that a name's extension stands for, if any."""
-        extension = str(getattr(name, "name", name)).rpartition(".")[2].lower()
+        extension = _extension(name)
         if extension in self._names():
             return self._named(extension)
         return next((one for one in self if one._has_extension(extension)), None)
+
+
+def _extension(name: Any) -> str:
+    return str(getattr(name, "name", name)).rpartition(".")[2].lower()

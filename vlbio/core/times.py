@@ -159,7 +159,7 @@ def to_posix(instant: Fraction) -> Fraction:
     """
     day, second = split(instant)
     if second >= DAY:
-        raise ValueError("this format has no way to date a start inside a leap second")
+        raise ValueError("this format has no way to date a frame that starts inside a leap second")
     return day * DAY + second
 
 
@@ -375,6 +375,8 @@ def to_seconds(duration: Any) -> Fraction:
     """
     if hasattr(duration, "jd1"):
         return (Fraction(float(duration.jd1)) + Fraction(float(duration.jd2))) * DAY
+    if not isinstance(duration, u.Quantity):
+        raise TypeError(f"expected a duration with a unit, such as 1.5 * u.s; got {duration!r}")
     return Fraction(float(duration.to_value(u.s)))
 
 

@@ -191,6 +191,10 @@ class GSBHeader(BaseHeader):
         -------
         `~vlbio.core.Coding`
         """
+        if self.nfile > 2:
+            raise ValueError(
+                "a polarization has one or two files, so give raw=((L1, L2), (R1, R2))"
+            )
         nvalue, nbytes = self._sample_nbit // self.bps, self.nfile * self.payload_nbytes
         check_sample_size(self.npol * nvalue)
         plain = Packing.in_order(self.bps, nvalue)

@@ -1,5 +1,6 @@
 """GSB as a stream of samples."""
 
+import os
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -21,7 +22,7 @@ from ..core import (
 )
 from .frame import GSBFrame, data_files
 from .header import LINE, OPTIONS, GSBHeader
-from .timestamps import frame_duration, frame_starts, read_lines
+from .timestamps import frame_duration, frame_starts, pairing_doubts, read_lines
 
 _HEAD_NBYTES = 1024
 
@@ -66,6 +67,9 @@ class GSBParser(BlockParser):
             raise ValueError("these timestamps are of the rawdump mode, which has one data file")
         self.coding(header)  # it checks the sizes
         files = [open_source(name, storage) for name in names]
+        paths = [os.path.realpath(name) for name in names if isinstance(name, str | os.PathLike)]
+        if len(set(paths)) < len(paths):
+            raise ValueError("raw= names a file twice")
         notes = self._doubts(header, len(headers), [file.size for file in files], source.name)
         groups = np.reshape(np.array(files, object), (header.npol, header.nfile)).tolist()
         data = interleave(groups, header.payload_nbytes, source)
@@ -75,12 +79,8 @@ class GSBParser(BlockParser):
             if sum(map(bool, headers)) > 1 and abs(duration - stated) > stated / 100:
                 self.fixed_rate(header.samples_per_frame / stated)
         starts = frame_starts(headers, duration, header._lead, notes)
-        known = [start for start in starts if start is not None]
-        has_gaps = known[-1] - known[0] >= len(starts) * duration
-        if has_gaps and data.size > len(starts) * header.frame_nbytes:
-            text = "the timestamps skip frames, and the data have more than they date"
-            advice = "if it is lines that were lost, all after them is put too late"
-            notes.append(Note(f"{text}; {advice}", damage=True))
+        nframe = Fraction(data.size, header.frame_nbytes)
+        notes += pairing_doubts(headers, starts, duration, nframe)
         self._found = list(zip(headers, starts, strict=True)), header, duration, notes
         try:
             return super().catalogue(data, effort)

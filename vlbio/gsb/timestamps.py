@@ -1,6 +1,8 @@
 """From the lines of a timestamp file, jittery or garbled, to the time of each frame."""
 
 import contextlib
+import itertools
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -78,3 +80,29 @@ def frame_starts(
             Note(f"timestamps are up to {worst:.2g} s off the grid of frames, which is kept")
         )
     return starts
+
+
+def pairing_doubts(
+    headers: list[GSBHeader | None],
+    starts: list[Fraction | None],
+    duration: Fraction,
+    nframe: Fraction,
+) -> list[Note]:
+    """Return the signs that line n may not be that of frame n, as it is taken to be."""
+    known, texts = [start for start in starts if start is not None], []
+    if known[-1] - known[0] >= len(starts) * duration and nframe > len(starts):
+        texts.append(
+            "the timestamps skip frames, and the data have more than they date; if it is lines "
+            "that were lost, all after them is put too late"
+        )
+    if any(header is None for header in headers) and len(headers) > math.ceil(nframe):
+        texts.append(
+            "there are more lines than frames, and some are no timestamps; if those are extra "
+            "lines, all after them is put too early, so remove them"
+        )
+    if any(later <= earlier for earlier, later in itertools.pairwise(known)):
+        texts.append(
+            "the timestamps step back; each frame is put at the time of its line, which is wrong "
+            "if only the lines are out of order"
+        )
+    return [Note(text, damage=True) for text in texts]

@@ -42,6 +42,12 @@ class GSBStreamWriter(FramedWriter):
         if like is not None and not wishes.header_is_given:
             options["npol"], options["nchan"], _ = bands.pol_and_chan(wishes)
             wishes.suggest({"complex_data": like.complex_data, "bps": 4 if like.bps <= 4 else 8})
+        self._pol_names, options = "LR", wishes.options
+        if like is not None and wishes.same_format and not wishes.header_is_given:
+            self._pol_names = "".join("LR"[pol % 2] for pol in like.coords["pol"])
+            if not {"payload_nbytes", "nfile"} & set(options):
+                # The rate is known only by the time that a frame lasts.
+                options.setdefault("samples_per_frame", like.samples_per_frame)
         mode, given = wishes.pop("header_mode"), wishes.set_aside("levels", "encoding")
         if wishes.header is None:
             is_single = options.get("npol", 1) * options.get("nfile", 1) == 1
@@ -77,7 +83,7 @@ class GSBStreamWriter(FramedWriter):
             return [[name] * header.nfile] * header.npol if self._is_probe(name) else None
         stem, pols = (
             os.fsdecode(name).removesuffix(".timestamp"),
-            "LR" if header.npol <= 2 else range(header.npol),
+            self._pol_names if header.npol <= len(self._pol_names) else range(header.npol),
         )
         if header.npol * header.nfile == 1:
             return [[f"{stem}.dat"]]
@@ -119,5 +125,8 @@ def plan_conversion(plan: Plan) -> None:
     ]
     if header.samples_per_frame / plan.rate != DURATION:
         own.append(f"sample_rate={plan.reader.sample_rate}")
-    if own and not plan.same_format:
+    before = plan.reader.header0
+    if own and not (
+        plan.same_format and all(getattr(header, k) == getattr(before, k) for k in keys)
+    ):
         plan.notes.append(f"its timestamps do not say so, so read it with {', '.join(own)}")

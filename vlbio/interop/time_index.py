@@ -1,16 +1,19 @@
 """The time axis for xarray: computed rather than stored, exact, and aware of the date."""
 
 import datetime
+import numbers
 from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from astropy import units as u
 from astropy.time import Time, TimeDelta
 from xarray.core.indexing import IndexSelResult
 
 from ..core import times
+from ..core.errors import warn
 
 _MOST_STORED = 1 << 27  # times; they take a gigabyte
 _NPROBE = 3  # windows between the ends; a mean, a sum or an extreme is linear in their number
@@ -19,6 +22,24 @@ _ROUNDINGS: dict[Any, Any] = {
     **dict.fromkeys(("pad", "ffill"), np.floor),
     **dict.fromkeys(("backfill", "bfill"), np.ceil),
 }
+
+
+class _Seconds(pd.Index):
+    """Times that are stored.  pandas would compare them with a date, and find nothing."""
+
+    def slice_indexer(self, start: Any = None, end: Any = None, step: Any = None) -> Any:
+        if not all(one is None or isinstance(one, numbers.Real) for one in (start, end)):
+            raise TypeError(
+                "these times are plain seconds since the start; select by date or duration before "
+                "you coarsen, join or pick samples"
+            )
+        return super().slice_indexer(start, end, step)
+
+
+def _stored(seconds: Any, name: Any) -> pd.Index:
+    index = pd.Index(seconds, name=name)
+    index.__class__ = _Seconds
+    return index
 
 
 class _Times(xr.Variable):
@@ -46,14 +67,17 @@ class _Times(xr.Variable):
                 f"{len(self)} samples are no multiple of {window}; boundary='trim' drops the rest"
             )
         if count <= _NPROBE:
-            return coarsened(0, len(self))
+            whole = coarsened(0, len(self))
+            return xr.IndexVariable(dim, _stored(whole.values, dim), whole.attrs)
         # The first and the last window go with whatever is left over beside them.
         lead = rest * ((side.get(dim) if isinstance(side, dict) else side) == "right")
         head, tail = coarsened(0, lead + window), coarsened(lead + (count - 1) * window, len(self))
         known = np.unique(np.linspace(1, count - 2, _NPROBE).astype(int))
         values = [coarsened(lead + n * window, lead + (n + 1) * window).item() for n in known]
-        inner = xr.Variable(dim, np.interp(np.arange(1, count - 1), known, values))
-        return xr.Variable.concat([head, inner, tail], dim)
+        inner = np.interp(np.arange(1, count - 1), known, values)
+        return xr.IndexVariable(
+            dim, _stored(np.r_[head.values, inner, tail.values], dim), head.attrs
+        )
 
 
 class TimeIndex(xr.indexes.RangeIndex):
@@ -83,12 +107,27 @@ class TimeIndex(xr.indexes.RangeIndex):
         made = super().create_variables(variables).items()
         return {name: _Times(one.dims, one._data, one.attrs) for name, one in made}
 
+    def _is_negligible(self, nsample: Fraction) -> bool:
+        """Whether a shift is within a nanosecond, and a small part of a sample."""
+        return abs(nsample) <= min(self.rate * times.NANOSECOND, Fraction(1, 100))
+
     def equals(self, other: Any, **options: Any) -> bool:
         # xarray's own tolerance would take samples that are microseconds apart for the same.
-        return isinstance(other, TimeIndex) and (self.rate, self.samples) == (
-            other.rate,
-            other.samples,
-        )
+        if not isinstance(other, TimeIndex) or (self.rate, self.size) != (other.rate, other.size):
+            return False
+        lead = (other.origin - self.origin) * self.rate + other.samples.start - self.samples.start
+        if self._is_negligible(lead):
+            return self.size < 2 or self.samples.step == other.samples.step
+        if self.samples == other.samples and self.size:
+            starts = " and ".join(times.isot(one.origin) for one in (self, other))
+            warn(
+                f"arrays that start at {starts} are matched by the seconds since those, not by "
+                "date; select the same dates of each"
+            )
+        return self.samples == other.samples
+
+    def join(self, other: Any, how: str = "inner") -> Self:
+        raise ValueError("the arrays cover different times; select the same times of each first")
 
     def rename(self, name_dict: Any, dims_dict: Any) -> Self:
         names = name_dict.get(self.coord_name, self.coord_name), dims_dict.get(self.dim, self.dim)
@@ -96,9 +135,14 @@ class TimeIndex(xr.indexes.RangeIndex):
 
     def isel(self, indexers: Any) -> Any:
         chosen = indexers[self.dim]
-        return (
-            self._for(self.samples[chosen]) if isinstance(chosen, slice) else super().isel(indexers)
-        )
+        if isinstance(chosen, slice):
+            return self._for(self.samples[chosen])
+        if np.ndim(chosen) != 1:
+            return None
+        places, (dim,) = np.asarray(chosen), getattr(chosen, "dims", [self.dim])
+        places = np.flatnonzero(places) if places.dtype == bool else places % max(self.size, 1)
+        seconds = self.transform.forward({self.dim: places})[self.coord_name]
+        return xr.indexes.PandasIndex(_stored(seconds, self.coord_name), dim)
 
     def _seconds(self, label: Any) -> np.ndarray:
         """Seconds since the origin, from those, a duration or a date."""
@@ -130,6 +174,8 @@ class TimeIndex(xr.indexes.RangeIndex):
             raise ValueError(f"method must be one of {list(_ROUNDINGS)}; got {method!r}")
         if isinstance(label, slice):
             return IndexSelResult({self.dim: self._between(label, method)})
+        if getattr(label, "dtype", None) == np.dtype(bool):
+            return IndexSelResult({self.dim: np.asarray(label)})
         is_labelled = isinstance(label, xr.DataArray | xr.Variable)
         at = self._positions(label.values if is_labelled else label)
         found = np.where(at > -1, at, np.nan)
@@ -173,7 +219,7 @@ class TimeIndex(xr.indexes.RangeIndex):
             [0, *(one.size for one in indexes)]
         )
         follow = all(
-            abs(lead - int(at)) <= min(head.rate * times.NANOSECOND, 0.01)
+            head._is_negligible(lead - int(at))
             and (one.rate, one.samples.step) == (head.rate, head.samples.step)
             for one, lead, at in zip(indexes, leads, whole, strict=False)
         )
@@ -186,4 +232,5 @@ class TimeIndex(xr.indexes.RangeIndex):
             )
         shifted = (one.to_pandas_index() + float(one.origin - head.origin) for one in indexes)
         stored = [xr.indexes.PandasIndex(one.rename(head.coord_name), dim) for one in shifted]
-        return xr.indexes.PandasIndex.concat(stored, dim, positions)
+        joined = xr.indexes.PandasIndex.concat(stored, dim, positions).index
+        return xr.indexes.PandasIndex(_stored(joined, head.coord_name), dim)

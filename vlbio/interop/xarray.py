@@ -10,7 +10,8 @@ from xarray.core import indexing
 
 import vlbio
 
-from .._registry import NEUTRAL_EXTENSION, REGISTRY
+from .._registry import REGISTRY
+from ..core.group import NEUTRAL_EXTENSION
 from .dask import chunk_nsample
 from .time_index import TimeIndex
 

@@ -355,6 +355,7 @@ class DRSpecParser(LWAParser):
             (step * sane).astype(np.int64),
             columns["beam"] << 16 | decimation,
             state,
+            marked=columns["errors"].all(axis=-1),
             sane=sane,
         )
 
@@ -379,6 +380,7 @@ class DRSpecParser(LWAParser):
             sideband=None if frequency is None else np.array(1),
             polarization=products,
             detected=True,
+            ignore_flags=True,  # the amendment masks them, and their headers stay readable
             amend=partial(_amend, nchan, products, self.normalize),
         )
 

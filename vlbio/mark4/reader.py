@@ -36,7 +36,6 @@ class Mark4Parser(Scheduled, tape.TrackParser):
     _shared_words = (slice(40, 48), slice(64, 96))  # what a track carries, and its sync
 
     decade: int | None = None
-    ref_time: Any = None
     format_string: str | None = None
 
     def catalogue(self, source: Source, effort: Any) -> Any:

@@ -54,9 +54,11 @@ class Mark4StreamWriter(FramedWriter):
         self._step = tape.step_for(rate, header.samples_per_frame)
         try:
             coding = header.coding(**wishes.coding_options(header, given))
-            return layout_of(header, coding, self._step), Fraction(header._ticks, tape.TICKS)
+            layout = layout_of(header, coding, self._step)
         except FormatError as error:
             raise ValueError(error.reason) from None
+        layout.notes += tape.step_notes(self._step)
+        return layout, Fraction(header._ticks, tape.TICKS)
 
     def headers(self, slots: np.ndarray) -> np.ndarray:
         return self.header0._at_ticks(int(self._start * tape.TICKS) + self._step * slots)

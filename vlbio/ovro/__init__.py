@@ -8,5 +8,7 @@ from .writer import OVROStreamWriter
 
 __all__ = ["OVROFrame", "OVROHeader", "OVROPayload", "OVROStreamReader", "OVROStreamWriter", "open"]
 
-FORMAT = Format(OVROStreamReader, OVROStreamWriter, time_grid=TimeGrid.PERIOD)
+FORMAT = Format(
+    OVROStreamReader, OVROStreamWriter, extensions=("ovro", "tbf"), time_grid=TimeGrid.PERIOD
+)
 open = FORMAT.opener(__name__)

@@ -173,7 +173,8 @@ class OVROHeader(BaseHeader):
 
     @time.setter
     def time(self, time: Time) -> None:
-        second, nsample = times.period_start(times.to_posix(times.to_instant(time)), self._rate)
+        second, nsample = times.period_start(instant := times.to_instant(time), self._rate)
+        second += int(times.to_posix(instant) - instant)
         if (
             second < self._whole("sync_time")
             or (second - self._whole("sync_time")) * self._rate % 1

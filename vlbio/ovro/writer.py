@@ -36,7 +36,9 @@ class OVROStreamWriter(BlockWriter):
         template = wishes.header or OVROHeader.fromvalues()
         usual, first = coords_of(template), wishes.pop("chan0")
         rate, start = wishes.rate(template._rate), wishes.time(lambda header: header._instant)
-        asked = {axis: wishes.labels(axis, usual[axis], int(axis == "stand")) for axis in usual}
+        known = usual | (wishes.like.coords if wishes.like is not None else {})
+        firsts = {"chan": int(known["chan"][0]), "stand": 1, "pol": 0}
+        asked = {axis: wishes.labels(axis, usual[axis], firsts[axis]) for axis in usual}
         if (np.diff(asked["chan"]) != 1).any():
             raise ValueError("the channels of a dump must be successive")
         self._block_nsample, given = (

@@ -174,3 +174,36 @@ def test_other_formats_convert_without_loss(name, tmp_path):
         fh, out = vlbio.open(path), vlbio.open(tmp_path / "a.codif")
         assert same_time(out.start_time, fh.start_time)
         assert_same(out.read(masked=True).reshape(fh.shape), fh.read(masked=True))
+
+
+@pytest.mark.parametrize("how", [{"chan": [0, 1]}, {"chan": [5]}, {"merge_threads": True}])
+def test_other_channels_keep_every_sample(how, tmp_path):
+    codes = np.random.default_rng(0).integers(-128, 128, (7, 2, 64, 8), np.int8)
+    frames = [
+        frame(codes[i, group].tobytes(), 3 + i, group=group, nchan=8)
+        for i in range(7)
+        for group in (0, 1)
+    ]
+    vlbio.convert(io.BytesIO(b"".join(frames)), tmp_path / "a", **how)
+    expected = codes.swapaxes(1, 2).reshape(-1, 2, 8)[..., how.get("chan", slice(None))]
+    with vlbio.open(tmp_path / "a") as fh:
+        np.testing.assert_array_equal(fh.read().ravel(), expected.ravel())
+
+
+def test_samples_that_do_not_fill_their_last_byte(each_kernel, tmp_path):
+    words = np.random.default_rng(0).integers(0, 1 << 60, (6, 4), np.uint64)
+    raw = b"".join(
+        frame(one.tobytes(), i, bps=2, nchan=3, whole=400) for i, one in enumerate(words)
+    )
+    codes = words[..., None] >> np.arange(0, 60, 2, dtype=np.uint64) & np.uint64(3)
+    with vlbio.open(io.BytesIO(raw)) as fh:
+        assert_same(data := fh.read(), np.array([1, H, -H, -1], "f4")[codes].reshape(-1, 3))
+        assert written(data, like=fh) == raw
+    vlbio.convert(io.BytesIO(raw), tmp_path / "a")
+    assert (tmp_path / "a").read_bytes() == raw
+
+
+def test_a_cut_keeps_the_metadata_of_each_frame(tmp_path):
+    frames = [one[:44] + bytes([i + 1]) * 20 + one[64:] for i, (one,) in enumerate(stream(6)[0])]
+    vlbio.convert(io.BytesIO(b"".join(frames)), tmp_path / "a", start=128)
+    assert (tmp_path / "a").read_bytes() == b"".join(frames[2:])

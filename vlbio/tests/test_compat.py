@@ -146,6 +146,18 @@ def test_a_writers_time_is_rounded_to_a_frame(alike):
     alike(script)
 
 
+def test_new_vdif_is_legacy_unless_told(alike):
+    def script(package, folder):
+        options = {"time": T0, "sample_rate": 1 * u.MHz, "samples_per_frame": 4000}
+        options |= {"nchan": 1, "bps": 2, "complex_data": False}
+        yield package.vdif.VDIFHeader.fromvalues(**options).nbytes
+        with package.vdif.open(str(folder / "a"), "ws", **options) as fw:
+            fw.write(np.ones(8000))
+        yield (folder / "a").stat().st_size
+
+    alike(script)
+
+
 def test_gsb_timestamps_and_payloads(alike, data):
     def script(package, _):
         with package.gsb.open(data.SAMPLE_GSB_PHASED_HEADER, "rt") as fh:

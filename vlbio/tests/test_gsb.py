@@ -253,3 +253,49 @@ def test_fuzz():
             str(vlbio.check(io.BytesIO(text), "gsb", **options))
             outcomes.add(len(list(vlbio.open(io.BytesIO(text), "rb", "gsb", **options))))
     assert {"tried", 12} < outcomes
+
+
+def test_a_selection_keeps_the_duration_of_frames_and_the_names_of_polarizations(tmp_path):
+    options, samples = phased()
+    stamps = io.BytesIO("\n".join(map(line, range(12))).encode())
+    with pytest.warns(vlbio.DataWarning, match="read it with nchan=2, payload_nbytes=16$"):
+        *raw, name = vlbio.convert(stamps, tmp_path / "a.timestamp", pol=1, chan=[0, 1], **options)
+    assert [path.name for path in raw] == ["a.Pol-R1.dat", "a.Pol-R2.dat"]
+    with vlbio.open(name, raw=raw, nchan=2, payload_nbytes=16) as fh:
+        assert_same(fh.read(), samples[:, 1, :2])
+        assert u.allclose(fh.sample_rate, 8 / (STEP * u.ns))
+
+
+def test_a_copy_with_another_time_zone_says_so(tmp_path):
+    stamps = io.BytesIO("\n".join(map(line, range(12))).encode())
+    with pytest.warns(vlbio.DataWarning, match="utc_offset=0"):
+        vlbio.convert(stamps, tmp_path / "a", output={"utc_offset": 0 * u.h}, **phased()[0])
+
+
+def test_slips_in_the_options_are_refused(tmp_path):
+    options, lines = phased()[0], list(map(line, range(12)))
+    (path := tmp_path / "L1").write_bytes(options["raw"][0][0].getvalue())
+    with pytest.raises(ValueError, match="one or two files"):
+        read(lines, **options | {"raw": [*options["raw"][0], *options["raw"][1]]})
+    with pytest.raises(ValueError, match="a file twice"):
+        read(lines, **options | {"raw": (path, str(path))})
+    with pytest.raises(TypeError, match="with a unit"):
+        read(lines, utc_offset=5.5, **options)
+
+
+@pytest.mark.parametrize(
+    ("lines", "doubt"),
+    [
+        ([line(i) for i in (0, 1, 2, 4, 3, *range(5, 12))], "step back"),
+        (["# scan 1", *map(line, range(12))], "extra lines"),
+    ],
+    ids=["exchanged", "extra"],
+)
+def test_lines_that_may_belong_to_other_frames_are_told(lines, doubt):
+    assert any(doubt in text for text in read(lines, **phased()[0])[2])
+
+
+def test_one_complex_channel_of_another_format_is_phased(tmp_path):
+    fh = vlbio.open(vlbio.data.SAMPLE_DRX, tuning=1, pol="X")
+    with heard(), vlbio.open(tmp_path / "a.timestamp", "ws", "gsb", like=fh) as fw:
+        assert fw.header0.mode == "phased"

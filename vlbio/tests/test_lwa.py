@@ -359,3 +359,15 @@ def test_tbf_retune_starts_a_segment():
         data, fh = read_all(raw, segment=segment)
         assert fh.coords["chan"].tolist() == list(range(first, first + 24))
         assert_same(data, np.full((25, 24, 8, 2), 1 + 2j))
+
+
+def test_check_sees_a_flagged_spectrum():
+    data = np.ma.array(np.ones((6, 2, 32, 2)), mask=False)
+    data[2] = np.ma.masked
+    raw = written(data, format="drspec", time=T0, nchan=32, nint=6144, product=["I", "V"])
+    report = vlbio.check(io.BytesIO(raw))
+    assert report.gaps["first_sample", "nsample", "cause"].as_array().tolist() == [
+        (2, 1, "flagged")
+    ]
+    with vlbio.open(io.BytesIO(raw), verify=False) as fh:
+        assert fh.errors.any(axis=(1, 2)).tolist() == [False, False, True, False, False, False]

@@ -81,3 +81,21 @@ def test_to_tbx_and_back(recordings, tmp_path):
     fh, again = vlbio.open(path), vlbio.open(tmp_path / "b.*.ovro")
     assert_same(again.read(), fh.read())
     assert (again.header0["seq"], again.header0["sfreq"]) == (SEQ, 54742187.5)
+
+
+def test_fewer_channels_begin_where_the_template_does():
+    with vlbio.open(io.BytesIO(dump(range(240)))) as fh:
+        copy = vlbio.open(io.BytesIO(written(fh[:, :2], like=fh, nchan=2)))
+    assert copy.coords["chan"].tolist() == [2288, 2289]
+
+
+def test_a_time_off_the_grid_is_quoted_rightly():
+    with pytest.raises(ValueError, match=r"time=2024-03-01T00:00:01\.5.*T00:00:01\.49999"):
+        vlbio.open(io.BytesIO(), "ws", "ovro", time="2024-03-01T00:00:01.5")
+
+
+def test_frequencies_that_are_kept_give_no_warning(tmp_path):
+    with vlbio.open(io.BytesIO(dump(range(240)))) as fh:
+        copy = vlbio.open(io.BytesIO(written(fh.read(), format="tbx", like=fh)))
+        assert (copy.frequency == fh.frequency).all()
+        vlbio.open(tmp_path / "dump.tbf", "ws", like=fh).close()

@@ -362,3 +362,11 @@ for call in fh.plot, fh.to_dask, fh.to_xarray, lambda: vlbio.open("memory://x"):
         "vlbio[xarray]",
         "vlbio[remote]",
     ]
+
+
+def test_a_template_that_the_extension_belies_is_told(tmp_path):
+    with vlbio.open(vlbio.data.SAMPLE_LBA) as fh:
+        with pytest.warns(vlbio.DataWarning, match="written as lba.*stands for vdif"):
+            vlbio.open(tmp_path / "a.vdif", "ws", like=fh).close()
+        for name, format in ("a.vdif", "lba"), ("a.raw", None), ("a.lba", None):
+            vlbio.open(tmp_path / name, "ws", format, like=fh).close()

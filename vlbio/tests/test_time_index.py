@@ -140,3 +140,30 @@ def test_dasks_ways_to_give_chunks(chunks, expected):
     lazy = (fh := vlbio.open(SAMPLE_VDIF)).to_dask(chunks)
     assert lazy.chunksize == expected
     np.testing.assert_array_equal(lazy, fh.read())
+
+
+def test_masks_and_lists_select():
+    array = counting()
+    assert array.where(array.time > 0.9975, drop=True).values.tolist() == [998, 999]
+    assert array.sel(time=array.time > 0.9975).time.values == pytest.approx([0.998, 0.999])
+    assert array[[3, -1]].time.values == pytest.approx([0.003, 0.999])
+
+
+@pytest.mark.parametrize("end", ["2020-01-01T00:00:10.5", T0, 10 * u.ms], ids=str)
+def test_stored_times_do_not_mistake_a_date_or_a_duration(end):
+    array = counting()
+    coarse = [array.coarsen(time=window).mean() for window in (10, 500)]
+    for stored in *coarse, xr.concat([array[:5], array[700:]], "time"), array[[1, 700]]:
+        assert pickle.loads(pickle.dumps(stored)).identical(stored)
+        assert stored.sel(time=slice(0, 0.3)).time.max() <= 0.3
+        with pytest.raises(TypeError, match="plain seconds"):
+            (2 * stored).sel(time=slice(end, None))
+
+
+def test_arrays_are_matched_by_date_or_with_a_warning():
+    early, late, both = counting(), counting(500), slice(T0 + 0.6 * u.s, T0 + 0.7 * u.s)
+    assert (late.sel(time=both) - early.sel(time=both)).values.tolist() == [0] * 101
+    with pytest.warns(vlbio.DataWarning, match="not by date"):
+        assert (late - early).values.tolist() == [500] * 1000
+    with pytest.raises(ValueError, match="cover different times"):
+        early[:200] * early[100:300]

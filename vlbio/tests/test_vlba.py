@@ -8,6 +8,7 @@ from astropy import units as u
 from astropy.time import Time
 
 import vlbio
+from vlbio import cli
 from vlbio.vlba import VLBAFrame
 
 from .helpers import H, Synthetic, assert_same, read_all, same_time, written
@@ -190,3 +191,55 @@ def test_64_tracks_are_two_headstacks_of_32(fanout, bps):
     with vlbio.open(io.BytesIO(b"".join(frames)), **options) as fh:
         np.testing.assert_array_equal(fh.read(), expected.reshape(-1, signs.shape[1]))
         assert same_time(fh.start_time, START)
+
+
+@pytest.mark.parametrize("no", [False, np.False_, 0])
+def test_any_false_value_means_no_modulation(no):
+    frames, samples = stream()
+    options = {"time": START + 992.5 * u.ms, "sample_rate": 16 * u.MHz, "nchan": 2, "fanout": 2}
+    assert written(samples, format="vlba", modulated=no, **options) == b"".join(frames)
+    with pytest.raises(ValueError, match="True or False"):
+        written(samples, format="vlba", modulated="no", **options)
+
+
+def test_a_false_value_on_the_command_line(tmp_path):
+    (path := tmp_path / "a").write_bytes(b"".join(stream()[0]))
+    flags = ["--input-format", "VLBN1_2-64-2-2", "--kday", "58000", "--set", "modulated=false"]
+    assert cli.main(["convert", str(path), str(tmp_path / "b"), *flags]) == 0
+    assert (tmp_path / "b").read_bytes() == path.read_bytes()
+
+
+def test_kday_is_that_of_the_start_whatever_comes_later(each_strategy):
+    words = np.random.default_rng(0).integers(0, 256, (12, 20000), np.uint8)
+    frames = [frame(one, 2 * i, day=999 if i < 6 else 0) for i, one in enumerate(words)]
+    frames[6:] = [(np.frombuffer(one, np.uint8) & 0xDF).tobytes() for one in frames[6:]]
+    with heard():
+        table = vlbio.segments(io.BytesIO(b"".join(frames)), **PLAIN)
+    assert same_time(table["start_time"][0], Time(58999, format="mjd") + 10 * u.s)
+    assert same_time(table["stop_time"][-1], Time(59000, format="mjd") + 10.03 * u.s)
+
+
+def test_a_bad_sync_costs_only_its_frame(each_strategy):
+    """From day 800 on, the sync of all ones also matches a little after its place."""
+    frames, samples = stream()
+    frames[5] = frames[5][:10] + b"\xfe" + frames[5][11:]
+    samples[5 * 40000 : 6 * 40000] = np.ma.masked
+    assert_same(read_all(b"".join(frames), **PLAIN)[0], samples)
+
+
+@pytest.mark.parametrize("roles", [None, STANDARD])
+def test_a_track_that_is_stuck_at_one_has_no_role(roles):
+    frames, samples = stream(roles=lambda _: roles)
+    samples[:, 1] = np.ma.masked
+    file = io.BytesIO((np.frombuffer(b"".join(frames), np.uint8) | 0x10).tobytes())
+    with heard() as told:
+        fh = vlbio.open(file, **(PLAIN if roles is None else {"kday": 58000, "modulated": False}))
+        assert_same(fh.read(masked=True), samples)
+    assert len(told) == 1
+    assert np.array_equal(fh.sideband, roles and [1, -1])
+
+
+@pytest.mark.parametrize("options", [{"format": "vlba", "modulated": True}, {"format": "mark4"}])
+def test_a_rate_that_readers_do_not_expect_is_told(options):
+    with pytest.warns(vlbio.DataWarning, match="read it with sample_rate="):
+        written(np.ones((0, 4)), time=START, sample_rate=6.4 * u.MHz, nchan=4, fanout=2, **options)

@@ -142,6 +142,8 @@ class VLBAHeader(tape.TrackHeader):
         `~vlbio.core.Coding`
         """
         self._require(*UNSTATED)
+        if self.modulated not in (True, False):
+            raise ValueError(f"modulated must be True or False; got {self.modulated!r}")
         flips = 0xFF * _modulation().repeat(self.ntrack // 8) if self.modulated else None
         return dataclasses.replace(
             self._coding(tape.FRAME_NWORD, levels, encoding), scrambling=flips

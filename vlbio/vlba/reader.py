@@ -34,7 +34,6 @@ class VLBAParser(Scheduled, tape.TrackParser):
     _shared_words = (slice(0, 32),)
 
     kday: int | None = None
-    ref_time: Any = None
     fanout: int | None = None
     bps: int | None = None
     nchan: int | None = None
@@ -62,7 +61,7 @@ class VLBAParser(Scheduled, tape.TrackParser):
         header._complete_date(segment.first // tape.TICKS)
         if setup and setup.is_rolled:
             raise FormatError(f"by the VEX file {auxiliary.ROLLED}")
-        roles = auxiliary.roles_in(segment.first_frames(_COMPARED_NFRAME), header.ntrack)
+        roles = auxiliary.roles_in(segment.first_frames(_COMPARED_NFRAME), header._dead)
         shape = None if roles is None else auxiliary.shape_of(roles)
         self._complete(header, shape or ((setup.fanout, setup.bps) if setup else (None, None)))
         if header.modulated is None and setup:

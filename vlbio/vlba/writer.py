@@ -35,12 +35,15 @@ class VLBAStreamWriter(FramedWriter):
         modulated = wishes.take("modulated")
         shape = tape.choose_tracks(wishes, rate, usual_nchan=4)
         given = wishes.set_aside("levels", "encoding")
-        wishes.header = VLBAHeader.fromvalues(**shape, modulated=modulated is not False)
+        wishes.header = VLBAHeader.fromvalues(
+            **shape, modulated=True if modulated is None else modulated
+        )
         header = wishes.new_header(time=start)
         self._step = tape.step_for(rate, header.samples_per_frame)
         coding = header.coding(**wishes.coding_options(header, given))
         layout = Layout(header, coding, rate, {"chan": np.arange(header.nchan)})
         layout.payload_offset = header.nbytes
+        layout.notes += tape.step_notes(self._step)
         if modulated is None:
             layout.notes.append(Note("the samples are modulated; modulated= settles it"))
         return layout, Fraction(header._ticks, tape.TICKS)

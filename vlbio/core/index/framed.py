@@ -145,7 +145,9 @@ class FramedIndex(Index):
         if census is None or not isinstance(locator, FrameLocator):
             raise TypeError("only for a stream of this index, if its frames were counted")
         found, slots = self._survey.segments[segment], locator._slots
-        tally = census.tally(found, locator._clock, locator._nslot, stream.layout.ignore_flags)
+        # Flags that are left to an amendment still cost samples.
+        are_void = stream.layout.ignore_flags and stream.layout.amend is None
+        tally = census.tally(found, locator._clock, locator._nslot, are_void)
         gaps = tally.gaps
         gaps[:, 1] = slots.first_sample(gaps[:, 1])
         gaps[:, 2] = slots.first_sample(gaps[:, 2] - 1) + stream.layout.coding.nsample

@@ -130,7 +130,8 @@ def report_encoding(clipped: int, nan: int, prefix: str = "") -> None:
     """Warn of values that the encoding could not hold."""
     parts = [f"{plural(clipped, 'value')} clipped to the range of the encoding"] if clipped else []
     if nan:
-        parts.append(f"{plural(nan, 'NaN value')} in the data (integer encodings store 0 for NaN)")
+        fate = "integer encodings store the level nearest to 0, unless a whole frame is NaN"
+        parts.append(f"{plural(nan, 'NaN value')} in the data ({fate})")
     if parts:
         warn(prefix + "; ".join(parts))
 

@@ -170,6 +170,11 @@ class FramedHooks(Hooks):
     fill_spacing: ClassVar[int | None] = None
     """Where a frame comes in several packets: at which spacing to look for the fill pattern."""
 
+    @property
+    def _is_dated_at_start(self) -> bool:
+        """Whether the caller's part of the date is that of the first frame, for all kinds."""
+        return False
+
     clock_from: Any = None
     """The lane whose clock rules where those of lanes disagree."""
 

@@ -657,7 +657,8 @@ class StreamReader(Position):
             offset = self._stream.locator.place(first)
             near = "" if offset is None else f", near byte {self._stream.source.place(offset)[1]}"
             where = f"the first is sample {first} at {isot(self._instant(first))}{near}"
-            parts.insert(0, f"{damage.missing} samples are missing and read as fill ({where})")
+            fate = "" if self.verify is True else " and read as fill"
+            parts.insert(0, f"{damage.missing} samples are missing{fate} ({where})")
         if self._told.is_last(damage):
             parts.append("further damage of this kind is filled and masked without a warning")
         # A flag is the format working as designed, so it is no reason to refuse the file.

@@ -60,7 +60,7 @@ def segment_table(index: Index, streams: Sequence[Stream | FormatError]) -> QTab
         if (unknown := table["problem"] != "").any():
             times[unknown] = np.ma.masked
         table.add_column(times, column, key)
-    for key in "frequency", "differs", "problem":
+    for key in "frequency", "problem":
         if not any(table[key]):
             table.remove_column(key)
     return table
@@ -162,6 +162,7 @@ class Report:
             lanes, title = lanes[damaged], "Frames, where there is damage"
         segments = self.segments.copy(copy_data=False)
         segments.rename_column("lanes", "holds")
+        segments.remove_columns(["differs"] if len(segments) == 1 else [])
         sections = []
         for name, table, total in (
             ("Segments", segments, len(segments)),

@@ -151,9 +151,20 @@ class Scanner:
                         return None
         return None
 
+    def _headers_in(self, window: Window, kind: Kind, low: int, high: int) -> np.ndarray:
+        """Where a kind's pattern is; a sync of all ones also matches just beside its header."""
+        offsets = _matches(window, kind, low, high)
+        is_close = np.diff(offsets) < kind.header_nbytes
+        if not is_close.any():
+            return offsets
+        crowded = np.flatnonzero(np.r_[is_close, False] | np.r_[False, is_close])
+        heads = window.rows(offsets[crowded], kind.header_nbytes + FILL_NBYTES)
+        sane = self.parser.identify(Columns(self.parser.header_class.fields, heads), kind).sane
+        return np.delete(offsets, crowded[~np.broadcast_to(sane, len(crowded))])
+
     def _anywhere(self, window: Window, low: int, high: int) -> tuple[np.ndarray, ...]:
         """Try every byte, and settle between candidates that overlap."""
-        found = [_matches(window, kind, low, high) for kind in self.kinds]
+        found = [self._headers_in(window, kind, low, high) for kind in self.kinds]
         offsets = np.concatenate(found)
         order = np.argsort(offsets, kind="stable")
         offsets = offsets[order]

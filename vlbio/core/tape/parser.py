@@ -38,6 +38,12 @@ def step_for(rate: Fraction, nsample: int) -> int:
     return int(step)
 
 
+def step_notes(step: int) -> list[Note]:
+    """Return what a writer must say of frames that are so many ticks apart."""
+    text = "readers expect frames of 1.25 ms times a power of two, so read it with sample_rate="
+    return [] if step in _STEPS else [Note(text)]
+
+
 @dataclass(kw_only=True, eq=False)
 class TrackParser(FramedParser):
     """Base of the parsers of formats whose ``header_class`` is a `TrackHeader`."""
@@ -49,6 +55,11 @@ class TrackParser(FramedParser):
     """Those of a header that all frames of a kind have in common; the sync is the last."""
 
     ntrack: int | None = None
+    ref_time: Any = None
+
+    @property
+    def _is_dated_at_start(self) -> bool:
+        return self.ref_time is None
 
     def _context(self, header: Any) -> int:
         """What `_ticks_of` needs to complete the dates of frames like this."""

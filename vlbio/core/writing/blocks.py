@@ -22,8 +22,8 @@ class BlockWriter(StreamWriter):
     """
 
     _fate_of_invalid = (
-        "that are invalid or skipped were written as filler: this format has no flag, and only a "
-        "series of files can have a gap"
+        "that are invalid or skipped were written as filler, which reads as data: this format has "
+        "no flag, and only a series of files can have a gap, in all channels at once"
     )
     _fate_of_padding = "padded to fill its last bytes"
     _block_nsample: int | None = None

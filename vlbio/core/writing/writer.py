@@ -119,7 +119,7 @@ class StreamWriter(Position):
         if like is not None and not wishes.same_format and rate_is_open:
             _doubt_other_rate(layout.sample_rate, like)
         if like is not None:
-            layout.notes += _lost_sky(like, self._implied_sky, wishes.same_format)
+            layout.notes += _lost_sky(like, layout, self._implied_sky, wishes.same_format)
         self.squeeze, self.offset, self._nlane = squeeze, 0, layout.lanes.size
         lead = round(self._start % 1 * layout.sample_rate) // self._unit if layout.burst else 0
         self._slots = Slots(self._unit, layout.burst, lead)
@@ -468,10 +468,18 @@ def _doubt_other_rate(rate: Fraction, like: Any) -> None:
         )
 
 
-def _lost_sky(like: Any, implied: tuple[str, ...], same_format: bool) -> list[Note]:
+def _has_own_centres(like: Any, layout: Layout) -> bool:
+    """Whether each channel is centred on its number times its width, as the copy will imply."""
+    centres = layout.coords.get("chan", np.array([])) * float(layout.sample_rate)
+    given = None if like.frequency is None else like.frequency.to_value("Hz").ravel()
+    return given is not None and given.shape == centres.shape and np.allclose(given, centres, 1e-12)
+
+
+def _lost_sky(like: Any, layout: Layout, implied: tuple[str, ...], same_format: bool) -> list[Note]:
     """Notes on what a reader of the copy will get wrong, and not merely lack."""
     is_lost = {
-        "frequency": like._parser.frequency is not None or not same_format,
+        "frequency": (like._parser.frequency is not None or not same_format)
+        and not _has_own_centres(like, layout),
         "sideband": like.sideband is not None and np.min(like.sideband) < 0,
         "polarization": like._parser.polarization is not None
         or not (same_format or set(np.ravel(like.polarization)) <= {"X", "Y"}),
