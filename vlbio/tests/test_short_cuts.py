@@ -105,6 +105,13 @@ class TestConvert:
         same(join(frames[:9] + frames[10:]), verify=True)
 
 
+def test_a_copy_of_whole_frames_needs_no_pass_to_look_for_gaps(tmp_path, monkeypatch):
+    monkeypatch.delattr(vlbio.core.Plan, "gap_edges")
+    vlbio.convert(vlbio.data.SAMPLE_DAMAGED_VDIF, tmp_path / "a", start=20000, verify=False)
+    with vlbio.open(tmp_path / "a", verify=False) as fh:
+        assert fh.read(masked=True).mask.sum(axis=0).tolist() == [0, 0, 0, 20000, 0, 0, 0, 0]
+
+
 def test_mark5bs_user_bits_survive(tmp_path):
     frames = [
         rewritten("mark5b", piece.raw, lambda header, user=7 * piece.slot: header.update(user=user))
@@ -144,6 +151,36 @@ class TestSmallReads:
                     fh.seek(max(at - 40, 0))
             fh.read()
         assert bool(told) == bool(once)
+
+    @pytest.mark.parametrize("dtype", [None, np.int8])
+    @pytest.mark.parametrize("format", ["vdif", "drx", "mark4", "guppi"])
+    def test_with_masks_and_outputs(self, format, dtype):
+        clean = recording(format)
+        raw = clean.raw[: len(clean.raw) // 2] + clean.raw[len(clean.raw) * 5 // 8 :]
+        fh = vlbio.open(io.BytesIO(raw), verify=False, fill_value=7, dtype=dtype, **clean.options)
+        whole, count = fh.read(masked=True), fh.shape[0] // 101
+        fh.seek(0)
+        out = np.empty((count, *fh.sample_shape), fh.dtype)
+        for i in range(101):
+            expected = whole[i * count :][:count]
+            if i % 3 == 0:
+                assert fh.read(out=out) is out
+                np.testing.assert_array_equal(out, expected.data)
+            else:
+                data = fh.read(count, masked=True) if i % 3 == 1 else fh.read(out=out, masked=True)
+                np.testing.assert_array_equal(data.mask, expected.mask)
+                np.testing.assert_array_equal(data.filled(), expected.data)
+
+    @pytest.mark.parametrize("how", ["masked", "out"])
+    def test_seldom_go_to_the_file(self, how, monkeypatch):
+        fh = vlbio.open(vlbio.data.SAMPLE_VDIF)
+        general, calls = fh._read, []
+        monkeypatch.setattr(fh, "_read", lambda *given: calls.append(given) or general(*given))
+        for _ in range(400):
+            fh.read(
+                200, **{"masked": True} if how == "masked" else {"out": np.empty((200, 8), "f4")}
+            )
+        assert len(calls) < 20
 
     def test_end_with_the_stream_and_with_closing(self):
         frames, samples = vdif_stream()

@@ -21,7 +21,10 @@ def plan_conversion(plan: Plan) -> None:
             f"VDIF holds integers, and these {reader.format} data are floating-point numbers"
         )
     plan.phase = int(plan.origin * plan.rate)
-    between_gaps, ragged = plan.gap_edges()
+    # Looking for gaps takes a pass over the headers, and none can lie inside a frame.
+    between_gaps, ragged = (
+        (reader.samples_per_frame, True) if _keeps_frames(plan) else plan.gap_edges()
+    )
     if plan.merge_threads:
         _merge_threads(plan, ragged)
     _choose_lanes(plan)
@@ -30,6 +33,14 @@ def plan_conversion(plan: Plan) -> None:
         plan.frame_nsample = plan.probe(time=Fraction(plan.origin // 1)).samples_per_frame
     else:
         _choose_frame_size(plan, between_gaps)
+
+
+def _keeps_frames(plan: Plan) -> bool:
+    """Whether the output is to have the input's frames, whole."""
+    edges = (edge + plan.phase for edge in (0, plan.start, plan.stop))
+    is_aligned = math.gcd(*edges) % plan.reader.samples_per_frame == 0
+    is_reshaped = plan.merge_threads or {"bps", "nchan"} & set(plan.output)
+    return plan.same_format and is_aligned and not is_reshaped
 
 
 def _merge_threads(plan: Plan, ragged: bool) -> None:

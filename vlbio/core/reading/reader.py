@@ -386,13 +386,11 @@ class StreamReader(Position):
         ...     fh.read(100).shape, fh.read(1 * u.ms).shape, fh.tell()
         ((100, 8), (32000, 8), 32100)
         """
-        if type(count) is int and out is None and not masked:
-            held, at = self._intact, self.offset
-            if held.begin <= at < at + count <= held.end or self._holds_next(count):
-                held, data = self._intact, np.empty((count, *self.sample_shape), self._items.dtype)
-                held.unpack(at - held.origin, data)
-                self.offset = at + count
-                return data
+        is_simple = type(count) is int and out is None and not masked
+        if is_simple and self._has_intact(count):
+            data = self._read_intact(count, None, False)
+            self.offset += count
+            return data
         left = self._stream.nsample - self.offset
         if count is not None and (count := self._samples(count)) < 0:
             if count != -1:
@@ -407,8 +405,29 @@ class StreamReader(Position):
                 f"cannot read {count} samples from sample {self.offset}: {self.name} has "
                 f"{self._stream.nsample}"
             )
-        data = self._read(self.offset, count, out, masked)
+        if not is_simple and self._is_ready(out) and self._has_intact(count):
+            data = self._read_intact(count, out, masked)
+        else:
+            data = self._read(self.offset, count, out, masked)
         self.offset += count
+        return data
+
+    def _is_ready(self, out: Any) -> bool:
+        """Whether samples can be decoded straight into an output, or into a new one."""
+        return out is None or (type(out) is np.ndarray and self._suits_kernels(out))
+
+    def _suits_kernels(self, out: np.ndarray) -> bool:
+        return out.dtype == self.dtype and out.flags.c_contiguous and out.flags.aligned
+
+    def _has_intact(self, count: int) -> bool:
+        held, at = self._intact, self.offset
+        return held.begin <= at < at + count <= held.end or self._holds_next(count)
+
+    def _read_intact(self, count: int, out: np.ndarray | None, masked: bool) -> np.ndarray:
+        data = np.empty((count, *self.sample_shape), self.dtype) if out is None else out
+        self._intact.unpack(self.offset - self._intact.origin, data)
+        if masked:
+            return np.ma.MaskedArray(data, np.zeros(data.shape, bool), fill_value=self.fill_value)
         return data
 
     def _holds_next(self, count: int) -> bool:
@@ -619,12 +638,7 @@ class StreamReader(Position):
         return data if out is None else out
 
     def _fill(self, start: int, out: np.ndarray, mask: np.ndarray | None) -> Damage:
-        if (
-            isinstance(out, np.ndarray)
-            and out.dtype == self.dtype
-            and out.flags.c_contiguous
-            and out.flags.aligned
-        ):
+        if isinstance(out, np.ndarray) and self._suits_kernels(out):
             items = out.view(self._items.item_type)[..., 0] if self._items.has_parts else out
             return self._decoder.read(start, items, mask)
         damage = Damage()
