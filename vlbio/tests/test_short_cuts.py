@@ -107,7 +107,8 @@ class TestConvert:
 
 def test_a_copy_of_whole_frames_needs_no_pass_to_look_for_gaps(tmp_path, monkeypatch):
     monkeypatch.delattr(vlbio.core.Plan, "gap_edges")
-    vlbio.convert(vlbio.data.SAMPLE_DAMAGED_VDIF, tmp_path / "a", start=20000, verify=False)
+    with pytest.warns(vlbio.DataWarning, match="carried over as gaps"):
+        vlbio.convert(vlbio.data.SAMPLE_DAMAGED_VDIF, tmp_path / "a", start=20000, verify=False)
     with vlbio.open(tmp_path / "a", verify=False) as fh:
         assert fh.read(masked=True).mask.sum(axis=0).tolist() == [0, 0, 0, 20000, 0, 0, 0, 0]
 
