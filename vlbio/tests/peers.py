@@ -7,7 +7,7 @@ class Absent:
     """Stands for a module, function or path of a peer that is not installed."""
 
     def __getattr__(self, name):
-        if name.startswith("_"):
+        if name.startswith("_") or name == "sample_shape":  # or it would pass for an open stream
             raise AttributeError(name)
         return self
 

@@ -51,7 +51,9 @@ class Truth:
     def by_frame(self, data):
         """Samples by slot and lane."""
         nsample = len(self.clean.data) // NSLOT
-        lacking = np.ma.masked_all((-len(data) % nsample, *data.shape[1:]), data.dtype)
+        lacking = np.ma.array(
+            np.zeros((-len(data) % nsample, *data.shape[1:]), data.dtype), mask=True
+        )
         data = np.ma.concatenate([data, lacking])  # a last GUPPI block can be cut short
         return data.reshape(-1, nsample, self.nlane, data[0].size // self.nlane).swapaxes(1, 2)
 
