@@ -15,6 +15,7 @@ from vlbio.compat.helpers import sequentialfile
 from vlbio.data import SAMPLE_DRX, SAMPLE_VDIF
 
 from .helpers import RECIPES, T0, assert_same, recording, same_time
+from .test_gsb import line, phased
 from .virtual import heard
 
 
@@ -203,14 +204,23 @@ def test_a_sequential_file_maps_and_pickles(tmp_path):
 
 @pytest.mark.parametrize("format", RECIPES)
 def test_baseband_tasks_take_every_format(format):
-    pytest.importorskip("baseband_tasks")
-    from baseband_tasks import channelize, dispersion, functions, integration, shaping
-
     clean = recording(format, 128)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", vlbio.DataWarning)  # Mark 4's masks
         fh = compat.open(io.BytesIO(clean.raw), squeeze=False, **clean.options)
-    values = clean.data.filled(0)
+    assert_tasks_work(fh, clean.data.filled(0))
+
+
+def test_baseband_tasks_take_gsb():
+    options, samples = phased(32)
+    timestamps = io.BytesIO("\n".join(map(line, range(32))).encode())
+    assert_tasks_work(compat.open(timestamps, **options), samples.filled(0))
+
+
+def assert_tasks_work(fh, values):
+    pytest.importorskip("baseband_tasks")
+    from baseband_tasks import channelize, dispersion, functions, integration, shaping
+
     np.testing.assert_allclose(functions.Square(fh).read(8), abs(values[:8]) ** 2, 1e-5)
     assert_same(shaping.Reshape(fh, (values[0].size,)).read(8), values[:8].reshape(8, -1))
     transform = np.fft.fft if fh.complex_data else np.fft.rfft
