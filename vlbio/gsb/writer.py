@@ -44,7 +44,8 @@ class GSBStreamWriter(FramedWriter):
             wishes.suggest({"complex_data": like.complex_data, "bps": 4 if like.bps <= 4 else 8})
         self._pol_names, options = "LR", wishes.options
         if like is not None and wishes.same_format and not wishes.header_is_given:
-            self._pol_names = "".join("LR"[pol % 2] for pol in like.coords["pol"])
+            if (pols := like.coords["pol"]).max() < 2:
+                self._pol_names = "".join("LR"[pol] for pol in pols)
             if not {"payload_nbytes", "nfile"} & set(options):
                 # The rate is known only by the time that a frame lasts.
                 options.setdefault("samples_per_frame", like.samples_per_frame)

@@ -299,3 +299,13 @@ def test_one_complex_channel_of_another_format_is_phased(tmp_path):
     fh = vlbio.open(vlbio.data.SAMPLE_DRX, tuning=1, pol="X")
     with heard(), vlbio.open(tmp_path / "a.timestamp", "ws", "gsb", like=fh) as fw:
         assert fw.header0.mode == "phased"
+
+
+def test_a_copy_of_more_than_two_polarizations_numbers_its_files(tmp_path):
+    options, samples = phased()
+    options["raw"] += phased()[0]["raw"][:1]
+    stamps = io.BytesIO("\n".join(map(line, range(12))).encode())
+    *raw, name = vlbio.convert(stamps, tmp_path / "a.timestamp", **options)
+    assert [path.name for path in raw[::2]] == ["a.Pol-01.dat", "a.Pol-11.dat", "a.Pol-21.dat"]
+    with vlbio.open(name, **options | {"raw": [raw[:2], raw[2:4], raw[4:]]}) as fh:
+        assert_same(fh.read(), samples[:, [0, 1, 0]])
