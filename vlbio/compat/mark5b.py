@@ -71,7 +71,7 @@ class Mark5BFrame(FrameHabits, mark5b.Mark5BFrame):
     ) -> Any:
         header = Mark5BHeader.fromvalues(**values) if header is None else header
         payload = Mark5BPayload.fromdata(data, bps=bps)
-        if valid is False:
+        if valid is not None and not valid:
             payload.words[:] = int.from_bytes(tape.FILL_WORD, "little")
         return cls(header, payload, valid)
 

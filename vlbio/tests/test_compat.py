@@ -323,3 +323,10 @@ class TestOurOwnClasses:
         with vlbio.open(SAMPLE_VDIF) as fh, vlbio.open(tmpdir / "a", "ws", like=fh) as fw:
             fw.write(fh.read())
         assert vlbio.open(tmpdir / "a").shape == fh.shape
+
+
+@pytest.mark.parametrize("no", [False, np.False_, 0])
+def test_an_invalid_mark5b_frame_is_stored_as_fill(no):
+    frame = compat.mark5b.Mark5BFrame.fromdata(np.ones((5000, 8), "f4"), time=T0, valid=no)
+    frame.tofile(file := io.BytesIO())
+    assert file.getvalue()[16:] == bytes.fromhex("44332211") * 2500
