@@ -35,6 +35,13 @@ class _Seconds(pd.Index):
             )
         return super().slice_indexer(start, end, step)
 
+    def get_indexer(self, target: Any, method: Any = None, *others: Any, **options: Any) -> Any:
+        found = super().get_indexer(target, method, *others, **options)
+        if method is None or not len(self):
+            return found
+        # xarray has made a float of any date, which then lies far beyond every sample.
+        return np.where(np.asarray(target) > self.max() + times.DAY, -1, found)
+
 
 def _stored(seconds: Any, name: Any) -> pd.Index:
     index = pd.Index(seconds, name=name)

@@ -167,3 +167,11 @@ def test_arrays_are_matched_by_date_or_with_a_warning():
         assert (late - early).values.tolist() == [500] * 1000
     with pytest.raises(ValueError, match="cover different times"):
         early[:200] * early[100:300]
+
+
+@pytest.mark.parametrize("unit", ["ms", "ns"])
+def test_a_date_is_not_taken_for_the_last_of_some_stored_times(unit):
+    coarse = counting().coarsen(time=10).mean()
+    assert coarse.sel(time=[0.5, 2], method="nearest").values.round(1).tolist() == [504.5, 994.5]
+    with pytest.raises(KeyError):
+        coarse.sel(time=np.datetime64("2020-01-01T00:00:10.5", unit), method="nearest")
