@@ -42,7 +42,7 @@ class GSBStreamWriter(FramedWriter):
         if like is not None and not wishes.header_is_given:
             options["npol"], options["nchan"], _ = bands.pol_and_chan(wishes)
             wishes.suggest({"complex_data": like.complex_data, "bps": 4 if like.bps <= 4 else 8})
-        self._pol_names, options = "LR", wishes.options
+        self._pol_names = "LR"
         if like is not None and wishes.same_format and not wishes.header_is_given:
             if (pols := like.coords["pol"]).max() < 2:
                 self._pol_names = "".join("LR"[pol] for pol in pols)

@@ -65,11 +65,9 @@ class BlockWriter(StreamWriter):
             raise ValueError(
                 f"a file must hold a multiple of {self._unit} samples; got {self._block_nsample}"
             )
-        is_single = not (self._sink.is_series or self._is_probe(self._sink._file))
-        if self._block_nsample and self.frame_class._runs_to_the_end and is_single:
-            raise ValueError(
-                "splitting into files needs a name with {file_nr} in it, or a list of names"
-            )
+        is_split = self._block_nsample and self.frame_class._runs_to_the_end
+        if is_split and not self._is_probe(self._sink._file):
+            self._require_series()
         self._first: int | None = None  # the sample with which the present block began
         self._nbytes, self._scratch = 0, Scratch()
         self._fresh = True  # whether the open file has nothing in it yet

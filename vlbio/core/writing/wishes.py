@@ -119,7 +119,10 @@ class Wishes:
             By option or header field.
         """
         known = {key: value for key, value in values.items() if value is not None}
-        self.options = {**known, **self.options}
+        # In place, because writers hold on to the options.
+        merged = known | self.options
+        self.options.clear()
+        self.options.update(merged)
 
     def pop(self, key: str, default: Any = None) -> Any:
         """Take an option that was given as a keyword; ``header0`` and ``like`` are not asked.

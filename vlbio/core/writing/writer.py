@@ -134,10 +134,8 @@ class StreamWriter(Position):
         self._tally, self._told = dict.fromkeys(("clipped", "nan", "spoiled"), 0), Counter[str]()
         self._sink = self._make_sink(name, wishes._spared, overwrite)
         self._prepare()
-        if self._file_size is not None and not self._sink.is_series:
-            raise ValueError(
-                "splitting into files needs a name with {file_nr} in it, or a list of names"
-            )
+        if self._file_size is not None:
+            self._require_series()
         for note in layout.notes:
             warn(f"{self.name}: {note.text}")
         self._begin()
@@ -156,6 +154,12 @@ class StreamWriter(Position):
         if self.frame_class._runs_to_the_end:
             sink.refuse_appending()
         return sink
+
+    def _require_series(self) -> None:
+        if not self._sink.is_series:
+            raise ValueError(
+                "splitting into files needs a name with {file_nr} in it, or a list of names"
+            )
 
     @staticmethod
     def _is_probe(name: Any) -> bool:
