@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.model.fields import Columns
+from ..core.frames.fields import Columns
 from ..core.writing.plan import Plan
 
 

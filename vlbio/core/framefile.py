@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, Self
 
 from .errors import warn
+from .frames.frame import Frame
 from .index.base import Parser
-from .model.frame import Frame
 from .storage.destination import Destination, Varying
 from .storage.names import is_file_object
 from .storage.series import open_source

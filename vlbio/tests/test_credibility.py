@@ -1,6 +1,7 @@
 """Which headers are believed, at what rate, and by whose clock."""
 
 import io
+import itertools
 import struct
 
 import numpy as np
@@ -11,6 +12,7 @@ import vlbio
 
 from .faults import FILL, pieces_of, rewritten
 from .helpers import (
+    SECONDS,
     T0,
     TAG0,
     Synthetic,
@@ -51,9 +53,11 @@ class TestBadHeaders:
             frames[slot][0] = flipped(frames[slot][0], 0, bit)
         assert_same(read_all(join(frames))[0], without(samples, *cells))
 
+    @pytest.mark.parametrize("nthread", [1, 2])
     @pytest.mark.parametrize("nflip", [5, 20])
-    def test_random_bits(self, nflip):
-        frames, samples = vdif_stream(400)
+    def test_random_bits(self, nflip, nthread):
+        frames, samples = vdif_stream(800 // nthread, range(nthread))
+        samples = samples.squeeze()
         nwrong = 0
         for seed in range(25):
             raw, rng = bytearray(join(frames)), np.random.default_rng(seed)
@@ -92,6 +96,13 @@ class TestBadHeaders:
             frames[slot][thread] = flipped(frames[slot][thread], word, bit)
         assert_same(read_all(join(frames))[0], without(samples, *cells))
         assert len(vlbio.segments(io.BytesIO(join(frames)))) == 1
+
+    def test_nor_do_they_at_ticks_amid_wild_numbers(self):
+        frames, samples = vdif_stream(60)
+        cells = [(20, 1), (39, 1), *[(slot, 0) for slot in (3, 13, 24, 45, 52)]]
+        for slot, thread in cells:
+            frames[slot][thread] = flipped(frames[slot][thread], 3 if thread else 1, 18)
+        assert_same(read_all(join(frames))[0], without(samples, *cells))
 
     def test_nor_do_tuning_words(self):
         frames = [
@@ -132,6 +143,46 @@ class TestBadHeaders:
         expected = recording("guppi").data.copy()
         expected[7 * 64 : 8 * 64] = np.ma.masked
         assert_same(read_all(join(blocks), squeeze=False)[0], expected)
+
+
+class TestBadHeadersAtTheEnds:
+    @pytest.mark.parametrize("slot", [0, 59])
+    def test_no_bit_moves_the_start_or_the_stop(self, slot):
+        frames, samples = vdif_stream(60, threads=(0,))
+        intact = frames[slot][0]
+        for word, bit in itertools.product(range(4), range(32)):
+            frames[slot][0] = flipped(intact, word, bit)
+            found, fh = read_all(join(frames), squeeze=False)
+            assert same_time(fh.start_time, T0)
+            assert same_time(fh.header0.time, T0)
+            is_harmless = (word == 1 and bit >= 30) or (word == 2 and bit >= 29)
+            assert_same(found[:, :, 0], without(samples, *[(slot, 0)] * (not is_harmless)))
+
+    @pytest.mark.parametrize("nthread", [1, 2])
+    def test_several(self, nthread):
+        frames, samples = vdif_stream(60, range(nthread))
+        cells = [*np.ndindex(60, nthread)]
+        cells = cells[:2] + cells[-2:]
+        for (slot, thread), bit in zip(cells, [20, 3, 9, 27], strict=True):
+            frames[slot][thread] = flipped(frames[slot][thread], 2 if bit == 3 else 0, bit)
+        assert_same(read_all(join(frames), squeeze=False)[0][:, :, 0], without(samples, *cells))
+
+    @pytest.mark.parametrize("format", ["drx", "tbn", "mark5b", "tbf"])
+    def test_other_formats(self, format):
+        pieces, nlane = pieces_of(format)
+        frames, clean = [piece.raw for piece in pieces], recording(format)
+        for i in range(-nlane, nlane):
+            frames[i] = flipped(frames[i], 0, 5)  # in the sync word
+        expected, nsample = clean.data.copy(), clean.reader.samples_per_frame
+        expected[:nsample] = expected[-nsample:] = np.ma.masked
+        found, fh = read_all(join(frames), squeeze=False, **clean.options)
+        assert same_time(fh.start_time, clean.reader.start_time)
+        assert_same(found, expected)
+
+    def test_a_repeat_or_a_stale_frame_adds_no_time(self):
+        frames, samples = vdif_stream(57, threads=(0,))
+        stale = vdif_frame(bytes(64), SECONDS - 8, 9)
+        assert_same(read_all(join([stale, *frames, frames[-1]]))[0], without(samples)[:, 0])
 
 
 class TestRareButRight:

@@ -10,7 +10,7 @@ from ..errors import FormatError, Note, plural
 from ..model.clock import Clock, split_counted
 from ..model.hooks import FramedHooks
 from ..model.kinds import Kind
-from ..model.layout import MAX_LANES, MAX_NSAMPLE, Layout, Stream
+from ..model.layout import Layout, Stream
 from ..model.segment import Segment
 from ..model.tables import Flag
 from ..probing.findings import Survey
@@ -96,9 +96,9 @@ class FramedIndex(Index):
     def stream(self, segment: int) -> Stream:
         found = self._survey.segments[segment]
         try:
-            if len(found.lanes) > MAX_LANES:
+            if len(found.lanes) > limits.MAX_LANES:
                 raise FormatError(
-                    f"the headers name {len(found.lanes)} threads; the limit is {MAX_LANES}"
+                    f"the headers name {len(found.lanes)} threads; the limit is {limits.MAX_LANES}"
                 )
             layout = self._parser.describe(found)
             clock, start = self._clock(found, layout)
@@ -106,7 +106,7 @@ class FramedIndex(Index):
             raise error._at(*self._source.place(found._head)) from None
         locator = self._locator_class(self._survey, found, clock, layout)
         nsample = locator._slots.first_sample(locator._nslot - 1) + layout.coding.nsample
-        if not 0 < nsample < MAX_NSAMPLE:
+        if not 0 < nsample < limits.MAX_NSAMPLE:
             raise FormatError(f"the headers' times imply {nsample} samples", self._source.name)
         errors = found._lane_errors // self._parser.ticks_per_second
         stream = Stream(self._source, layout, locator, start, nsample, errors)

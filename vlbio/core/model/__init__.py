@@ -1,1 +1,1 @@
-"""What a format declares, and the plain data that the floors above pass around."""
+"""What a format tells the engine, and the plain data that the floors above pass around."""

@@ -10,12 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..errors import FormatError
+from ..frames.fields import Columns
+from ..frames.frame import Frame
 from ..storage.source import Cursor, Source
 from ..storage.window import Pattern, Window
 from ..times import from_posix, rounded, split, to_hertz, to_quantity, to_seconds
 from .clock import split_counted
-from .fields import Columns
-from .frame import Frame
 from .kinds import Identity, Kind
 from .layout import Layout, Stream
 from .segment import Segment

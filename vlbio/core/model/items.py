@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...codecs import Levels
-from .coding import Coding
+from ..frames.coding import Coding
 
 PARTS = np.array(["real", "imag"])
 """The labels along the last axis of complex samples that are given as integers."""

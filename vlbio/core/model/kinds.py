@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+from ..frames.header import Header
 from ..storage.window import Pattern
-from .header import Header
 
 
 @dataclass(frozen=True)

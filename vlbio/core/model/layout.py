@@ -11,11 +11,9 @@ import numpy as np
 
 from ..display import brief
 from ..errors import FormatError, Note
+from ..frames.coding import Coding
+from ..limits import MAX_LANES
 from ..storage.source import Source
-from .coding import Coding
-
-MAX_LANES = 1 << 21
-MAX_NSAMPLE = 1 << 62
 
 MISSING, FLAGGED, UNRECORDED = -1, -2, -3
 """In place of an offset: the frame is lost, is marked as bad, or was never meant to exist."""

@@ -13,9 +13,9 @@ from astropy.time import Time
 
 from ..display import as_html
 from ..errors import FormatError, Note, require, warn
+from ..frames.coding import named_shape
 from ..index.base import Effort, Index, Parser
 from ..memory import allocate
-from ..model.coding import named_shape
 from ..model.items import PARTS, Items
 from ..model.layout import Repair
 from ..storage.series import open_source

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..model.fields import Columns
+from ..frames.fields import Columns
 from ..model.hooks import FramedHooks
 from ..model.kinds import Identity, Kind
 from ..model.tables import NEVER, Flag, Frames
@@ -206,11 +206,7 @@ class Scanner:
                 offsets[loose] + max(kind.nbytes - limits.ZEROS_NBYTES, 0), 2 * limits.ZEROS_NBYTES
             )
             flag[loose[~around.any(axis=1)]] = Flag.SPOILED
-        time, lane, step, setup, state, kinds = (
-            column if isinstance(column, np.ndarray) else np.full(len(offsets), column)
-            for column in (*identity[:5], number)
-        )
-        frames = Frames(offsets, offsets + kind.stride, kinds, time, lane, step, setup, state, flag)
+        frames = as_frames(identity, offsets, number, kind.stride, flag)
         return frames if identity.sane is True else frames[identity.sane]
 
     def _fill_points(self, kind: Kind) -> np.ndarray:
@@ -298,6 +294,17 @@ class Scanner:
         return len(later) == 1 or (
             len(later) == 2 and self.parser.follows(later, int(frame.step[0]))
         )
+
+
+def as_frames(
+    identity: Identity, offsets: np.ndarray, kind: int, stride: int, flag: np.ndarray
+) -> Frames:
+    """Return what some headers say as a table, the impossible ones included."""
+    time, lane, step, setup, state, kinds = (
+        column if isinstance(column, np.ndarray) else np.full(len(offsets), column)
+        for column in (*identity[:5], kind)
+    )
+    return Frames(offsets, offsets + stride, kinds, time, lane, step, setup, state, flag)
 
 
 def _matches(window: Window, kind: Kind, low: int, high: int) -> np.ndarray:

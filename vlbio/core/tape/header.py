@@ -9,9 +9,9 @@ from astropy.time import Time
 from ...codecs import SIGN_MAGNITUDE, Packing, encoding_name
 from .. import times
 from ..errors import FormatError
-from ..model.coding import Coding
-from ..model.fields import Columns
-from ..model.header import Header
+from ..frames.coding import Coding
+from ..frames.fields import Columns
+from ..frames.header import Header
 from .tracks import FRAME_NWORD, NTRACKS, TICKS, dead_tracks, from_tracks, most_dead, to_tracks
 
 

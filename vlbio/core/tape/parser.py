@@ -12,9 +12,9 @@ import numpy as np
 
 from .. import times
 from ..errors import Note
+from ..frames.fields import Columns
 from ..index.framed_parser import FramedParser
 from ..judging.rates import common_step
-from ..model.fields import Columns
 from ..model.kinds import Identity, Kind
 from ..model.layout import Layout
 from ..storage.window import Pattern, Window

@@ -17,8 +17,8 @@ import numpy as np
 from ... import codecs
 from ..display import as_text
 from ..errors import Note, plural, printable, warn
-from ..model.coding import named_shape, report_encoding, without_ones
-from ..model.frame import Frame
+from ..frames.coding import named_shape, report_encoding, without_ones
+from ..frames.frame import Frame
 from ..model.items import PARTS, Items
 from ..model.layout import Layout, Slots
 from ..reading.position import Position

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..errors import FormatError, MissingOptionError
 from ..header_text import parse_float, parse_fraction, parse_int
+from ..limits import MAX_NSAMPLE
 from ..times import simplest
 from .edits import edited_size, is_padded_to, plain_number
 from .header import BaseHeader
-from .layout import MAX_NSAMPLE
 
 _LOOK_AHEAD = 2048  # bytes after a header that show whether its padding goes on
 
