@@ -11,6 +11,7 @@ import numpy as np
 
 from ..codecs.moving import Copy, Side, mover
 from ..core.model.layout import Span
+from ..core.model.tables import distinct
 from ..core.reading.damage import Damage
 from ..core.reading.workers import in_threads
 from ..core.storage.source import Scratch
@@ -110,10 +111,8 @@ class FrameMover:
             return count
 
         # Each piece lies within one frame of the input and one of the output.
-        begins = np.union1d(
-            np.arange(-span.skip, count, size), np.arange(-(done % unit), count, unit)
-        )
-        begins = np.append(0, begins[begins > 0])
+        edges = np.arange(-span.skip, count, size), np.arange(-(done % unit), count, unit)
+        begins = distinct(np.concatenate(edges).clip(min=0))
         slot, inside = np.divmod(begins + span.skip, size)
         buffer, sources = self._fetch(span, slot, inside, count)
         row, within = np.divmod(begins + done, unit)

@@ -51,7 +51,7 @@ class Copy:
         nblock: np.ndarray,
     ) -> None:
         """Move some blocks of each lane, for each row of offsets by (row, lane)."""
-        for count in np.unique(nblock).tolist():
+        for count in set(nblock.tolist()):
             nbytes, rows = count * self.to_nbytes, nblock == count
             if _module() is not None:
                 _check(buffer, sources[rows], nbytes)

@@ -1,7 +1,7 @@
 """The codecs in NumPy: the reference for the C kernels, and their stand-in without a compiler."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,8 +30,15 @@ def rows(buffer: np.ndarray, offsets: np.ndarray, nbytes: int) -> np.ndarray:
     array of uint8
         Of shape ``(*offsets.shape, nbytes)``.
     """
+    # NumPy gathers single items of any size faster than rows of bytes.
     count = max(len(buffer) - nbytes + 1, 0)
-    return np.ndarray((count, nbytes), np.uint8, buffer, strides=(1, 1))[offsets]
+    items = np.ndarray(count, _item_type(nbytes), buffer, strides=(1,))[offsets.ravel()]
+    return np.ndarray((*offsets.shape, nbytes), np.uint8, items)
+
+
+@lru_cache(64)
+def _item_type(nbytes: int) -> np.dtype:
+    return np.dtype((np.void, nbytes))
 
 
 class Unpacker:

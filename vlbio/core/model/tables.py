@@ -236,7 +236,7 @@ def _narrowed(key: np.ndarray) -> np.ndarray:
 
 def distinct(values: np.ndarray) -> np.ndarray:
     """Return each value once, ascending; `numpy.unique` hashes, which is ten times slower."""
-    ordered = np.sort(values)
+    ordered = np.sort(values, axis=None)
     return ordered[changes([ordered], len(ordered))]
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import limits
-from ..model.tables import ColumnTable, changes, groups, numbered
+from ..model.tables import ColumnTable, Grouping, changes, numbered
 from .probes import Unseen
 
 _LEAST_NTURN = 2  # with fewer, a probe sees most lanes, and they count as interleaved
@@ -137,23 +137,31 @@ def between(pairs: Pairs, unseen: Unseen, turns: Turns, finest: int = 0) -> Lead
     fair_share = lacking * turns.nlane >= pairs.end - pairs.begin
     low, high = low + ~is_open[0], high - ~is_open[1]
     hunted = np.flatnonzero((low <= high) & (no_room | fair_share | (pairs.last < pairs.first)))
-    for rows in _by_range(hunted, low, high):
-        inner = np.arange(low[rows[0]], high[rows[0]] + 1)
-        distance = np.minimum(
-            unseen.begin[inner] - pairs.begin[rows].max(), pairs.end[rows].min() - unseen.end[inner]
-        )
-        inner = inner[size[inner] > np.maximum(distance / (_HUNT_DENSITY * turns.nturn), finest)]
-        leads.append(
-            Leads(
-                inner, np.full(len(inner), first[rows].min()), np.full(len(inner), last[rows].max())
-            )
-        )
+    if len(hunted):
+        leads.append(_hunt(pairs[hunted], low[hunted], high[hunted], unseen, turns, finest))
     return Leads.join(leads)
 
 
-def _by_range(rows: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
-    """Some rows, grouped so that lanes that travel together are hunted for once."""
-    return [rows[group] for group in groups(low[rows], high[rows])]
+def _hunt(
+    pairs: Pairs, low: np.ndarray, high: np.ndarray, unseen: Unseen, turns: Turns, finest: int
+) -> Leads:
+    """Those of the ranges from ``low`` to ``high`` that are too large for their distance."""
+    # Lanes that travel together are hunted for once.
+    _, order, fresh = Grouping.by(low, high)
+    pairs, starts = pairs[order], np.flatnonzero(fresh)
+    begins, ends = np.maximum.reduceat(pairs.begin, starts), np.minimum.reduceat(pairs.end, starts)
+    first = np.minimum.reduceat(np.minimum(pairs.first, pairs.last), starts)
+    last = np.maximum.reduceat(np.maximum(pairs.first, pairs.last), starts)
+
+    reach = np.where(unseen.size > finest, unseen.size * (_HUNT_DENSITY * turns.nturn), -np.inf)
+    earliest, latest = unseen.begin - reach, unseen.end + reach
+    bounds = np.column_stack([low[order[starts]], high[order[starts]] + 1, begins, ends])
+    found = [
+        a + ((earliest[a:b] < begin) | (latest[a:b] > end)).nonzero()[0]
+        for a, b, begin, end in bounds.tolist()
+    ]
+    counts = [len(some) for some in found]
+    return Leads(np.concatenate(found), first.repeat(counts), last.repeat(counts))
 
 
 def at_handovers(pairs: Pairs, marks: Marks, unseen: Unseen, turns: Turns) -> Leads:

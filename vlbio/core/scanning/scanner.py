@@ -9,7 +9,7 @@ from .. import limits
 from ..frames.fields import Columns
 from ..model.hooks import FramedHooks
 from ..model.kinds import Identity, Kind
-from ..model.tables import NEVER, Flag, Frames
+from ..model.tables import NEVER, Flag, Frames, distinct
 from ..storage.source import Scratch, Source
 from ..storage.window import LARGE_FRAME, Window
 from .discovery import FILL_NBYTES, discover_kinds
@@ -172,7 +172,7 @@ class Scanner:
         ends = offsets + np.array([kind.nbytes for kind in self.kinds])[kinds]
         nexts = offsets + np.array([kind.stride for kind in self.kinds])[kinds]
         foreign = [window.search(mark, low, high) for mark in self.parser.foreign_marks]
-        starts = np.unique(np.concatenate([offsets, *foreign]))
+        starts = distinct(np.concatenate([offsets, *foreign]))
         linked = np.isin(nexts, starts) | (ends == self.source.size)
         # A frame with no header right after it, but one inside it, was cut short.
         following = np.append(starts, np.iinfo(np.int64).max)[
@@ -237,8 +237,9 @@ class Scanner:
         flag = np.zeros(len(heads), np.int64)
         flag += identity.marked
         # Recorders write this pattern over data that never came; it can begin in mid-frame.
-        if _FILL[:4] in heads.tobytes() or _FILL[:4] in tails.tobytes():
-            for edge in heads[:, kind.header_nbytes :], tails:
+        for edge in heads[:, kind.header_nbytes :], tails:
+            halves = edge.view(np.uint32)
+            if np.count_nonzero(halves[:, 0] == halves[:, 1]):
                 filled = edge.view(np.uint64) == _FILL_WORDS
                 flag[filled.reshape(len(flag), -1).any(axis=1)] = Flag.SPOILED
         return identity, flag
@@ -290,7 +291,7 @@ class Scanner:
             if len(times) > (1 if step_is_known else limits.RARE_NFRAME):
                 return self.parser.follows(times, int(frame.step[0]))
         # The lane ends here; then the others must not be more than a step further.
-        later = np.unique(np.append(frame.time, identity.time[identity.time > frame.time[0]]))
+        later = distinct(np.append(frame.time, identity.time[identity.time > frame.time[0]]))
         return len(later) == 1 or (
             len(later) == 2 and self.parser.follows(later, int(frame.step[0]))
         )

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ..model.tables import Frames, groups
+from ..model.tables import Frames, distinct, groups
 from .scanner import Scanner
 
 
@@ -16,7 +16,7 @@ def with_steps(scanner: Scanner, frames: Frames) -> Frames:
     step = frames.step.copy()
     for rows in groups(frames.kind[unknown], frames.setup[unknown]):
         rows = unknown[rows]
-        kind, times = scanner.kinds[frames.kind[rows[0]]], np.unique(frames.time[rows])
+        kind, times = scanner.kinds[frames.kind[rows[0]]], distinct(frames.time[rows])
         if len(times) == 1:
             times = np.union1d(times, scanner._time_at(int(frames.end[rows[-1]]), kind))
         header = scanner.header_at(int(frames.begin[rows[0]]), kind)

@@ -183,6 +183,13 @@ class Source:
         apart = np.flatnonzero(np.diff(ordered) > nbytes + min(_MERGE_GAP, _WASTE_RATIO * nbytes))
         begins = ordered[np.append(0, apart + 1)]
         sizes = ordered[np.append(apart, -1)] + nbytes - begins
+        buffer, targets = self._gather(begins, sizes, scratch)
+        return buffer, offsets + (targets - begins)[np.searchsorted(begins, offsets, "right") - 1]
+
+    def _gather(
+        self, begins: np.ndarray, sizes: np.ndarray, scratch: "Scratch"
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Read some ranges; return a buffer, and where each is in that."""
         # Staggered, because ranges a power of two apart compete for the same places in the cache.
         targets = np.cumsum(sizes + 64) - sizes - 64
         buffer = scratch.take(int(targets[-1] + sizes[-1]))
@@ -191,7 +198,7 @@ class Source:
             view[a:b] for a, b in zip(targets.tolist(), (targets + sizes).tolist(), strict=True)
         ]
         self._read_each(begins.tolist(), parts)
-        return buffer, offsets + (targets - begins)[np.searchsorted(begins, offsets, "right") - 1]
+        return buffer, targets
 
 
 def _inode_of(file: Any) -> tuple[int, int] | None:
