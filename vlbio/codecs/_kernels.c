@@ -125,17 +125,26 @@ static PyObject *py_pack(PyObject *self, PyObject *args)
     Py_RETURN_NONE;
 }
 
+/* With a table, the halves of each byte are recoded on the way. */
 static PyObject *py_copy(PyObject *self, PyObject *args)
 {
-    enum { BYTES, SOURCES, OUT, TARGETS, NBUFFER };
+    enum { BYTES, SOURCES, OUT, TARGETS, HALVES, NBUFFER };
     Py_buffer b[NBUFFER];
     Py_ssize_t nbytes;
-    if (!PyArg_ParseTuple(args, "y*y*w*y*n", b + BYTES, b + SOURCES, b + OUT, b + TARGETS, &nbytes))
+    int vector;
+    if (!PyArg_ParseTuple(args, "y*y*w*y*ny*p", b + BYTES, b + SOURCES, b + OUT, b + TARGETS, &nbytes,
+                          b + HALVES, &vector))
         return NULL;
     const int64_t *sources = b[SOURCES].buf, *targets = b[TARGETS].buf;
     Py_BEGIN_ALLOW_THREADS
-    for (Py_ssize_t i = 0; i < MIN(b[SOURCES].len, b[TARGETS].len) / 8; i++)
-        memcpy((char *)b[OUT].buf + targets[i], (const char *)b[BYTES].buf + sources[i], (size_t)nbytes);
+    for (Py_ssize_t i = 0; i < MIN(b[SOURCES].len, b[TARGETS].len) / 8; i++) {
+        const uint8_t *from = (const uint8_t *)b[BYTES].buf + sources[i];
+        uint8_t *to = (uint8_t *)b[OUT].buf + targets[i];
+        if (b[HALVES].len == 16)
+            recode(from, nbytes, b[HALVES].buf, to, vector);
+        else
+            memcpy(to, from, (size_t)nbytes);
+    }
     Py_END_ALLOW_THREADS
     release(b, NBUFFER);
     Py_RETURN_NONE;

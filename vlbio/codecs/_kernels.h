@@ -105,6 +105,9 @@ void expand_tiles(const Plan *, const Levels *, const uint8_t *bytes, const int6
 void move(const Route *, const uint8_t *bytes, const int64_t *strands, uint8_t *out,
           const int64_t *lanes, ptrdiff_t nblock);
 
+/* Each half of a byte becomes what `table` has for it. */
+void recode(const uint8_t *from, ptrdiff_t n, const uint8_t table[16], uint8_t *to, int vector);
+
 /* Adds to `counts`, by (level, column); values that are none of the levels are left out. */
 void count_levels(const int8_t *values, ptrdiff_t nrow, ptrdiff_t width, int least, int nlevel,
                   int64_t *counts, int vector);

@@ -93,3 +93,31 @@ void move(const Route *route, const uint8_t *bytes, const int64_t *strands, uint
         }
     }
 }
+
+#if HAVE_AVX2
+AVX2 static ptrdiff_t recode_avx2(const uint8_t *from, ptrdiff_t n, const uint8_t *table, uint8_t *to)
+{
+    const __m256i low = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)table));
+    const __m256i high = _mm256_slli_epi16(low, 4), half = _mm256_set1_epi8(15);
+    ptrdiff_t i = 0;
+    for (; i + 32 <= n; i += 32) {
+        const __m256i x = _mm256_loadu_si256((const __m256i *)(from + i));
+        const __m256i lows = _mm256_shuffle_epi8(low, _mm256_and_si256(x, half));
+        const __m256i highs = _mm256_shuffle_epi8(high, _mm256_and_si256(_mm256_srli_epi16(x, 4), half));
+        _mm256_storeu_si256((__m256i *)(to + i), _mm256_or_si256(lows, highs));
+    }
+    return i;
+}
+#endif
+
+void recode(const uint8_t *from, ptrdiff_t n, const uint8_t table[16], uint8_t *to, int vector)
+{
+    ptrdiff_t i = 0;
+#if HAVE_AVX2
+    if (vector)
+        i = recode_avx2(from, n, table, to);
+#endif
+    (void)vector;
+    for (; i < n; i++)
+        to[i] = (uint8_t)(table[from[i] & 15] | table[from[i] >> 4] << 4);
+}

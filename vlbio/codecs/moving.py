@@ -36,9 +36,10 @@ class Side(NamedTuple):
 
 
 class Copy:
-    """For payloads that are alike."""
+    """For payloads that are alike, but perhaps for the ``codes`` that their codes become."""
 
-    def __init__(self, packing: Packing) -> None:
+    def __init__(self, packing: Packing, codes: np.ndarray | None = None) -> None:
+        self._halves = b"" if codes is None else _by_halves(codes, packing.bits)
         self.nsample, self.from_nbytes = packing.block_nsample, packing.block_nbytes
         self.to_nbytes = self.from_nbytes
 
@@ -56,7 +57,8 @@ class Copy:
             if _module() is not None:
                 _check(buffer, sources[rows], nbytes)
                 _check(out, targets[rows], nbytes)
-                _module().copy(buffer, sources[rows], out, targets[rows], nbytes)
+                places = buffer, sources[rows], out, targets[rows]
+                _module().copy(*places, nbytes, self._halves, _has_vectors())
                 continue
             for source, target in zip(sources[rows].flat, targets[rows].flat, strict=True):
                 out[target : target + nbytes] = buffer[source : source + nbytes]
@@ -123,6 +125,17 @@ class Shuffle(Copy):
         _module().move(buffer, sources, out, targets, nblock, *self._route)
 
 
+def _by_halves(codes: np.ndarray, bits: int) -> bytes:
+    """What each half of a byte becomes."""
+    shifts = np.arange(0, 4, bits)
+    parts = codes[np.arange(16)[:, None] >> shifts & (1 << bits) - 1] << shifts
+    return parts.sum(axis=1).astype(np.uint8).tobytes()
+
+
+def _has_vectors() -> bool:
+    return bool(import_module(__package__).kernels().startswith("avx"))
+
+
 def _module() -> Any:
     """The C kernels, if they are in use."""
     package = import_module(__package__)
@@ -165,6 +178,9 @@ def mover(source: Side, target: Side) -> Copy | None:
     )
     if keeps_codes and is_alike:
         return Copy(target.packing)
+    # Without vectors, tables of whole bytes are faster.
+    if is_alike and bits <= 4 and target.packing._bytewise and _has_vectors():
+        return Copy(target.packing, codes)
 
     is_whole_bytes = keeps_codes and bits % 8 == 0 and not any(p.big_endian for p in packings)
     if not (is_whole_bytes or all(p._bytewise for p in packings)) or _module() is None:

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -87,16 +86,7 @@ class VDIFParser(Threaded, FramedParser):
     def identify(self, columns: Columns, kind: Kind) -> Identity:
         counts_leaps = self.leap_seconds is None or self.leap_seconds
         second = elapsed(columns["ref_epoch"], columns["seconds"], counts_leaps)
-        state: Any = 0
-        if kind.header_nbytes == 32:
-            # The rate, in EDV 1 to 3; and the tuning, sideband and input, in 2 and 3.
-            words = columns.headers[:, 16:32].view("<u4").astype(np.int64)
-            state = (words[:, 0] & 0xFFFFFF) << 32 | words[:, 2] | words[:, 3] >> 16 << 56
-            state &= _STATE_BITS[columns.headers[:, 19]]
-            is_vlba = words[:, 1] == SYNC
-            # The R2DBE gives both its streams one thread ID, and tells them apart by this bit.
-            pol = (1 + (words[:, 0] & 1)) * (columns.headers[:, 19] == 2)
-            state = np.where(is_vlba, state, pol)
+        state = _states(columns.headers[:, 16:32].tobytes()) if kind.header_nbytes == 32 else 0
         marked = False if self.ignore_invalid else columns["invalid_data"]
         return Identity(
             join_counted(second, columns["frame_nr"]),
@@ -165,6 +155,19 @@ class VDIFParser(Threaded, FramedParser):
             lane_headers=headers,
         )
         return self._labelled(layout, setup)
+
+
+@lru_cache(2)  # most streams repeat the same extended data
+def _states(extended: bytes) -> np.ndarray:
+    """The rate, in EDV 1 to 3; and the tuning, sideband and input, in 2 and 3."""
+    words = np.frombuffer(extended, "<u4").reshape(-1, 4).astype(np.int64)
+    edv = words[:, 0] >> 24
+    state = (words[:, 0] & 0xFFFFFF) << 32 | words[:, 2] | words[:, 3] >> 16 << 56
+    # The R2DBE gives both its streams one thread ID, and tells them apart by this bit.
+    pol = (1 + (words[:, 0] & 1)) * (edv == 2)
+    states = np.where(words[:, 1] == SYNC, state & _STATE_BITS[edv], pol)
+    states.flags.writeable = False
+    return states
 
 
 def _amend(nchan: int, headers: np.ndarray) -> tuple[None, np.ndarray]:

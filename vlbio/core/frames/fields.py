@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -46,9 +47,21 @@ class Field:
     def _get(self, headers: np.ndarray) -> np.ndarray:
         return self._cut(self._words(headers).astype(np.int64))
 
+    @cached_property
+    def _cutters(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """The shift and the mask that it needs; NumPy takes arrays faster than numbers."""
+        word = np.dtype(self.dtype)
+        is_highest = word.kind == "u" and self.bit + self._width == 8 * word.itemsize < 64
+        has_mask = self.width and not is_highest
+        return (
+            np.array(self.bit, np.int64) if self.bit else None,
+            np.array((1 << self._width) - 1, np.int64) if has_mask else None,
+        )
+
     def _cut(self, words: np.ndarray) -> np.ndarray:
-        words = words >> self.bit if self.bit else words
-        return words & (1 << self.width) - 1 if self.width else words
+        shift, mask = self._cutters
+        words = words if shift is None else words >> shift
+        return words if mask is None else words & mask
 
     def _put(self, headers: np.ndarray, values: Any, name: str) -> None:
         values, words = np.asarray(values), self._words(headers)
@@ -110,8 +123,19 @@ def from_bcd(values: Any, ndigit: int) -> Any:
     -------
     array of int
     """
-    digits = np.asarray(values)[..., None] >> 4 * np.arange(ndigit) & 15
-    return np.where((digits > 9).any(-1), -1, digits @ 10 ** np.arange(ndigit))
+    values, table = np.asarray(values) & (1 << 4 * ndigit) - 1, _bcd_table()
+    numbers = table[values & 0xFFF]
+    for place in range(3, ndigit, 3):
+        more = table[values >> 4 * place & 0xFFF]
+        numbers = np.where((numbers | more) < 0, -1, numbers + more * 10**place)
+    return numbers
+
+
+@cache
+def _bcd_table() -> np.ndarray:
+    """What three digits stand for."""
+    digits = np.arange(1 << 12)[:, None] >> [0, 4, 8] & 15
+    return np.where((digits > 9).any(axis=1), -1, digits @ [1, 10, 100])
 
 
 def to_bcd(values: Any, ndigit: int) -> Any:

@@ -5,7 +5,7 @@ prefers a frame in its arithmetic place too, so both give the same answer.
 """
 
 import bisect
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -27,12 +27,27 @@ _WORTH_SKIPPING = 48 << 10  # bytes between the frames wanted
 Found = tuple[np.ndarray, np.ndarray]
 
 
+class _Checks(NamedTuple):
+    """Where in a buffer some slots have their frames, and which lanes those must be."""
+
+    offsets: np.ndarray
+    """By (slot, lane wanted)."""
+    heads: np.ndarray
+    """Of all frames that were read, and then of any that follow those."""
+    tails: np.ndarray
+    lanes: np.ndarray
+    """As the headers of one slot number them."""
+    states: np.ndarray
+
+
 class _Held(Scratch):
     """What each thread read last."""
 
     first = stop = 0
     lanes: Any = None
     found: Found
+    checks: tuple[Any, int, _Checks] | None = None
+    """With the lanes and the number of slots; the next read is likely to have the same."""
 
 
 class Direct:
@@ -123,50 +138,60 @@ class Direct:
             return self._read(first, nslot - 1, lanes)
         if not at_end and end + kind.pattern.nbytes > source.size:
             return nslot > 1 and self._read(first, nslot - 1, lanes)
-        steps = np.arange(nslot)[:, None] * self._step
         if apart:
-            places = begin + steps + self._within[lanes]
+            places = begin + np.arange(nslot)[:, None] * self._step + self._within[lanes]
             buffer, offsets = source.fetch(places, kind.stride + kind.pattern.nbytes, held, at_end)
-            starts, present = offsets.ravel(), lanes
-            after = starts[places.ravel() + kind.nbytes < source.size] + kind.stride
+            after = offsets[places + kind.nbytes < source.size] + kind.stride
+            checks = self._checks(offsets, offsets.ravel(), after, lanes)
         else:
             nbytes = source.size - begin if at_end else end + kind.pattern.nbytes - begin
             buffer = held.take(nbytes)
             source.read_into(begin, buffer.data[:nbytes])
-            within = self._within[lanes]
-            offsets = steps * (within >= 0) + within
-            starts, present = np.arange(0, end - begin, kind.stride), self._in_file_order
-            after = starts[:0] if at_end else starts[-1:] + kind.stride
-        if not self._agree(buffer, starts, after, first, present):
+            checks = self._checks_of_block(nslot, lanes)
+            checks = checks._replace(heads=checks.heads[:-1]) if at_end else checks
+        if not self._agree(buffer, checks, first):
             return False
-        held.first, held.stop, held.found = first, first + nslot, (offsets, buffer)
+        held.first, held.stop, held.found = first, first + nslot, (checks.offsets, buffer)
         held.lanes = lanes
         return True
 
-    def _agree(
-        self,
-        buffer: np.ndarray,
-        starts: np.ndarray,
-        after: np.ndarray,
-        first: int,
-        lanes: np.ndarray,
-    ) -> bool:
-        """Whether frames are those of some lanes in successive slots, and good."""
-        kind, segment, nslot = self._kind, self._segment, len(starts) // len(lanes)
-        heads = rows(buffer, np.concatenate([starts, after]), kind.header_nbytes + FILL_NBYTES)
+    def _checks_of_block(self, nslot: int, lanes: np.ndarray) -> _Checks:
+        """Those for whole slots that were read in one piece."""
+        known = self._held.checks
+        if known is not None and known[0] is lanes and known[1] == nslot:
+            return known[2]
+        within, end = self._within[lanes], nslot * self._step
+        offsets = np.arange(0, end, self._step)[:, None] * (within >= 0) + within
+        offsets.flags.writeable = False
+        starts = np.arange(0, end, self._kind.stride)
+        checks = self._checks(offsets, starts, np.array([end]), self._in_file_order)
+        self._held.checks = lanes, nslot, checks
+        return checks
+
+    def _checks(
+        self, offsets: np.ndarray, starts: np.ndarray, after: np.ndarray, lanes: np.ndarray
+    ) -> _Checks:
+        heads, tails = np.append(starts, after), (starts[:, None] + self._fill_points).ravel()
+        return _Checks(
+            offsets, heads, tails, self._segment.lanes[lanes], self._segment.states[lanes]
+        )
+
+    def _agree(self, buffer: np.ndarray, checks: _Checks, first: int) -> bool:
+        """Whether frames are those of their lanes in successive slots, and good."""
+        kind, segment = self._kind, self._segment
+        nslot, nlane = len(checks.offsets), len(checks.lanes)
+        heads = rows(buffer, checks.heads, kind.header_nbytes + FILL_NBYTES)
         if np.count_nonzero(kind.pattern.matches(heads)) < len(heads):
             return False
-        tails = rows(buffer, (starts[:, None] + self._fill_points).ravel(), FILL_NBYTES)
-        who, flag = self._scanner._inspect(heads[: len(starts)], tails, kind)
+        tails = rows(buffer, checks.tails, FILL_NBYTES)
+        who, flag = self._scanner._inspect(heads[: nslot * nlane], tails, kind)
         if np.count_nonzero(flag) and flag.max() > self._worst_flag:
             return False
-        times = self._clock.times(
-            first if nslot == 1 else np.arange(first, first + nslot).repeat(len(lanes))
-        )
+        times = self._clock.times(first if nslot == 1 else np.arange(first, first + nslot))
         return (
-            _equal(who.time, times)
-            and _equal(who.lane, segment.lanes[lanes])
-            and _equal(who.state, segment.states[lanes])
+            _equal(who.time, times if nslot == 1 else times.repeat(nlane))
+            and _equal(who.lane, checks.lanes)
+            and _equal(who.state, checks.states)
             and _equal(who.setup, segment._setup)
             and (_equal(who.step, segment.step) or _equal(who.step, 0))
             and _equal(who.sane, True)

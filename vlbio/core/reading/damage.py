@@ -47,18 +47,32 @@ class Damage:
             self.stretches += [(one, begin, begin + len(offsets) * size) for one in span.repairs]
         if offsets.min() >= 0:
             return
-        edges = np.arange(len(offsets) + 1) * size - span.skip
-        lengths = np.diff(edges.clip(0, span.nsample))
-        lost, flagged = ((offsets == why).sum(axis=1) * (lengths > 0) for why in (MISSING, FLAGGED))
-        self.missing += int(lost @ lengths)
-        self.flagged += int(flagged @ lengths)
-        if self.first_missing is None and lost.any():
-            self.first_missing = start + max(int(edges[(lost > 0).argmax()]), 0)
-        for why, counts in (MISSING, lost), (FLAGGED, flagged):
-            if counts.any():
-                turns = start + edges[np.diff(counts > 0, prepend=False, append=False)]
-                self.stretches += [(why, a, b) for a, b in turns.reshape(-1, 2).tolist()]
+        for why in MISSING, FLAGGED:
+            slots = (offsets == why).nonzero()[0]
+            if len(slots) and slots[0] * size - span.skip < span.nsample:
+                self._add_absent(why, slots, span, start)
         self._bound()
+
+    def _add_absent(self, why: int, slots: np.ndarray, span: Span, start: int) -> None:
+        """Include frames that are absent for one reason, given the slot of each."""
+        size, origin = span.slot_nsample, start - span.skip
+        last, in_last = divmod(span.skip + span.nsample - 1, size)
+        nfirst, before_last, nframe = slots.searchsorted([1, last, last + 1]).tolist()
+        nsample = nframe * size - nfirst * span.skip - (nframe - before_last) * (size - 1 - in_last)
+        slots = slots[:nframe]
+        if why == FLAGGED:
+            self.flagged += nsample
+        else:
+            self.missing += nsample
+            if self.first_missing is None:
+                self.first_missing = max(origin + int(slots[0]) * size, start)
+        breaks = (slots[1:] - slots[:-1] > 1).nonzero()[0]
+        firsts = [int(slots[0]), *slots[breaks + 1].tolist()]
+        lasts = [*slots[breaks].tolist(), int(slots[-1])]
+        self.stretches += [
+            (why, origin + first * size, origin + (last + 1) * size)
+            for first, last in zip(firsts, lasts, strict=True)
+        ]
 
     def _bound(self) -> None:
         if len(self.stretches) > limits.MAX_LISTED:

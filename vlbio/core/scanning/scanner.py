@@ -239,9 +239,9 @@ class Scanner:
         # Recorders write this pattern over data that never came; it can begin in mid-frame.
         for edge in heads[:, kind.header_nbytes :], tails:
             halves = edge.view(np.uint32)
-            if np.count_nonzero(halves[:, 0] == halves[:, 1]):
-                filled = edge.view(np.uint64) == _FILL_WORDS
-                flag[filled.reshape(len(flag), -1).any(axis=1)] = Flag.SPOILED
+            if len(even := (halves[:, 0] == halves[:, 1]).nonzero()[0]):
+                filled = even[(edge[even].view(np.uint64) == _FILL_WORDS).any(axis=1)]
+                flag[filled // (len(edge) // len(flag))] = Flag.SPOILED
         return identity, flag
 
     def _time_at(self, offset: int, kind: Kind) -> np.ndarray:

@@ -19,7 +19,9 @@ _LEAST_NBYTES = 64 << 10  # of a read that counts
 _NEAR_NBYTES = 256 << 10  # by which reads that follow each other can overlap, or skip
 _STEADY_NBYTES = 8 << 20  # of slow reads that follow each other, before anything is fetched
 _IDLE_SECONDS = 0.1  # after which the thread ends; starting one takes longer than waking it
-_AHEAD_NBYTES = 4 << 20  # beyond the chunk that is in use; it is what one read takes
+_AHEAD_NBYTES = (
+    6 << 20
+)  # beyond the chunk in use: more than a read takes, so the disk need not wait
 _THREAD_NAME = "vlbio-ahead"
 
 Read = Callable[[int, memoryview], None]
@@ -63,6 +65,8 @@ class _Run:
         """Read no further chunk; with ``wait``, return only once none is being read."""
         with self._changed:
             self._is_over = True
+            self._chunks.clear()  # the thread may linger, and would keep them
+            self._spare.clear()
             self._changed.wait_for(lambda: not (wait and self._is_reading))
 
     def _work(self) -> None:

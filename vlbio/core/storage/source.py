@@ -30,7 +30,7 @@ class Source:
 
     _is_scattered = False
     """Whether each file has pieces from all over the recording."""
-    _request_nbytes = 1 << 20
+    _request_nbytes = 2 << 20
     """What is fetched ahead at a time."""
     _notes: tuple[Note, ...] = ()
     """What went wrong in putting it together."""
