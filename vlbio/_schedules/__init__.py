@@ -2,7 +2,8 @@
 
 from .scheduled import Scheduled
 from .setups import Setup
-from .strings import FormatString
+from .stations import STATION
+from .strings import FormatString, spelling_of
 from .threaded import Threaded
 
-__all__ = ["FormatString", "Scheduled", "Setup", "Threaded"]
+__all__ = ["STATION", "FormatString", "Scheduled", "Setup", "Threaded", "spelling_of"]

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar
 
-from ..core import FormatError, Layout, MissingOptionError, Note, times
+from ..core import FormatError, Layout, MissingOptionError, Note, Source, times
 from .arrange import ORDERS, choose_stream, label
 from .schedule import load
 from .setups import Setup
+from .strings import FormatString
 
 _OPTIONS = ("vex", "station", "vex_mode", "vex_order")
 
@@ -41,6 +42,8 @@ class Scheduled:
     vex_mode: str | None = None
     vex_order: str | None = None
 
+    _date_option: ClassVar[str] = ""
+    """If the headers lack a part of the date: the option, besides ``ref_time``, that gives it."""
     _is_dated_by_vex = False
 
     def __post_init__(self) -> None:
@@ -64,12 +67,19 @@ class Scheduled:
             # No fault of the recording, whose name and offset a FormatError would be given.
             raise ValueError(f"{self.vex}: {FormatError(error.reason)}") from None
 
-    def _date_by_vex(self) -> Any:
-        """The start of the schedule as a ``ref_time``, for headers that lack part of the date."""
-        with self._blaming_vex():
-            start = None if self.vex is None else load(self.vex).start
-        self._is_dated_by_vex = start is not None
-        return None if start is None else times.to_time(start)
+    @property
+    def _lacks_date(self) -> bool:
+        options = (self._date_option, "ref_time") if self._date_option else ()
+        return bool(options) and all(getattr(self, key) is None for key in options)
+
+    def catalogue(self, source: Source, effort: Any) -> Any:
+        """Find the segments; the start of the schedule serves as ``ref_time``, if need be."""
+        if self._lacks_date and self.vex is not None:
+            with self._blaming_vex():
+                start = load(self.vex).start
+            self._is_dated_by_vex = start is not None
+            self.ref_time = None if start is None else times.to_time(start)
+        return super().catalogue(source, effort)  # type: ignore[misc]
 
     def _setup(
         self,
@@ -99,6 +109,11 @@ class Scheduled:
             setup.notes.append(Note(f"{text}, though it has no such scan; ref_time= settles it"))
         choose_stream(setup, stream, threads or [], file_name)
         return setup
+
+    def _check_string(self, **found: Any) -> None:
+        """Raise if the caller gave a format string that what the headers give contradicts."""
+        if string := (text := getattr(self, "format_string", None)) and FormatString.of(text):
+            string.check(**found)
 
     def _labelled(self, layout: Layout, setup: Setup | None) -> Layout:
         if setup is not None:

@@ -1,6 +1,8 @@
 """Format strings, as mark5access, jive5ab and vex2difx spell them."""
 
+import functools
 import re
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
@@ -18,6 +20,8 @@ _MODE = re.compile(
 )
 _FAMILIES = {"MKIV": "mark4", "VLBN": "vlba"}
 _MOST_BITS = 32  # a larger number after a slash is a size
+
+Options = dict[str, Any]
 
 
 class FormatString(NamedTuple):
@@ -105,6 +109,10 @@ class FormatString(NamedTuple):
         values["sample_rate"] = self.rate and times.to_quantity(self.rate)
         return {key: value for key, value in values.items() if value is not None}
 
+    def for_checking(self) -> dict[str, Any]:
+        """Return the options for a reader whose headers say the rest, and are held against it."""
+        return {**self.options(), "format_string": self.text}
+
     def check(self, **found: Any) -> None:
         """Raise if what the headers give for some fields is not what the string says."""
         for key, value in found.items():
@@ -113,3 +121,18 @@ class FormatString(NamedTuple):
                     f"the format {self.text} has {key.removeprefix('is_')} {getattr(self, key)}, "
                     f"but the headers give {value}"
                 )
+
+
+def spelling_of(
+    *families: str,
+) -> Callable[[Callable[[FormatString, bool], Options]], Callable[[str, bool], Options | None]]:
+    """Make a format's ``spelling`` of a function that is given only its own strings, parsed."""
+
+    def decorate(options: Callable[[FormatString, bool], Options]) -> Any:
+        def spelling(text: str, for_writing: bool) -> Options | None:
+            string = FormatString.of(text)
+            return options(string, for_writing) if string and string.family in families else None
+
+        return functools.wraps(options)(spelling)
+
+    return decorate

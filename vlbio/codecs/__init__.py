@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from . import reference
-from .levels import FLOATS, OFFSET_BINARY, SIGN_MAGNITUDE, TWO_BIT_HIGH, Levels, encoding_name
+from .levels import (
+    FLOATS,
+    OFFSET_BINARY,
+    SIGN_MAGNITUDE,
+    TWO_BIT_HIGH,
+    TWOS_COMPLEMENT,
+    Levels,
+    encoding_name,
+)
 from .packing import Packing
 from .reference import rows
 
@@ -16,6 +24,7 @@ __all__ = [
     "FLOATS",
     "OFFSET_BINARY",
     "SIGN_MAGNITUDE",
+    "TWOS_COMPLEMENT",
     "TWO_BIT_HIGH",
     "Levels",
     "Packing",

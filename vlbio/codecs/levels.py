@@ -143,6 +143,11 @@ class Levels:
 OFFSET_BINARY = {1: Levels(1, (-1.0, 1.0)), 2: Levels(2, (-TWO_BIT_HIGH, -1.0, 1.0, TWO_BIT_HIGH))}
 SIGN_MAGNITUDE = {1: Levels(1, (1.0, -1.0)), 2: Levels(2, (-TWO_BIT_HIGH, 1.0, -1.0, TWO_BIT_HIGH))}
 """As in Mark 4 and Mark 5B: the lower of two bits is the sign."""
+TWOS_COMPLEMENT = {
+    bits: Levels(bits, tuple(np.roll(levels.values or (), bits).tolist()))
+    for bits, levels in OFFSET_BINARY.items()
+}
+"""The levels of `OFFSET_BINARY`, for codes with the highest bit inverted."""
 FLOATS = Levels(32, floating=True)
 
 

@@ -2,27 +2,26 @@
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from astropy import units as u
-from astropy.time import Time
 
-from ..codecs import FLOATS, OFFSET_BINARY, Levels, Packing, encoding_name
-from ..core import Coding, Field, FormatError, Header, check_sample_size, times
+from .._schedules import STATION
+from ..codecs import OFFSET_BINARY, TWOS_COMPLEMENT, Levels, Packing
+from ..core import DescribedHeader, Field, FormatError, Header, stored_as, times
 
-ENCODINGS = ("offset_binary", "twos_complement", "float")
-"""By ``representation``."""
 EPOCHS = times.DAY * np.array([times.day_number(2000 + i // 2, 1 + i % 2 * 6) for i in range(256)])
 """As POSIX counts, and as CODIF does: without leap seconds."""
 
 
-class CODIFHeader(Header):
+def shortest_block(sample_nbit: int) -> int:
+    """Return the least ``block_length`` that leaves no spare room."""
+    return math.lcm(sample_nbit, 64) // 64
+
+
+class CODIFHeader(DescribedHeader, Header):
     """A CODIF header, as it has been since November 2022.
 
-    Parameters
-    ----------
-    raw : bytes
+    A new `sample_rate` lengthens the period if need be; a new `time` keeps its grid if it can.
     """
 
     fields = {
@@ -54,8 +53,14 @@ class CODIFHeader(Header):
     constants = ("sync_pattern",)
     _running_keys = frozenset({"frame_nr", "seconds", "invalid_data", "calibration", "metadata"})
     _own_keys = ("calibration", "metadata_id", "metadata")
+    _invalid_key = "invalid_data"
+    _encodings = ("offset_binary", "twos_complement", "float")  # by the representation
     _fact_keys = {"station": "station"}
-    _properties = ("samples_per_frame", "sample_rate", "time")
+    _properties = ("station", "samples_per_frame", "sample_rate", "time")
+    station = STATION
+    bps = stored_as("bps", "Bits in a real sample, or in each part of a complex one.")
+    complex_data = stored_as("complex_data", "Whether the samples are complex.", bool)
+    nchan = stored_as("nchan", "Channels in this thread.")
 
     def verify(self) -> None:
         """Raise `~vlbio.FormatError` unless it has the sync, and frames that fill its period."""
@@ -64,33 +69,9 @@ class CODIFHeader(Header):
         if not (nsample and whole and self["period"]) or whole % nsample:
             raise FormatError(f"frames of {nsample} samples do not fill a period of {whole}")
 
-    def _fit_blocks(self) -> None:
-        """Choose the shortest blocks that have no spare room."""
-        self["block_length"] = math.lcm(self._sample_nbit, 64) // 64
-
-    @property
-    def _sample_nbit(self) -> int:
-        return int(self["nchan"] * self["bps"] * (1 + self["complex_data"]))
-
     @property
     def _block_nsample(self) -> int:
         return int(self._sample_nbit and 64 * self["block_length"] // self._sample_nbit)
-
-    @property
-    def bps(self) -> int:
-        """Bits in a real sample, or in each part of a complex one."""
-        return int(self["bps"])
-
-    @property
-    def complex_data(self) -> bool:
-        """Whether the samples are complex."""
-        return bool(self["complex_data"])
-
-    @property
-    def station(self) -> str | int:
-        """Its two letters, as DiFX reads them; or else its number."""
-        letters = self["station_id"].to_bytes(2, "big")
-        return str(letters.decode()) if letters.isalnum() else int(self["station_id"])
 
     @property
     def payload_nbytes(self) -> int:
@@ -112,16 +93,9 @@ class CODIFHeader(Header):
     def _rate(self) -> Fraction:
         return Fraction(self["samples_per_period"], self["period"])
 
-    @property
-    def sample_rate(self) -> u.Quantity:
-        """Samples of one channel in a second.  Setting it lengthens the period if need be."""
-        return times.to_quantity(self._rate)
-
-    @sample_rate.setter
-    def sample_rate(self, rate: u.Quantity) -> None:
-        hertz = times.to_hertz(rate)
+    def _set_rate(self, hertz: Fraction) -> None:
         if (needed := (hertz / (self.samples_per_frame or 1)).denominator) >> 16:
-            raise ValueError(f"frames of this size at {rate} fill no period of under 65536 s")
+            raise ValueError(f"such frames at {float(hertz)} Hz fill no period of under 65536 s")
         self["period"] = needed if self["period"] % needed else self["period"] or needed
         self["samples_per_period"] = int(hertz * self["period"])
 
@@ -134,14 +108,8 @@ class CODIFHeader(Header):
         lead = self["frame_nr"] * self.samples_per_frame / self._rate
         return Fraction(times.from_posix(self._second) + lead)
 
-    @property
-    def time(self) -> Time:
-        """Time of the first sample.  Setting it keeps the grid of periods, if that has the time."""
-        return times.to_time(self._instant)
-
-    @time.setter
-    def time(self, time: Time) -> None:
-        instant, frame_rate = times.to_instant(time), self._rate / self.samples_per_frame
+    def _set_time(self, instant: Fraction) -> None:
+        frame_rate = self._rate / self.samples_per_frame
         second, number = times.period_start(instant, frame_rate)
         second = int(times.to_posix(Fraction(second)))
         earlier = (second - self._second) % self["period"] * bool(self["ref_epoch"])
@@ -153,41 +121,19 @@ class CODIFHeader(Header):
             self["ref_epoch"] = int(EPOCHS.searchsorted(second, "right")) - 1
         self["seconds"], self["frame_nr"] = second - int(EPOCHS[self["ref_epoch"]]), number
 
-    def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its samples.
-
-        Parameters
-        ----------
-        levels, encoding : optional
-            As for reading.
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-        """
-        bps, nvalue = self.bps, self["nchan"] * (1 + self.complex_data)
-        if not (1 <= bps <= 24 or bps == 32):
-            raise FormatError(f"expected samples of 1 to 24 bits, or 32; found {bps}")
-        if encoding is None and self["representation"] >= len(ENCODINGS):
-            raise FormatError(
-                f"representation {self['representation']} is unknown; encoding= can say"
-            )
+    def _usual_encoding(self) -> str:
+        if (number := self["representation"]) >= len(self._encodings):
+            raise FormatError(f"representation {number} is unknown; encoding= can say")
         # DiFX takes all 32-bit samples for floats, and writes them so.
-        implied = "float" if bps == 32 else encoding or ENCODINGS[self["representation"]]
-        name = encoding_name(encoding or implied, ENCODINGS)
-        if name == "float" and bps != 32:
-            raise FormatError(f"floats of {bps} bits are not decoded")
-        table = FLOATS if name == "float" else Levels(bps, signed=name == "twos_complement")
-        if bps in OFFSET_BINARY:
-            table = Levels(
-                bps, tuple(np.roll(OFFSET_BINARY[bps].table, bps * table.signed).tolist())
-            )
-        packing = Packing.in_order(bps, nvalue)
-        if 64 * self["block_length"] % self._sample_nbit:  # each block ends with spare room
-            check_sample_size(self._block_nsample * nvalue)
-            positions = np.arange(self._block_nsample * nvalue).reshape(-1, nvalue) * bps
-            packing = Packing(bps, 8 * self["block_length"], positions)
-        shape = (self["nchan"],)
-        return Coding(
-            packing, table.replaced(levels), self.samples_per_frame, shape, self.complex_data
-        )
+        return "float" if self.bps == 32 else self._encodings[number]
+
+    def _levels(self, encoding: str) -> Levels:
+        if encoding == "float" and self.bps != 32:
+            raise FormatError(f"floats of {self.bps} bits are not decoded")
+        tables = TWOS_COMPLEMENT if encoding == "twos_complement" else OFFSET_BINARY
+        return tables.get(self.bps) or super()._levels(encoding)
+
+    def _packing(self) -> Packing:
+        if not (1 <= self.bps <= 24 or self.bps == 32):
+            raise FormatError(f"expected samples of 1 to 24 bits, or 32; found {self.bps}")
+        return self._packing_in(8 * self["block_length"])

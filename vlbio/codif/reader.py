@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from .._schedules import FormatString, Threaded
+from .._schedules import FormatString, Threaded, spelling_of
 from ..core import (
     Columns,
     FormatError,
@@ -20,23 +19,17 @@ from ..core import (
     Source,
     StreamReader,
     lane_grid,
+    signs,
 )
 from .frame import CODIFFrame
 from .header import EPOCHS, CODIFHeader
 
-_OLDER = {"before May 2019": (40, "eddeadab"), "of 2019 to 2022": (44, "eedbeaad")}
-"""Where each had its sync, and what that was."""
+_OLDER_SYNCS = {"before May 2019": (40, "eddeadab"), "of 2019 to 2022": (44, "eedbeaad")}
 _SETUP = (
     *("bps", "atypical", "complex_data", "representation", "period", "secondary_id", "station_id"),
     *("nchan", "block_length", "data_length", "samples_per_period"),
 )
-_NANOSECONDS = 10**9
 _LEAST_STEP = 10  # ns in a frame; rounding less would distort times by more than 5%
-
-
-def _older_layout(source: Source) -> str | None:
-    raw = source.read(0, CODIFHeader.size)
-    return next((key for key, (at, sync) in _OLDER.items() if raw[at : at + 4].hex() == sync), None)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -47,24 +40,20 @@ class CODIFParser(Threaded, FramedParser):
     axes = ("group", "thread", "chan")
     frame_class = CODIFFrame
     sync, sync_offset = bytes.fromhex("fecaedfe"), 40
-    ticks_per_second = _NANOSECONDS
+    ticks_per_second, _has_rough_ticks = 10**9, True
 
     ignore_invalid: bool = False
 
-    def detect(self, source: Source, reach: int) -> float:
-        return super().detect(source, reach) or 0.5 * bool(_older_layout(source))
-
-    def catalogue(self, source: Source, effort: Any) -> Any:
-        if (layout := _older_layout(source)) and not super().detect(source, 1 << 16):
-            raise FormatError(
-                f"this is CODIF with the header {layout}, which is not read", source.name
-            )
-        return super().catalogue(source, effort)
+    def _refusal(self, source: Source, reach: int) -> FormatError | None:
+        for layout, (at, sync) in _OLDER_SYNCS.items():
+            if source.read(at, 4).hex() == sync:
+                return FormatError(f"this is CODIF with the header {layout}, which is not read")
+        return None
 
     def kind(self, header: CODIFHeader) -> Kind | None:
-        step = round(_NANOSECONDS * header.samples_per_frame / header._rate)
+        step = round(self.ticks_per_second * header.samples_per_frame / header._rate)
         per_period = header["samples_per_period"] // header.samples_per_frame
-        # A frame need not last whole nanoseconds, so ticks are true only near a known second.
+        # Rough ticks are true only near a known second.
         context = header._second, header["period"], per_period, step
         return Kind.of(header, *_SETUP, context=context) if step >= _LEAST_STEP else None
 
@@ -72,63 +61,46 @@ class CODIFParser(Threaded, FramedParser):
         origin, period, per_period, step = kind.context
         second, number = EPOCHS[columns["ref_epoch"]] + columns["seconds"], columns["frame_nr"]
         later, phase = np.divmod(second - origin, period)
-        return Identity(
-            (origin + phase) * _NANOSECONDS + (later * per_period + number) * step,
-            columns["group_id"] << 16 | columns["thread_id"],
-            step,
-            marked=False if self.ignore_invalid else columns["invalid_data"],
-            sane=(number < per_period) & (second < 1 << 32),
-        )
-
-    def _start_of(self, segment: Segment) -> Fraction:
-        header = segment.header()
-        own = int(self.identify(header.repeat(1), segment.kind).time[0])
-        nslot = round((segment.first - own) / segment.step)
-        return Fraction(header._instant + nslot * header.samples_per_frame / header._rate)
+        time = (origin + phase) * self.ticks_per_second + (later * per_period + number) * step
+        lane = columns["group_id"] << 16 | columns["thread_id"]
+        marked = False if self.ignore_invalid else columns["invalid_data"]
+        sane = (number < per_period) & (second < 1 << 32)
+        return Identity(time, lane, step, marked=marked, sane=sane)
 
     def describe(self, segment: Segment) -> Layout:
         header = segment.header()
         coding, rate = self.coding(header), self.fixed_rate(header._rate)
-        if string := self.format_string and FormatString.of(self.format_string):
-            string.check(bps=header.bps, complex_data=header.complex_data, period=header["period"])
-        coords, lanes = lane_grid(group=segment.lanes >> 16, thread=segment.lanes & 0xFFFF)
-        coords["chan"] = np.arange(header["nchan"])
-        layout = Layout(
-            header, coding, rate, coords, lanes, header.nbytes, detected=header["atypical"]
+        self._check_string(
+            bps=header.bps, complex_data=header.complex_data, period=header["period"]
         )
+        coords, lanes = lane_grid(group=segment.lanes >> 16, thread=segment.lanes & 0xFFFF)
+        coords["chan"] = np.arange(header.nchan)
+        layout = Layout(header, coding, rate, coords, lanes, header.nbytes)
+        layout.detected = header["atypical"]
         if self.encoding is None and self.levels is None:
             layout.notes += map(Note, _doubts(header, segment))
-        first = self._start_of(segment)
-        last = first + (segment.last - segment.first) // _NANOSECONDS
-        threads = coords["thread"].tolist()
-        setup = self._setup(first, last, station_in_header=header.station, threads=threads)
-        return self._labelled(layout, setup)
+        known = {"station_in_header": header.station, "threads": coords["thread"].tolist()}
+        return self._labelled(layout, self._setup(*self._extent_of(segment), **known))
 
 
 def _doubts(header: CODIFHeader, segment: Segment) -> Iterator[str]:
     """DiFX ignores the representation, so writers need not get it right."""
     payloads = segment.first_frames(4)[:, header.nbytes :]
     if header.bps == 32:
-        exponents = payloads.view("<u4")[payloads.view("<u4") << 1 != 0] >> 23 & 0xFF
-        if header["representation"] != 2 and np.isin(exponents, (0, 0xFF)).any():
+        if header["representation"] != 2 and signs.are_no_floats(payloads):
             yield "the samples are read as floats, but look like integers; encoding= settles it"
     elif header["representation"] == 0:
         yield "the header says offset binary, which DiFX would ignore; encoding= settles it"
-    elif header.bps == 2 and payloads.size >= 256:
-        outer = (payloads[..., None] ^ payloads[..., None] >> 1) >> np.arange(0, 8, 2) & 1
-        if outer.mean() > 0.6:  # a sampler aims at a third
-            yield (
-                "most samples are at the outer levels, as in the offset binary that DiFX's "
-                "generateVDIF labels two's complement; encoding= settles it"
-            )
+    elif header.bps == 2 and signs.are_mostly_outer(payloads):
+        text = "most samples are at the outer levels, as in the offset binary that DiFX's"
+        yield f"{text} generateVDIF labels two's complement; encoding= settles it"
 
 
-def spelling(text: str, for_writing: bool) -> dict[str, Any] | None:
-    """Return the options that a format string stands for, if it is one of CODIF."""
-    if (string := FormatString.of(text)) is None or string.family != "codif":
-        return None
+@spelling_of("codif")
+def spelling(string: FormatString, for_writing: bool) -> dict[str, Any]:
+    """Return the options that a format string stands for."""
     if not for_writing:
-        return {**string.options(), "format_string": text}
+        return string.for_checking()
     size = {"payload_nbytes": string.nbytes - 64 * (string.nchan is None)} if string.nbytes else {}
     return string.options("nchan", "bps", "complex_data", "period") | size
 

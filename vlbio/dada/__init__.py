@@ -1,19 +1,12 @@
 """PSRDADA."""
 
-from ..core import Format
+from ..core import Format, bands
 from .frame import DADAFrame, DADAPayload
 from .header import DADAHeader
 from .reader import DADAStreamReader
-from .writer import DADAStreamWriter, plan_conversion
+from .writer import DADAStreamWriter
 
-__all__ = [
-    "DADAFrame",
-    "DADAHeader",
-    "DADAPayload",
-    "DADAStreamReader",
-    "DADAStreamWriter",
-    "open",
-]
+__all__ = ["DADAFrame", "DADAHeader", "DADAPayload", "DADAStreamReader", "DADAStreamWriter", "open"]
 
-FORMAT = Format(DADAStreamReader, DADAStreamWriter, fixed_depth=False, plan=plan_conversion)
+FORMAT = Format(DADAStreamReader, DADAStreamWriter, fixed_depth=False, plan=bands.prefer_bytes)
 open = FORMAT.opener(__name__)

@@ -1,32 +1,15 @@
 """DADA payloads and frames."""
 
-from ..core import (
-    Payload,
-    bands,
-)
+from ..core import Payload, bands
 from .header import DADAHeader
 
 
 class DADAPayload(Payload):
-    """The samples under a DADA header, by (time, pol, chan); index it to decode a part.
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `DADAHeader.coding`.
-    """
+    """The samples under a DADA header, by (time, pol, chan); index it to decode a part."""
 
 
 class DADAFrame(bands.PolChanFrame):
-    """A DADA header with its data, usually a whole file.
-
-    Parameters
-    ----------
-    header : `DADAHeader`
-    payload : `DADAPayload`
-    """
+    """A DADA header with its data, usually a whole file."""
 
     header_class = DADAHeader
     payload_class = DADAPayload

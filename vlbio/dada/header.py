@@ -8,15 +8,14 @@ from functools import cache
 from typing import Any, Self
 
 import numpy as np
-from astropy import units as u
-from astropy.time import Time
 
-from ..codecs import FLOATS, Levels, encoding_name
+from ..codecs import Levels, encoding_name
 from ..core import (
     Coding,
     FormatError,
     MissingOptionError,
     TextHeader,
+    bands,
     check_sample_size,
     header_text,
     times,
@@ -24,6 +23,7 @@ from ..core import (
 from .dialects import ALWAYS_IN_HEAPS, BASEBAND, INSTRUMENTS, ORDERS, Dialect, dialect_of
 
 USUAL_NBYTES = 4096
+COUNTING_KEYS = frozenset({"OBS_OFFSET", "FILE_NUMBER", "FILE_NAME"})
 _UNIX_SECONDS = re.compile(r"[0-9]{9,10}(\.[0-9]{0,40})?")
 _VERSION_1_MJD = re.compile(r"[0-9]+\.[0-9]{20}")
 
@@ -64,14 +64,8 @@ def _mjd(text: str) -> Fraction:
     return times.midnight(day) + fraction * (times.midnight(day + 1) - times.midnight(day))
 
 
-class DADAHeader(TextHeader):
-    """A DADA header.
-
-    Parameters
-    ----------
-    raw : bytes
-        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
-    """
+class DADAHeader(bands.BandHeader, TextHeader):
+    """A DADA header.  Its `start_time` includes PICOSECONDS."""
 
     _types = {
         **dict.fromkeys(
@@ -101,27 +95,13 @@ class DADAHeader(TextHeader):
         **dict.fromkeys(("HDR_SIZE", "FILE_SIZE", "OBS_OFFSET", "OBS_OVERLAP"), "byte"),
     }
     _properties = (
-        "bps",
-        "complex_data",
-        "sample_rate",
-        "samples_per_frame",
-        "offset",
-        "start_time",
-        "time",
+        *("bps", "complex_data", "sample_rate", "samples_per_frame"),
+        *("offset", "start_time", "time"),
     )
+    _width_key = "BW"
     _nbytes_found: int | None = None  # in the file, which often differs from FILE_SIZE
     _fact_keys = {"station": "TELESCOPE", "source": "SOURCE"}
-    _running_keys = frozenset(
-        {
-            "OBS_OFFSET",
-            "FILE_NUMBER",
-            "FILE_NAME",
-            "FILE_SIZE",
-            "UTC_START",
-            "MJD_START",
-            "PICOSECONDS",
-        }
-    )
+    _running_keys = COUNTING_KEYS | {"FILE_SIZE", "UTC_START", "MJD_START", "PICOSECONDS"}
 
     def _parse(self, raw: bytes) -> dict[str, str]:
         text = re.split(r"#[^\r\n]{0,80}end of header", header_text.decode(raw), maxsplit=1)[0]
@@ -203,27 +183,7 @@ class DADAHeader(TextHeader):
         """The number of channels."""
         return self._count("NCHAN", 1)
 
-    @property
-    def sample_shape(self) -> tuple[int, ...]:
-        """The shape of one sample: (pol, chan)."""
-        return self.npol, self.nchan
-
-    @property
-    def sideband(self) -> bool | None:
-        """Whether the sideband is the upper one, if the header has BW."""
-        return self["BW"] > 0 if isinstance(self.get("BW"), float) else None
-
-    @property
-    def _sample_nbytes(self) -> Fraction:
-        return Fraction(self.bps * (1 + self.complex_data) * self.npol * self.nchan, 8)
-
-    @property
-    def samples_per_frame(self) -> int:
-        """Samples in the data."""
-        return int(self.payload_nbytes / self._sample_nbytes)
-
-    @samples_per_frame.setter
-    def samples_per_frame(self, nsample: int) -> None:
+    def _set_nsample(self, nsample: int) -> None:
         if nsample * self._sample_nbytes % 1:
             raise ValueError(f"{nsample} of these samples do not fill whole bytes")
         self["FILE_SIZE"], self._nbytes_found = int(nsample * self._sample_nbytes), None
@@ -232,14 +192,8 @@ class DADAHeader(TextHeader):
     def _rate(self) -> Fraction:
         return self._rate_from("TSAMP", 10**6)
 
-    @property
-    def sample_rate(self) -> u.Quantity:
-        """Samples of one channel in a second."""
-        return times.to_quantity(self._rate)
-
-    @sample_rate.setter
-    def sample_rate(self, rate: u.Quantity) -> None:
-        self["TSAMP"] = header_text.format_decimal(10**6 / times.to_hertz(rate), 22)
+    def _set_rate(self, hertz: Fraction) -> None:
+        self["TSAMP"] = header_text.format_decimal(10**6 / hertz, 22)
 
     @property
     def _beginning(self) -> Fraction:
@@ -264,18 +218,7 @@ class DADAHeader(TextHeader):
     def _elapsed(self) -> Fraction:
         return self._count("OBS_OFFSET", 0, 0) / self._sample_nbytes / self._rate
 
-    @property
-    def _instant(self) -> Fraction:
-        return self._beginning + self._elapsed
-
-    @property
-    def start_time(self) -> Time:
-        """The start of the observation, PICOSECONDS included."""
-        return times.to_time(self._beginning)
-
-    @start_time.setter
-    def start_time(self, time: Time) -> None:
-        instant = times.rounded(times.to_instant(time))
+    def _set_beginning(self, instant: Fraction) -> None:
         # DSPSR drops any fraction in UTC_START, and baseband reads only MJD_START.
         date, hour, minute, second = times.to_calendar(instant // 1)
         self["UTC_START"] = f"{date}-{hour:02}:{minute:02}:{int(second):02}"
@@ -284,23 +227,8 @@ class DADAHeader(TextHeader):
         fraction = round(since / (times.midnight(day + 1) - times.midnight(day)) * 10**20)
         self["MJD_START"] = f"{day + times.UNIX_MJD}.{fraction:020}"
 
-    @property
-    def offset(self) -> u.Quantity:
-        """The time from `start_time` to the first sample."""
-        return float(self._elapsed) * u.s
-
-    @offset.setter
-    def offset(self, offset: u.Quantity) -> None:
-        self["OBS_OFFSET"] = int(round(times.to_seconds(offset) * self._rate) * self._sample_nbytes)
-
-    @property
-    def time(self) -> Time:
-        """Time of the first sample."""
-        return times.to_time(self._instant)
-
-    @time.setter
-    def time(self, time: Time) -> None:
-        self.start_time = times.to_instant(time) - self._elapsed
+    def _set_elapsed(self, seconds: Fraction) -> None:
+        self["OBS_OFFSET"] = int(round(seconds * self._rate) * self._sample_nbytes)
 
     @property
     def _instrument(self) -> str:
@@ -359,17 +287,13 @@ class DADAHeader(TextHeader):
     def _scaling(self) -> tuple[np.ndarray, np.ndarray] | None:
         if "DAT_SCL_0_0" not in self:
             return None
-        factors, offsets = (
-            np.array(
-                [
-                    self._value(f"{key}_0_{pol}", read=header_text.parse_float)
-                    for pol in range(self.npol)
-                ],
-                np.float32,
-            ).repeat(self.nchan * (1 + self.complex_data))
-            for key in ("DAT_SCL", "DAT_OFF")
-        )
-        return factors, offsets
+
+        def for_each_value(key: str) -> np.ndarray:
+            keys = (f"{key}_0_{pol}" for pol in range(self.npol))
+            values = [self._value(one, read=header_text.parse_float) for one in keys]
+            return np.array(values, np.float32).repeat(self._nvalue // self.npol)
+
+        return for_each_value("DAT_SCL"), for_each_value("DAT_OFF")
 
     def coding(
         self, levels: Any = None, encoding: str | None = None, order: str | None = None
@@ -383,11 +307,6 @@ class DADAHeader(TextHeader):
             Needed for depths other than 8 bits, unless NBIT is -32 or INSTRUMENT tells.
         order : {"pol,chan", "chan,pol"}, optional
             Slowest first: baseband's, or DSPSR's.  By default INSTRUMENT and ORDER decide.
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-            For samples by (pol, chan).
         """
         self._refuse_arrays()
         bps, npol, nchan, ndim = self.bps, self.npol, self.nchan, 1 + self.complex_data
@@ -400,15 +319,9 @@ class DADAHeader(TextHeader):
             why = f"what {bps}-bit samples mean depends on the instrument; one of {known}"
             raise MissingOptionError({"encoding": why})
         name = encoding_name(encoding, known) if encoding else implied or known[0]
-        if name == "uwl":
-            table = _uwl_levels()
-        else:
-            table = FLOATS if name == "float" else Levels(bps, signed=name == "twos_complement")
-        return Coding(
-            packing,
-            table.replaced(levels),
+        table = (_uwl_levels() if name == "uwl" else self._levels(name)).replaced(levels)
+        nsample, scaling = (
             packing.nsample(self.payload_nbytes),
-            (npol, nchan),
-            ndim == 2,
-            self._scaling() if dialect.is_scaled else None,
+            dialect.is_scaled and self._scaling(),
         )
+        return Coding(packing, table, nsample, (npol, nchan), ndim == 2, scaling or None)

@@ -8,22 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core import (
-    Block,
-    BlockParser,
-    Cursor,
-    Layout,
-    Note,
-    Source,
-    StreamReader,
-    bands,
-)
+from ..core import Block, BlockParser, Cursor, Layout, Note, Source, StreamReader, bands
 from .frame import DADAFrame
-from .header import USUAL_NBYTES, DADAHeader, looks_like_dada
+from .header import COUNTING_KEYS, USUAL_NBYTES, DADAHeader, looks_like_dada
 
 _SETUP = ("NBIT", "NDIM", "NPOL", "NCHAN", "FREQ", "BW", "INSTRUMENT", "TELESCOPE", "ORDER")
 _SCALES = ("DAT_SCL_0_0", "DAT_SCL_0_1", "DAT_OFF_0_0", "DAT_OFF_0_1")
-_COUNTING_KEYS = {"OBS_OFFSET", "FILE_NUMBER", "FILE_NAME"}
 _PRODUCTS = {
     "INTENSITY": ("I",),
     "PPQQ": ("XX", "YY"),
@@ -90,23 +80,16 @@ class DADAParser(BlockParser):
         overlap = int(header._count("OBS_OVERLAP", 0, 0) / header._sample_nbytes)
         stated = header.get("FILE_SIZE")
         stated = int(stated / header._sample_nbytes) if isinstance(stated, int) else 0
-        return Block(
-            header,
-            begin,
-            offset,
-            offset + coding.packing.nbytes(coding.nsample),
-            header._instant,
-            header._rate,
-            coding.nsample,
-            setup,
-            min(overlap, max(coding.nsample - 1, 0)),
-            # Some writers count the overlap in FILE_SIZE, and others add it.
-            stated + overlap * (coding.nsample > stated) if stated > 0 else None,
-        )
+        nsample, end = coding.nsample, offset + coding.packing.nbytes(coding.nsample)
+        block = Block(header, begin, offset, end, header._instant, header._rate, nsample, setup)
+        block.overlap = min(overlap, max(nsample - 1, 0))
+        # Some writers count the overlap in FILE_SIZE, and others add it.
+        block.stated_nsample = stated + overlap * (nsample > stated) if stated > 0 else None
+        return block
 
     def _start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
         offset = changes.get("OBS_OFFSET", b"")
-        if changes.keys() - _COUNTING_KEYS or not offset.isdigit() or len(offset) > 18:
+        if changes.keys() - COUNTING_KEYS or not offset.isdigit() or len(offset) > 18:
             return None
         origin, byte_rate = _byte_clock(block)
         return origin + int(offset) / byte_rate if byte_rate else None

@@ -5,16 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core import (
-    BlockWriter,
-    FormatError,
-    Layout,
-    Plan,
-    Varying,
-    Wishes,
-    bands,
-    times,
-)
+from ..core import BlockWriter, Layout, Varying, Wishes, bands, times
 from .dialects import INSTRUMENTS
 from .frame import DADAFrame
 from .header import DADAHeader
@@ -56,7 +47,7 @@ class DADAStreamWriter(BlockWriter):
         options.setdefault(
             "bps", abs(options.get("NBIT", options.get("nbit", 0))) or wishes.take("bps", 8)
         )
-        rate, start = wishes.rate(), wishes.time(lambda header: header._instant)
+        rate, start = wishes.rate(), wishes.time()
         npol, nchan, basis = bands.pol_and_chan(wishes)
         values = {"bps": wishes.take("bps", 8), "complex_data": wishes.take("complex_data", False)}
         if nbytes := wishes.pop("payload_nbytes"):
@@ -64,42 +55,30 @@ class DADAStreamWriter(BlockWriter):
                 8 * nbytes // (npol * nchan * values["bps"] * (1 + values["complex_data"]))
             )
         centre, width = bands.band_of(wishes, (npol, nchan), rate, values["complex_data"])
-        stated = {
-            "FREQ": centre,
-            "BW": width,
-            "BASIS": {"LIN": "Linear", "CIRC": "Circular"}.get(basis),
-        }
-        wishes.suggest(stated)
+        basis = {"LIN": "Linear", "CIRC": "Circular"}.get(basis)
+        wishes.suggest({"FREQ": centre, "BW": width, "BASIS": basis})
         self._block_nsample = wishes.pop(
             "samples_per_frame",
             template.samples_per_frame or None if wishes.header_is_given else None,
         )
-        given = wishes.set_aside("levels", "encoding")
         order = wishes.pop("order", wishes.like._parser.order if wishes.same_format else None)
         sets_dsb = not {"DSB", "dsb"} & set(options)
-        before = (
-            None
-            if template is None
-            else (template._instant, template._sample_nbytes, template._rate)
-        )
+        before = None if template is None else (template._sample_nbytes, template._rate)
         if template is not None:
             template._add_defaults()
             template["HEADER"], template["OBS_OVERLAP"] = "DADA", 0
             if basis is None and not wishes.header_is_given:
                 template._drop("BASIS")
-        try:
-            header = wishes.new_header(NPOL=npol, NCHAN=nchan, sample_rate=rate, **values)
-            if before is not None and before[1:] != (header._sample_nbytes, rate):
-                header["OBS_OFFSET"] = 0
-            header.time = start
-            if self._block_nsample and not self._block_nsample * header._sample_nbytes % 1:
-                header.samples_per_frame = self._block_nsample
-            if sets_dsb:  # it has DSPSR exchange the halves of the band
-                header["DSB"] = header.get("DSB", 1) if header.complex_data else 0
-            _record_order(header, order)
-            coding = header.coding(**wishes.coding_options(header, given), order=order)
-        except FormatError as error:
-            raise ValueError(error.reason) from None
+        header = wishes.new_header(NPOL=npol, NCHAN=nchan, sample_rate=rate, **values)
+        if before not in (None, (header._sample_nbytes, rate)):
+            header["OBS_OFFSET"] = 0
+        header.time = start
+        if self._block_nsample and not self._block_nsample * header._sample_nbytes % 1:
+            header.samples_per_frame = self._block_nsample
+        if sets_dsb:  # it has DSPSR exchange the halves of the band
+            header["DSB"] = header.get("DSB", 1) if header.complex_data else 0
+        _record_order(header, order)
+        coding = wishes.coding(header, order=order)
         coords = {"pol": np.arange(npol), "chan": np.arange(nchan)}
         return Layout(header, coding, rate, coords), header._instant
 
@@ -124,8 +103,3 @@ def _record_order(header: DADAHeader, order: str | None) -> None:
         header["INSTRUMENT"] += "_reordered"  # by the name alone, readers would expect heaps
     if header.nchan > 1 or header._instrument in INSTRUMENTS:
         header["ORDER"] = dialect.order
-
-
-def plan_conversion(plan: Plan) -> None:
-    """Widen small integers to 8 bits, the only ones that need no ``encoding=`` to be read."""
-    bands.prefer_bytes(plan)

@@ -1,7 +1,7 @@
 """The GMRT Software Backend: rawdump and phased recordings."""
 
-from ..core import Format
-from .frame import GSBFileReader, GSBFileWriter, GSBFrame, GSBPayload
+from ..core import Format, ListedFrameReader, ListedFrameWriter
+from .frame import GSBFrame, GSBPayload
 from .header import GSBHeader
 from .reader import GSBStreamReader
 from .writer import GSBStreamWriter, plan_conversion
@@ -11,8 +11,8 @@ __all__ = ["GSBFrame", "GSBHeader", "GSBPayload", "GSBStreamReader", "GSBStreamW
 FORMAT = Format(
     GSBStreamReader,
     GSBStreamWriter,
-    GSBFileReader,
-    GSBFileWriter,
+    ListedFrameReader,
+    ListedFrameWriter,
     extensions=("timestamp",),
     plan=plan_conversion,
 )

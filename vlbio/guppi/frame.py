@@ -1,32 +1,15 @@
 """GUPPI payloads and frames."""
 
-from ..core import (
-    Payload,
-    bands,
-)
+from ..core import Payload, bands
 from .header import GUPPIHeader
 
 
 class GUPPIPayload(Payload):
-    """The samples of a GUPPI block, by (time, pol, chan); index it to decode a part.
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `GUPPIHeader.coding`.
-    """
+    """The samples of a GUPPI block, by (time, pol, chan); index it to decode a part."""
 
 
 class GUPPIFrame(bands.PolChanFrame):
-    """A GUPPI header with its block of data.
-
-    Parameters
-    ----------
-    header : `GUPPIHeader`
-    payload : `GUPPIPayload`
-    """
+    """A GUPPI header with its block of data."""
 
     header_class = GUPPIHeader
     payload_class = GUPPIPayload

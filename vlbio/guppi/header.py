@@ -6,14 +6,13 @@ from functools import cache
 from typing import Any, Self
 
 import numpy as np
-from astropy import units as u
-from astropy.time import Time
 
 from ..codecs import FLOATS, OFFSET_BINARY, Levels, Packing, encoding_name
 from ..core import (
     Coding,
     FormatError,
     MissingOptionError,
+    bands,
     check_sample_size,
     header_text,
     times,
@@ -23,7 +22,7 @@ from .dialects import DialectSigns
 CARD = re.compile(rb"[^\0-\x1f]{8}=[^\0-\x1f]{71}|(?:COMMENT |HISTORY | {8})[ -~]{72}")
 _END = b"END".ljust(80)
 _MAX_CARDS = 4096
-_PADDING = 512
+PADDING = 512
 _UWL_PACKET_NSAMPLE = 2048
 _LEAST_UNIX_SECONDS = 10**8  # a count that comes to less is not from 1970
 _RAWSPEC_HIGH = 3.335875
@@ -42,14 +41,8 @@ def _number(text: str) -> int | float:
     )
 
 
-class GUPPIHeader(DialectSigns):
-    """A GUPPI header.  Numbers that are needed for decoding may be quoted.
-
-    Parameters
-    ----------
-    raw : bytes
-        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
-    """
+class GUPPIHeader(bands.BandHeader, DialectSigns):
+    """A GUPPI header.  Numbers that are needed for decoding may be quoted."""
 
     _types = {
         **dict.fromkeys(
@@ -77,18 +70,10 @@ class GUPPIHeader(DialectSigns):
         **{"NBITS": 8, "NPOL": 1, "OBSNCHAN": 1},
     }
     _properties = (
-        "bps",
-        "nchan",
-        "complex_data",
-        "npol",
-        "sample_rate",
-        "payload_nbytes",
-        "samples_per_frame",
-        "samples_per_packet",
-        "start_time",
-        "offset",
-        "time",
+        *("bps", "nchan", "complex_data", "npol", "sample_rate", "payload_nbytes"),
+        *("samples_per_frame", "samples_per_packet", "start_time", "offset", "time"),
     )
+    _width_key = "OBSBW"
 
     _given_packet: Fraction | None = None
 
@@ -136,7 +121,7 @@ class GUPPIHeader(DialectSigns):
 
     def _render(self) -> bytes:
         raw = b"".join([*map(self._card, self._text), _END])
-        return raw + bytes(-len(raw) % _PADDING if self._value("DIRECTIO", 0) else 0)
+        return raw + bytes(-len(raw) % PADDING if self._value("DIRECTIO", 0) else 0)
 
     @classmethod
     def _read(cls, file: Any, **options: Any) -> Self:
@@ -155,7 +140,7 @@ class GUPPIHeader(DialectSigns):
                 at += 80
         header, nbytes = cls(raw[: at + 80]), at + 80
         if header._value("DIRECTIO", 0):
-            nbytes += -nbytes % _PADDING or header._extra_padding(file, begin + nbytes)
+            nbytes += -nbytes % PADDING or header._extra_padding(file, begin + nbytes)
         file.seek(begin)
         raw = file.read(nbytes).ljust(nbytes, b"\0")
         header._count("BLOCSIZE")
@@ -172,11 +157,11 @@ class GUPPIHeader(DialectSigns):
             return len(raw) == 1 or bool(CARD.fullmatch(raw[1:]))
 
         file.seek(offset)
-        if file.read(_PADDING) != bytes(_PADDING):
+        if file.read(PADDING) != bytes(PADDING):
             return 0
         end = offset + self.payload_nbytes
-        is_padded = self._is_setigens or ends_a_block(end + _PADDING)
-        return _PADDING * (is_padded and not ends_a_block(end))
+        is_padded = self._is_setigens or ends_a_block(end + PADDING)
+        return PADDING * (is_padded and not ends_a_block(end))
 
     @property
     def _doubts_npol(self) -> bool:
@@ -236,27 +221,7 @@ class GUPPIHeader(DialectSigns):
     def npol(self, npol: int) -> None:
         self["NPOL"] = npol * 2 if self.complex_data and npol > 1 else npol
 
-    @property
-    def sample_shape(self) -> tuple[int, ...]:
-        """The shape of one sample: (pol, chan)."""
-        return self.npol, self.nchan
-
-    @property
-    def sideband(self) -> bool | None:
-        """Whether the sideband is the upper one, if the header has OBSBW."""
-        return self["OBSBW"] > 0 if isinstance(self.get("OBSBW"), float) else None
-
-    @property
-    def _sample_nbytes(self) -> Fraction:
-        return Fraction(self.nchan * self.npol * (1 + self.complex_data) * self.bps, 8)
-
-    @property
-    def samples_per_frame(self) -> int:
-        """Samples in the block, overlap included."""
-        return int(self.payload_nbytes / self._sample_nbytes)
-
-    @samples_per_frame.setter
-    def samples_per_frame(self, nsample: int) -> None:
+    def _set_nsample(self, nsample: int) -> None:
         unit = (self._sample_nbytes / self.nchan).denominator
         if nsample < 1 or nsample % unit:
             raise ValueError(f"samples_per_frame must be a multiple of {unit}; got {nsample}")
@@ -271,14 +236,8 @@ class GUPPIHeader(DialectSigns):
     def _rate(self) -> Fraction:
         return self._rate_from("TBIN", 1)
 
-    @property
-    def sample_rate(self) -> u.Quantity:
-        """Samples of one channel in a second."""
-        return times.to_quantity(self._rate)
-
-    @sample_rate.setter
-    def sample_rate(self, rate: u.Quantity) -> None:
-        self["TBIN"] = float(1 / times.to_hertz(rate))
+    def _set_rate(self, hertz: Fraction) -> None:
+        self["TBIN"] = float(1 / hertz)
 
     @property
     def _states_its_packets(self) -> bool:
@@ -354,63 +313,29 @@ class GUPPIHeader(DialectSigns):
             raise FormatError("expected a date in STT_IMJD or SYNCTIME")
         return Fraction(times.midnight(int(day)) + second)
 
-    def _elapsed(self, encoding: str | None = None) -> Fraction:
+    def _elapsed_by(self, encoding: str | None = None) -> Fraction:
         return self._seconds_for(self._count("PKTIDX", least=0) - self._first_packet, encoding)
 
-    def _instant(self, encoding: str | None = None) -> Fraction:
-        return self._beginning + self._elapsed(encoding)
+    _elapsed = property(_elapsed_by)
 
-    @property
-    def start_time(self) -> Time:
-        """The start of the scan."""
-        return times.to_time(self._beginning)
+    def _instant_by(self, encoding: str | None) -> Fraction:
+        return self._beginning + self._elapsed_by(encoding)
 
-    @start_time.setter
-    def start_time(self, time: Time) -> None:
-        day, second = times.split(times.rounded(times.to_instant(time)))
-        if self._has_synctime:
-            self._drop("PKTSTART")
-        self.update(
-            STT_IMJD=day + times.UNIX_MJD,
-            STT_SMJD=int(second),
-            STT_OFFS=header_text.format_decimal(second % 1),
-        )
-        self._drop("SYNCTIME")
-
-    @property
-    def offset(self) -> u.Quantity:
-        """The time from `start_time` to the first sample."""
-        return float(self._elapsed()) * u.s
-
-    @offset.setter
-    def offset(self, offset: u.Quantity) -> None:
-        self["PKTIDX"] = self._first_packet + round(times.to_seconds(offset) / self._seconds_for(1))
-
-    @property
-    def time(self) -> Time:
-        """Time of the first sample."""
-        return times.to_time(self._instant())
-
-    @time.setter
-    def time(self, time: Time) -> None:
+    def _set_beginning(self, instant: Fraction) -> None:
         self._drop(*["PKTSTART"] * self._has_synctime, "SYNCTIME")
-        self.start_time = times.to_instant(time) - self._elapsed()
+        day, second = times.split(instant)
+        self["STT_IMJD"], self["STT_SMJD"] = day + times.UNIX_MJD, int(second)
+        self["STT_OFFS"] = header_text.format_decimal(second % 1)
+
+    def _set_elapsed(self, seconds: Fraction) -> None:
+        self["PKTIDX"] = self._first_packet + round(seconds / self._seconds_for(1))
+
+    def _set_time(self, instant: Fraction) -> None:
+        self._drop(*["PKTSTART"] * self._has_synctime, "SYNCTIME")
+        super()._set_time(instant)
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the data hold their samples.
-
-        Parameters
-        ----------
-        levels : sequence of float, optional
-        encoding : {"rawspec", "dspsr"}, optional
-            Needed for 2 and 4 bits, where these two programs disagree; but arrays and setigen
-            follow the first.
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-            For samples by (pol, chan).
-        """
+        """Return how the data hold their samples; 2 and 4 bits may need an ``encoding``."""
         bps, nchan, npol, ndim = self.bps, self.nchan, self.npol, 1 + self.complex_data
         check_sample_size(nchan * npol * ndim)
         if self.get("PKTFMT") in ("VDIF", "FAST4K") and not self._is_uwls:

@@ -8,9 +8,6 @@ from typing import Any
 from ..core import Note
 from .header import GUPPIHeader
 
-NHEADER = 12
-"""Those at the start that are compared; enough to outvote some lost blocks."""
-
 
 def settle_packets(
     headers: list[GUPPIHeader], encoding: str | None, notes: list[Note]

@@ -5,16 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core import (
-    FormatError,
-    FramedWriter,
-    Layout,
-    Note,
-    Plan,
-    Wishes,
-    bands,
-    times,
-)
+from ..core import FramedWriter, Layout, Note, Plan, Wishes, bands, times
 from .frame import GUPPIFrame
 
 _MOST_BLOCK_NVALUE = 1 << 21  # a block is held in memory while it fills
@@ -63,16 +54,11 @@ class GUPPIStreamWriter(FramedWriter):
         options, template = wishes.options, wishes.header
         for_baseband = options.get("NPOL") == 2
         wishes.fixed(overlap=0, OVERLAP=0)
-        aliases = {
-            "OBSNCHAN": "nchan",
-            "NBITS": "bps",
-            "BLOCSIZE": "payload_nbytes",
-            "PKTSIZE": "pktsize",
-        }
-        for key, option in aliases.items():
+        for key, option in ("OBSNCHAN", "nchan"), ("NBITS", "bps"), ("BLOCSIZE", "payload_nbytes"):
             wishes.alias(key, option)
+        wishes.alias("PKTSIZE", "pktsize")
         wishes.alias("TBIN", "sample_rate", lambda interval: times.simplest(1 / interval, 1e-13))
-        rate, start = wishes.rate(), wishes.time(lambda header: header._instant())
+        rate, start = wishes.rate(), wishes.time()
         npol, nchan, basis = bands.pol_and_chan(wishes)
         values = {
             "bps": wishes.take("bps", 8),
@@ -88,13 +74,8 @@ class GUPPIStreamWriter(FramedWriter):
             )
         self._frames_per_file = wishes.pop("frames_per_file")
         given, pktsize = wishes.set_aside("levels", "encoding"), wishes.pop("pktsize")
-        stated = {
-            "OBSFREQ": centre,
-            "OBSBW": width,
-            "CHAN_BW": width and width / nchan,
-            "FD_POLN": basis,
-        }
-        wishes.suggest(stated)
+        band = {"OBSFREQ": centre, "OBSBW": width, "CHAN_BW": width and width / nchan}
+        wishes.suggest(band | {"FD_POLN": basis})
         if template is not None:
             template._drop(*_PACKET_KEYS, *(["NANTS"] if width else []))
             template._given_packet = None
@@ -103,15 +84,11 @@ class GUPPIStreamWriter(FramedWriter):
             if basis is None and not wishes.header_is_given:
                 template["FD_POLN"] = _FOR_DSPSR["FD_POLN"]
             template.update(OVERLAP=0, PKTIDX=0)
-        try:
-            header = wishes.new_header(npol=npol, nchan=nchan, sample_rate=rate, **values)
-            header.update(**{key: text for key, text in _FOR_DSPSR.items() if key not in header})
-            if for_baseband and (npol, header.complex_data) == (1, True):
-                header["NPOL"] = 2
-            coding_options = wishes.coding_options(header, given)
-            coding = header.coding(**coding_options)
-        except FormatError as error:
-            raise ValueError(error.reason) from None
+        header = wishes.new_header(npol=npol, nchan=nchan, sample_rate=rate, **values)
+        header.update(**{key: text for key, text in _FOR_DSPSR.items() if key not in header})
+        if for_baseband and (npol, header.complex_data) == (1, True):
+            header["NPOL"] = 2
+        coding = header.coding(**(coding_options := wishes.coding_options(header, given)))
         nbytes, usual = header.payload_nbytes, header.get("PKTSIZE") or 8192
         header["PKTSIZE"] = pktsize or (usual if nbytes % usual == 0 else nbytes)
         if nbytes % header["PKTSIZE"]:
@@ -123,7 +100,7 @@ class GUPPIStreamWriter(FramedWriter):
         if header.complex_data != (nchan > 1):
             text = "baseband and DSPSR take GUPPI data with one channel as real, and with several"
             layout.notes.append(Note(f"{text} as complex, so they will misread these"))
-        return layout, header._instant()
+        return layout, header._instant
 
     def _prepare(self) -> None:
         if self._file_size is None and (self._frames_per_file or self._sink.is_series):
@@ -143,7 +120,7 @@ class GUPPIStreamWriter(FramedWriter):
 def plan_conversion(plan: Plan) -> None:
     """Choose blocks that end with the cut and at its gaps, as GUPPI cannot flag a part of one."""
     bands.prefer_bytes(plan)
-    if {"samples_per_frame", "payload_nbytes"} & set(plan.options):
+    if plan.has_frame_size:
         return
     nsample, own = plan.stop - plan.start, plan.reader.samples_per_frame
     whole = math.gcd(nsample, plan.gap_edges()[0])

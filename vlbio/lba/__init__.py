@@ -6,14 +6,7 @@ from .header import LBAHeader
 from .reader import LBAStreamReader
 from .writer import LBAStreamWriter, plan_conversion
 
-__all__ = [
-    "LBAFrame",
-    "LBAHeader",
-    "LBAPayload",
-    "LBAStreamReader",
-    "LBAStreamWriter",
-    "open",
-]
+__all__ = ["LBAFrame", "LBAHeader", "LBAPayload", "LBAStreamReader", "LBAStreamWriter", "open"]
 
 FORMAT = Format(LBAStreamReader, LBAStreamWriter, fixed_depth=False, plan=plan_conversion)
 open = FORMAT.opener(__name__)

@@ -4,33 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core import (
-    Frame,
-    Payload,
-)
+from ..core import Frame, Payload
 from .header import LBAHeader
 
 
 class LBAPayload(Payload):
-    """All samples of an LBA file, by (time, channel); index it to decode a part.
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `LBAHeader.coding`.
-    """
+    """All samples of an LBA file, by (time, channel); index it to decode a part."""
 
 
 class LBAFrame(Frame):
-    """An LBA file: its header, and all that follows.
-
-    Parameters
-    ----------
-    header : `LBAHeader`
-    payload : `LBAPayload`
-    """
+    """An LBA file: its header, and all that follows."""
 
     header_class = LBAHeader
     payload_class = LBAPayload
@@ -43,19 +26,7 @@ class LBAFrame(Frame):
 
     @classmethod
     def fromdata(cls, data: np.ndarray, header: Any = None, **values: Any) -> Any:
-        """Encode samples by (time, channel), of any length, under a header or a new one.
-
-        Parameters
-        ----------
-        data : array
-        header : `LBAHeader`, optional
-        **values
-            Keywords and properties for the header; also ``levels`` and ``encoding``.
-
-        Returns
-        -------
-        `LBAFrame`
-        """
+        """Encode samples by (time, channel), of any length, under a header or a new one."""
         if values.get("encoding") in ("AT", "VLBA"):
             values["ENCODING"] = values["encoding"]
         return super().fromdata(data, header, **{**values, "samples_per_frame": len(data)})

@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 from astropy import units as u
-from astropy.time import Time
 
 from ..codecs import SIGN_MAGNITUDE, TWO_BIT_HIGH, Levels, Packing, encoding_name
 from ..core import (
     Coding,
+    DescribedHeader,
     FormatError,
     MissingOptionError,
     TextHeader,
@@ -31,10 +31,7 @@ _TWO_BIT_LEVELS = {
 _SIDEBANDS = {"U": 1, "USB": 1, "L": -1, "LSB": -1, "NONE": 0}
 _POLS = {"R": "R", "RCP": "R", "L": "L", "LCP": "L", "X": "X", "Y": "Y", "NONE": ""}
 _LISTS = ("FREQUENCY", "POLARISATION", "SIDEBAND", "TSYS")
-_LONGEST = {
-    "ANTENNANAME": 20,
-    "EXPERIMENTID": 10,
-}  # in ATNF's programs, which also end lines at 127
+_LONGEST = {"ANTENNANAME": 20, "EXPERIMENTID": 10}  # in ATNF's programs; they end lines at 127
 
 
 def _reals(text: str) -> list[float]:
@@ -55,13 +52,10 @@ def parse_time(text: str) -> Fraction:
     return times.from_calendar(year, month, day, hour, minute, second)
 
 
-class LBAHeader(TextHeader):
+class LBAHeader(DescribedHeader, TextHeader):
     """An LBA header.  As a mapping it has the keywords; its properties have astropy types.
 
-    Parameters
-    ----------
-    raw : bytes
-        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
+    Its `time` is TIME plus TIMEOFFSET, and its `sample_rate` twice the bandwidth.
 
     Attributes
     ----------
@@ -89,20 +83,11 @@ class LBAHeader(TextHeader):
         **{"ANTENNAID": "xx", "ANTENNANAME": "null", "EXPERIMENTID": "null"},
         **{"NUMBITS": 2, "NCHAN": 1, "ENCODING": "AT"},
     }
-    _units = {
-        **{"BANDWIDTH": "MHz", "FREQUENCY": "MHz", "HEADERSIZE": "byte"},
-        **{"TIMEOFFSET": "s"},
-    }
+    _units = {"BANDWIDTH": "MHz", "FREQUENCY": "MHz", "HEADERSIZE": "byte", "TIMEOFFSET": "s"}
     _properties = (
         *("spelling", "bps", "bandwidth", "sample_rate", "sideband", "frequency", "polarization"),
-        *(
-            "tsys",
-            "source_direction",
-            "clock_offset",
-            "time",
-            "payload_nbytes",
-            "samples_per_frame",
-        ),
+        *("tsys", "source_direction", "clock_offset", "time", "payload_nbytes"),
+        "samples_per_frame",
     )
     spelling = "correlator"
     _fact_keys = {"station": "ANTENNAID", "source": "SOURCENAME"}
@@ -162,45 +147,26 @@ class LBAHeader(TextHeader):
         """Raise `~vlbio.FormatError` if the time is missing or a list has the wrong length."""
         self._value("TIME", read=parse_time)
         for key in _LISTS:
-            if (
-                key in self
-                and "NCHAN" in self
-                and (count := len(self._text[key].split())) != self.nchan
-            ):
-                raise FormatError(
-                    f"expected {self.nchan} values for {key}, one for each channel (NCHAN); found "
-                    f"{count}"
-                )
+            count = len(self._text.get(key, "").split())
+            if key in self and "NCHAN" in self and count != self.nchan:
+                expected = f"expected {self.nchan} values for {key}, one for each channel (NCHAN)"
+                raise FormatError(f"{expected}; found {count}")
 
     def update(self, **values: Any) -> None:
-        """Set keywords, which may be spelled like ``antenna_id``, and then properties.
-
-        Parameters
-        ----------
-        **values
-            Keywords that the memo does not define must be in capitals.
-        """
+        """Set keywords, spelled like ``antenna_id`` or in capitals, and then properties."""
         self.spelling = values.get("spelling", self.spelling)
         plain = {key: key.replace("_", "").upper() for key in values if key not in self._properties}
-        super().update(
-            **{
-                plain[key] if plain.get(key) in self._types else key: value
-                for key, value in values.items()
-            }
-        )
+        known = {key: name for key, name in plain.items() if name in self._types}
+        super().update(**{known.get(key, key): value for key, value in values.items()})
 
     def _check(self, key: str, text: str) -> None:
         super()._check(key, text)
-        longest = (
-            _LONGEST.get(key, 126 - len(key))
-            if self.spelling == "correlator"
-            else USUAL_NBYTES // 2
-        )
-        if len(text.encode()) > longest:
-            hint = "; spelling='memo' allows more" if self.spelling == "correlator" else ""
+        is_strict, nbytes = self.spelling == "correlator", len(text.encode())
+        longest = _LONGEST.get(key, 126 - len(key)) if is_strict else USUAL_NBYTES // 2
+        if nbytes > longest:
+            hint = "; spelling='memo' allows more" if is_strict else ""
             raise ValueError(
-                f"the value of {key} is too long: {len(text.encode())} bytes, where {longest} "
-                f"fit{hint}"
+                f"the value of {key} is too long: {nbytes} bytes, where {longest} fit{hint}"
             )
 
     def _render(self) -> bytes:
@@ -225,13 +191,9 @@ class LBAHeader(TextHeader):
         return header_text.pad_to_size(raw, nbytes, "HEADERSIZE")
 
     def _needed(self, **keywords: str) -> None:
-        missing = {
-            option: f"the header has no {key}"
-            for option, key in keywords.items()
-            if key not in self
-        }
-        if missing:
-            raise MissingOptionError(missing)
+        lacking = {option: key for option, key in keywords.items() if key not in self}
+        if lacking:
+            raise MissingOptionError({o: f"the header has no {key}" for o, key in lacking.items()})
 
     @property
     def _instant(self) -> Fraction:
@@ -240,14 +202,8 @@ class LBAHeader(TextHeader):
             + self._value("TIMEOFFSET", 0, header_text.parse_fraction)
         )
 
-    @property
-    def time(self) -> Time:
-        """Time of the first sample: TIME plus TIMEOFFSET."""
-        return times.to_time(self._instant)
-
-    @time.setter
-    def time(self, time: Time) -> None:
-        second, offset = divmod(times.rounded(times.to_instant(time)), 1)
+    def _set_time(self, instant: Fraction) -> None:
+        second, offset = divmod(times.rounded(instant), 1)
         date, hour, minute, seconds = times.to_calendar(second)
         self["TIME"] = f"{date.year:04}{date:%m%d}:{hour:02}{minute:02}{int(seconds):02}"
         self._drop("TIMEOFFSET")
@@ -290,14 +246,8 @@ class LBAHeader(TextHeader):
             times.to_hertz(bandwidth, "bandwidth") / 10**6, 18
         )
 
-    @property
-    def sample_rate(self) -> u.Quantity:
-        """Samples in a second: twice the bandwidth."""
-        return times.to_quantity(self._rate)
-
-    @sample_rate.setter
-    def sample_rate(self, rate: u.Quantity) -> None:
-        self.bandwidth = times.to_hertz(rate) / 2
+    def _set_rate(self, hertz: Fraction) -> None:
+        self.bandwidth = hertz / 2
 
     @property
     def samples_per_frame(self) -> int:
@@ -313,11 +263,12 @@ class LBAHeader(TextHeader):
         return np.array(values) if values and all(values) else None
 
     def _set_per_channel(self, key: str, values: Any) -> None:
+        self._check_count(key, values)
         self[key] = np.broadcast_to(values, self.nchan) if np.size(values) == 1 else values
-        if np.size(values) not in (1, self.nchan):
-            raise ValueError(
-                f"{key} needs {self.nchan} values, one for each channel; got {np.size(values)}"
-            )
+
+    def _check_count(self, key: str, values: Any) -> None:
+        if (count := np.size(values)) not in (1, self.nchan):
+            raise ValueError(f"{key} needs {self.nchan} values, one for each channel; got {count}")
 
     @property
     def sideband(self) -> np.ndarray | None:
@@ -326,13 +277,9 @@ class LBAHeader(TextHeader):
 
     @sideband.setter
     def sideband(self, sideband: Any) -> None:
-        words = [
-            {"1": "U", "-1": "L"}.get(str(item), str(item)) for item in np.ravel(sideband).tolist()
-        ]
-        self._set_per_channel(
-            "SIDEBAND",
-            ["USB" if sign > 0 else "LSB" for sign in _lookup(_SIDEBANDS, " ".join(words))],
-        )
+        words = ({"1": "U", "-1": "L"}.get(word, word) for word in map(str, np.ravel(sideband)))
+        signs = _lookup(_SIDEBANDS, " ".join(words))
+        self._set_per_channel("SIDEBAND", ["USB" if sign > 0 else "LSB" for sign in signs])
 
     @property
     def polarization(self) -> np.ndarray | None:
@@ -359,15 +306,12 @@ class LBAHeader(TextHeader):
     def frequency(self, frequency: u.Quantity) -> None:
         if self.sideband is None:
             self.sideband = 1
-        if np.size(frequency := as_array(frequency)) not in (1, self.nchan):
-            raise ValueError(
-                f"FREQUENCY needs {self.nchan} values, one for each channel; got "
-                f"{np.size(frequency)}"
-            )
-        edges = (np.ravel(frequency) - (np.asarray(self.sideband) < 0) * self.bandwidth).to_value(
-            u.MHz
-        )
-        self._set_per_channel("FREQUENCY", [header_text.format_decimal(edge, 9) for edge in edges])
+        self._check_count("FREQUENCY", frequency := as_array(frequency))
+        edges = np.ravel(frequency) - (np.asarray(self.sideband) < 0) * self.bandwidth
+        self._set_decimals("FREQUENCY", edges.to_value(u.MHz), 9)
+
+    def _set_decimals(self, key: str, values: np.ndarray, places: int) -> None:
+        self._set_per_channel(key, [header_text.format_decimal(one, places) for one in values.flat])
 
     @property
     def tsys(self) -> u.Quantity | None:
@@ -376,10 +320,7 @@ class LBAHeader(TextHeader):
 
     @tsys.setter
     def tsys(self, tsys: u.Quantity) -> None:
-        self._set_per_channel(
-            "TSYS",
-            [header_text.format_decimal(value, 6) for value in u.Quantity(tsys, u.K).value.ravel()],
-        )
+        self._set_decimals("TSYS", np.ravel(u.Quantity(tsys, u.K).value), 6)
 
     @property
     def time_offset(self) -> u.Quantity:
@@ -448,43 +389,15 @@ class LBAHeader(TextHeader):
         return Packing(bps, packing.block_nbytes, positions.transpose(0, 2, 1).reshape(-1, nchan))
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its samples.
-
-        Parameters
-        ----------
-        levels : sequence of float, optional
-        encoding : str, optional
-            ``"AT"`` or ``"VLBA"`` for 2 bits; else ``"twos_complement"`` or ``"offset_binary"``.
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-            For real samples by channel.
-        """
-        needs_encoding = (
-            encoding is None
-            and levels is None
-            and self.get("NUMBITS", 2) == 2
-            and self.get("BANDWIDTH") != 64
-        )
+        """Return how the payload holds its samples; two bits are encoded as AT or VLBA."""
+        is_open = encoding is None and levels is None and self.get("BANDWIDTH") != 64
+        needs_key = is_open and self.get("NUMBITS", 2) == 2
         keywords = {"bps": "NUMBITS", "nchan": "NCHAN", "sample_rate": "BANDWIDTH"}
-        self._needed(**keywords, **({"encoding": "ENCODING"} if needs_encoding else {}))
-        packing = self._packing()
-        if self.bps > 2:
-            name = encoding_name(
-                encoding or "twos_complement", ("twos_complement", "offset_binary")
-            )
-            table = Levels(self.bps, signed=name == "twos_complement")
-        elif needs_encoding and self["ENCODING"] not in _TWO_BIT_LEVELS:
-            raise MissingOptionError(
-                {"encoding": f"ENCODING is {self['ENCODING'][:40]!r}, neither AT nor VLBA"}
-            )
-        else:
-            table = _TWO_BIT_LEVELS[
-                encoding_name(
-                    self["ENCODING"] if needs_encoding else encoding or "AT", ("AT", "VLBA")
-                )
-            ]
-        return Coding(
-            packing, table.replaced(levels), packing.nsample(self.payload_nbytes), (self.nchan,)
-        )
+        self._needed(**keywords, **({"encoding": "ENCODING"} if needs_key else {}))
+        if self.bps != 2:
+            return super().coding(levels, encoding)
+        if needs_key and (encoding := self["ENCODING"]) not in _TWO_BIT_LEVELS:
+            why = f"ENCODING is {self['ENCODING'][:40]!r}, neither AT nor VLBA"
+            raise MissingOptionError({"encoding": why})
+        table = _TWO_BIT_LEVELS[encoding_name(encoding or "AT", ("AT", "VLBA"))].replaced(levels)
+        return Coding(self._packing(), table, self.samples_per_frame, self.sample_shape)

@@ -53,11 +53,8 @@ class LBAParser(Scheduled, BlockParser):
     def detect(self, source: Source, reach: int) -> float:
         raw = source.read(0, USUAL_NBYTES)
         if OLD_HEADER.match(raw):
-            return (
-                0.9
-                if raw[16:80].translate(None, bytes(range(32, 127)) + b"\r\n\t") or len(raw) == 16
-                else 0.1
-            )
+            is_binary = raw[16:80].translate(None, bytes(range(32, 127)) + b"\r\n\t")
+            return 0.9 if is_binary or len(raw) == 16 else 0.1
         keys = {key for key, _ in header_text.keyword_lines(header_text.decode(raw))}
         return float("HEADERSIZE" in keys or len(keys & _TELLING_KEYS) >= 2)
 
@@ -109,19 +106,11 @@ class LBAParser(Scheduled, BlockParser):
         layout.polarization = header.polarization
         if self.mask_marker:
             layout.blank = round(block.rate), header._run
-        if (
-            header._run == 4
-            and header.get("ENCODING", "AT") != "AT"
-            and self.encoding is None
-            and self.levels is None
-        ):
-            layout.notes.append(
-                Note(
-                    f"the header says ENCODING {header['ENCODING'][:20]}, but 64 MHz data are "
-                    "recorded as AT whatever it says, so they are decoded as AT; encoding= "
-                    "overrides that"
-                )
-            )
+        stated, is_given = header.get("ENCODING", "AT"), self._given(("encoding", "levels"))
+        if header._run == 4 and stated != "AT" and not is_given:
+            text = f"the header says ENCODING {stated[:20]}, but 64 MHz data are recorded as AT"
+            text += " whatever it says, so they are decoded as AT; encoding= overrides that"
+            layout.notes.append(Note(text))
         if header.nbytes > 16 and "HEADERSIZE" not in header:
             layout.notes.append(Note("the keyword HEADERSIZE is missing; assuming 4096"))
         stop = block.start + block.nsample / block.rate

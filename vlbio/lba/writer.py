@@ -7,15 +7,7 @@ import numpy as np
 from astropy import units as u
 
 from ..codecs import encoding_name
-from ..core import (
-    BlockWriter,
-    FormatError,
-    Layout,
-    Plan,
-    Varying,
-    Wishes,
-    times,
-)
+from ..core import BlockWriter, Layout, Plan, Varying, Wishes, times
 from .frame import LBAFrame
 from .header import USUAL_NBYTES, LBAHeader
 from .reader import SKY
@@ -61,7 +53,7 @@ class LBAStreamWriter(BlockWriter):
             rate = 2 * times.to_hertz(wishes.pop("bandwidth"), "bandwidth")
             if times.to_hertz(options.setdefault("sample_rate", rate)) != rate:
                 raise ValueError("sample_rate= must be twice bandwidth=")
-        rate, start = wishes.rate(), wishes.time(lambda header: header._instant)
+        rate, start = wishes.rate(), wishes.time()
         channels = wishes.flat_channels(1 if template is None else template.nchan)
         sky = {key: wishes.sky(key, channels.shape) for key in SKY}
         if (duration := wishes.pop("file_duration")) is not None:
@@ -92,11 +84,8 @@ class LBAStreamWriter(BlockWriter):
                 raise ValueError(
                     "every reader takes 64 MHz data to be AT, so encoding='VLBA' would be misread"
                 )
-        try:
-            header.verify()
-            coding = header.coding(**coding_options)
-        except FormatError as error:
-            raise ValueError(error.reason) from None
+        header.verify()
+        coding = header.coding(**coding_options)
         return Layout(header, coding, rate, {"chan": channels}), header._instant
 
     @staticmethod
@@ -116,10 +105,8 @@ class LBAStreamWriter(BlockWriter):
                         header._text[key] = " ".join(
                             f"{value:.12g}" for value in values.value[chosen]
                         )
-        if (
-            sum(len(f"{key} {value} ".encode()) for key, value in header._text.items())
-            < USUAL_NBYTES - 512
-        ):
+        nbytes = sum(len(f"{key} {value} ".encode()) for key, value in header._text.items())
+        if nbytes < USUAL_NBYTES - 512:
             header["HEADERSIZE"] = USUAL_NBYTES
 
     def _header_at(self, sample: int, nbytes: int | None) -> LBAHeader:

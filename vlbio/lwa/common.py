@@ -6,12 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 from astropy import units as u
-from astropy.time import Time
 
-from ..codecs import Levels, Packing, encoding_name
+from ..codecs import Packing
 from ..core import (
     Coding,
-    Columns,
+    DescribedHeader,
     Field,
     FormatError,
     FramedParser,
@@ -19,7 +18,6 @@ from ..core import (
     Header,
     Kind,
     Wishes,
-    check_sample_size,
     times,
 )
 
@@ -80,8 +78,8 @@ def whole_ticks(rate: Fraction, nsample: int = 1) -> int:
     return round(ticks)
 
 
-class LWAHeader(Header):
-    """Base of the LWA headers."""
+class LWAHeader(DescribedHeader, Header):
+    """Base of the LWA headers.  Their `time` has the time offset applied, and is set to a tick."""
 
     constants: ClassVar[tuple[str, ...]] = ("sync_word",)
     _running_keys = frozenset(
@@ -91,7 +89,9 @@ class LWAHeader(Header):
     _shared: ClassVar[tuple[str, ...]] = ("id",)
     """The fields that make a kind of frame."""
     _ids: ClassVar[tuple[int, ...] | None] = None
-    _sample_shape: tuple[int, ...] = ()
+    sample_shape: tuple[int, ...] = ()
+    """The shape of one sample of its frame."""
+    _rate: Any = None
     bps = 4
     """Bits in a real sample, or in each part of a complex one."""
     complex_data = True
@@ -113,46 +113,16 @@ class LWAHeader(Header):
         return self.samples_per_frame * self._nvalue * self.bps // 8
 
     @property
-    def _nvalue(self) -> int:
-        return int(np.prod(self._sample_shape, dtype=object)) * (1 + self.complex_data)
-
-    @property
     def _instant(self) -> Fraction:
         return times.from_posix(Fraction(self["timetag"] - self.get("time_offset", 0), CLOCK))
 
-    @property
-    def time(self) -> Time:
-        """Time of the first sample, time offset applied.  Setting it takes the nearest tick."""
-        return times.to_time(self._instant)
+    def _set_time(self, instant: Fraction) -> None:
+        self["timetag"] = round(times.to_posix(instant) * CLOCK) + self.get("time_offset", 0)
 
-    @time.setter
-    def time(self, time: Time) -> None:
-        self["timetag"] = round(times.to_posix(times.to_instant(time)) * CLOCK) + self.get(
-            "time_offset", 0
-        )
-
-    def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its samples.
-
-        Parameters
-        ----------
-        levels : sequence of float, optional
-            The value of each code.
-        encoding : {"twos_complement", "offset_binary"}, optional
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-            Of unscaled integers, unless ``levels`` is given.
-        """
-        check_sample_size(self._nvalue)
-        name = encoding_name(encoding or "twos_complement", ("twos_complement", "offset_binary"))
-        table = Levels(self.bps, signed=name == "twos_complement").replaced(levels)
+    def _packing(self) -> Packing:
         # Where codes are whole bytes their order is the same either way, and unswapped is quicker.
         packing = Packing.in_order(self.bps, self._nvalue, big_endian=self.bps == 12)
-        if self.bps == 4:
-            packing = Packing(4, packing.block_nbytes, packing.positions ^ 4)
-        return Coding(packing, table, self.samples_per_frame, self._sample_shape, self.complex_data)
+        return Packing(4, packing.block_nbytes, packing.positions ^ 4) if self.bps == 4 else packing
 
 
 def refuse_levels(levels: Any, encoding: str | None) -> None:
@@ -187,14 +157,11 @@ class LWAWriter(FramedWriter):
 
     _implied_sky: ClassVar[tuple[str, ...]] = ("sideband", "polarization")
     _step: int
-    _lane_headers: np.ndarray
 
     def _start_header(self, wishes: Wishes, **values: Any) -> tuple[Any, Coding]:
         """The first header and its coding, from the options that are left."""
-        start = wishes.time(lambda header: header._instant)
-        given = wishes.set_aside("levels", "encoding")
         stated = wishes.set_aside("bps", "complex_data", "samples_per_frame")
-        header = wishes.new_header(**values, time=start)
+        header = wishes.new_header(**values, time=wishes.time())
         wishes.suggest(stated)
         wishes.fixed(
             bps=header.bps,
@@ -202,7 +169,7 @@ class LWAWriter(FramedWriter):
             samples_per_frame=header.samples_per_frame,
         )
         header.verify()
-        return header, header.coding(**wishes.coding_options(header, given))
+        return header, wishes.coding(header)
 
     @staticmethod
     def _tuning_words(wishes: Wishes, shape: tuple[int, ...]) -> Any:
@@ -214,19 +181,13 @@ class LWAWriter(FramedWriter):
             return to_tuning_word(frequency)
         return wishes.header["tuning_word"] if wishes.header_is_given else 0
 
-    def _set_lanes(self, header: Any, step: int, **fields: Any) -> np.ndarray:
-        """Give each lane its header, and return their numbers in the shape of the fields."""
-        shape = np.broadcast_shapes(*map(np.shape, fields.values()))
-        columns = header.repeat(*shape)
-        for key, values in fields.items():
-            columns[key] = values
-        self._step, self._lane_headers = step, columns.headers.reshape(-1, header.nbytes)
-        header._raw[:] = self._lane_headers[0]
-        return np.arange(len(self._lane_headers)).reshape(shape)
+    def _stepping_lanes(self, header: Any, step: int, **fields: Any) -> np.ndarray:
+        """As `_set_lanes`, for frames that are ``step`` ticks apart."""
+        self._step = step
+        return self._set_lanes(header, **fields)
 
     def headers(self, slots: np.ndarray) -> np.ndarray:
-        header = self.header0
-        columns = Columns(header.fields, np.tile(self._lane_headers, (len(slots), 1, 1)))
+        header, columns = self.header0, self._copies(slots)
         columns["timetag"] = tags = header["timetag"] + slots[:, None] * self._step
         if header.get("second_count"):
             columns["second_count"] = tags // CLOCK

@@ -112,7 +112,8 @@ class CORHeader(LWAHeader):
         return header
 
     @property
-    def _sample_shape(self) -> tuple[int, ...]:  # type: ignore[override]
+    def sample_shape(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The shape of one sample of its frame."""
         return self.nchan, 2, 2
 
     @property
@@ -125,13 +126,11 @@ class CORHeader(LWAHeader):
         return self._nominal_ticks / CLOCK * u.s
 
     @property
-    def sample_rate(self) -> u.Quantity | None:
-        """Integrations in a second."""
-        return times.to_quantity(Fraction(CLOCK, self._nominal_ticks)) if self["navg"] else None
+    def _rate(self) -> Fraction | None:
+        return Fraction(CLOCK, self._nominal_ticks) if self["navg"] else None
 
-    @sample_rate.setter
-    def sample_rate(self, rate: u.Quantity) -> None:
-        ticks = whole_ticks(times.to_hertz(rate))
+    def _set_rate(self, hertz: Fraction) -> None:
+        ticks = whole_ticks(hertz)
         in_ticks = _LEAST_TICKS < ticks < 1 << 32 and (
             self["navg"] > _LEAST_TICKS or ticks % _CENTISECOND
         )
@@ -155,32 +154,13 @@ class CORHeader(LWAHeader):
         ) * self._width
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its samples; the options do not apply to floats.
-
-        Parameters
-        ----------
-        levels, encoding : None
-            Anything else raises `ValueError`.
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-            For one integration by (chan, pol1, pol2).
-        """
+        """Return how the payload holds an integration, by (chan, pol1, pol2); no option applies."""
         refuse_levels(levels, encoding)
-        return Coding(Packing.in_order(32, self._nvalue), FLOATS, 1, self._sample_shape, True)
+        return Coding(Packing.in_order(32, self._nvalue), FLOATS, 1, self.sample_shape, True)
 
 
 class CORPayload(Payload):
-    """The visibilities of a COR frame, by (chan, pol1, pol2).
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `CORHeader.coding`.
-    """
+    """The visibilities of a COR frame, by (chan, pol1, pol2)."""
 
     _axes = ("chan", "pol1", "pol2")
 
@@ -188,13 +168,7 @@ class CORPayload(Payload):
 
 
 class CORFrame(Frame):
-    """A COR header with its payload.
-
-    Parameters
-    ----------
-    header : `CORHeader`
-    payload : `CORPayload`
-    """
+    """A COR header with its payload."""
 
     header_class = CORHeader
     payload_class = CORPayload
@@ -365,7 +339,7 @@ class CORStreamWriter(LWAWriter):
         if header["nsubband"]:
             fields |= {"nsubband": np.array(len(firsts)), "subband": np.arange(1, len(firsts) + 1)}
         coords = {"baseline": pairs, "chan": channels, "pol1": POLS, "pol2": POLS}
-        lanes = wishes.recorded_lanes(self._set_lanes(header, step, **fields), coords)
+        lanes = wishes.recorded_lanes(self._stepping_lanes(header, step, **fields), coords)
         layout = Layout(header, coding, Fraction(CLOCK, step), coords, lanes, header.nbytes)
         return layout, header._instant
 

@@ -25,7 +25,6 @@ from ..core import (
     Wishes,
     check_sample_size,
     read_exactly,
-    times,
 )
 from .common import (
     CLOCK,
@@ -105,13 +104,7 @@ def _amend(
 
 
 class DRSpecHeader(LWAHeader):
-    """A DR Spectrometer header, of the present layout or either of those of 2012.
-
-    Parameters
-    ----------
-    raw : bytes
-        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
-    """
+    """A DR Spectrometer header, of the present layout or either of those of 2012."""
 
     fields = _LAYOUTS[76]
     size = 76
@@ -136,17 +129,7 @@ class DRSpecHeader(LWAHeader):
 
     @classmethod
     def fromvalues(cls, **values: Any) -> Self:
-        """Make a header of the present layout; the fills are complete unless given.
-
-        Parameters
-        ----------
-        **values
-            Raw fields, and ``products``, ``frequency`` and ``time``.
-
-        Returns
-        -------
-        `DRSpecHeader`
-        """
+        """Make a header of the present layout; the fills are complete unless given."""
         header = super().fromvalues(**values)
         header["fills"] = values.get("fills", header["nint"])
         return header
@@ -178,7 +161,8 @@ class DRSpecHeader(LWAHeader):
         self["stokes_format"] = int(np.isin(PRODUCTS, names) @ (1 << np.arange(8)))
 
     @property
-    def _sample_shape(self) -> tuple[int, ...]:  # type: ignore[override]
+    def sample_shape(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The shape of one sample of its frame."""
         return 2, self["nchan"], len(self.products)
 
     @property
@@ -191,9 +175,8 @@ class DRSpecHeader(LWAHeader):
         return self._ticks / CLOCK * u.s
 
     @property
-    def sample_rate(self) -> u.Quantity | None:
-        """Integrations in a second."""
-        return times.to_quantity(Fraction(CLOCK, self._ticks)) if self._ticks else None
+    def _rate(self) -> Fraction | None:
+        return Fraction(CLOCK, self._ticks) if self._ticks else None
 
     @property
     def frequency(self) -> u.Quantity | None:
@@ -205,18 +188,7 @@ class DRSpecHeader(LWAHeader):
         self["tuning_word"] = to_tuning_word(frequency)
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its samples; the options do not apply to floats.
-
-        Parameters
-        ----------
-        levels, encoding : None
-            Anything else raises `ValueError`.
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-            For the stored sums, by (tuning, chan, product).
-        """
+        """Return how the payload holds its sums, by (tuning, chan, product); no option applies."""
         refuse_levels(levels, encoding)
         check_sample_size(self._nvalue)
         order: np.ndarray = np.arange(self._nvalue)
@@ -226,20 +198,12 @@ class DRSpecHeader(LWAHeader):
             Packing(32, self.payload_nbytes, 32 * order.reshape(1, -1)),
             FLOATS,
             1,
-            self._sample_shape,
+            self.sample_shape,
         )
 
 
 class DRSpecPayload(Payload):
-    """The stored sums of a DR Spectrometer frame, by (tuning, chan, product).
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `DRSpecHeader.coding`.
-    """
+    """The stored sums of a DR Spectrometer frame, by (tuning, chan, product)."""
 
     _axes = ("tuning", "chan", "product")
 
@@ -494,7 +458,7 @@ class DRSpecStreamWriter(LWAWriter):
         header, coding = self._start_header(
             wishes, nchan=len(channels), nint=nint, products=products, **values
         )
-        self._set_lanes(header, header._ticks)
+        self._stepping_lanes(header, header._ticks)
         self._scale = _amend(len(channels), products, True, header._raw)[0]
         coords = {"tuning": np.array([1, 2]), "chan": channels, "product": products}
         layout = Layout(

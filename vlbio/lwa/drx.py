@@ -43,13 +43,7 @@ __all__ = ["DRXFrame", "DRXHeader", "DRXPayload", "DRXStreamReader", "DRXStreamW
 
 
 class DRXHeader(LWAHeader):
-    """A DRX header.
-
-    Parameters
-    ----------
-    raw : bytes
-        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
-    """
+    """A DRX header."""
 
     fields = {
         **PREAMBLE,
@@ -84,15 +78,11 @@ class DRXHeader(LWAHeader):
             )
 
     @property
-    def sample_rate(self) -> u.Quantity | None:
-        """Samples in a second; `None` in early frames with a decimation of 0."""
-        return (
-            times.to_quantity(Fraction(CLOCK, self["decimation"])) if self["decimation"] else None
-        )
+    def _rate(self) -> Fraction | None:
+        return Fraction(CLOCK, self["decimation"]) if self["decimation"] else None  # early ones
 
-    @sample_rate.setter
-    def sample_rate(self, rate: u.Quantity) -> None:
-        self["decimation"] = whole_ticks(times.to_hertz(rate))
+    def _set_rate(self, hertz: Fraction) -> None:
+        self["decimation"] = whole_ticks(hertz)
 
     @property
     def frequency(self) -> u.Quantity | None:
@@ -105,25 +95,11 @@ class DRXHeader(LWAHeader):
 
 
 class DRXPayload(Payload):
-    """The samples of a DRX frame.
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `DRXHeader.coding`.
-    """
+    """The samples of a DRX frame."""
 
 
 class DRXFrame(Frame):
-    """A DRX header with its payload.
-
-    Parameters
-    ----------
-    header : `DRXHeader`
-    payload : `DRXPayload`
-    """
+    """A DRX header with its payload."""
 
     header_class: ClassVar[Any] = DRXHeader
     payload_class: ClassVar[type[Payload]] = DRXPayload
@@ -208,7 +184,7 @@ class DRXStreamWriter(LWAWriter):
         words = self._tuning_words(wishes, shape)
         rate = self._rate(wishes)
         header, coding = self._start_header(wishes, sample_rate=rate)
-        lanes = self._set_lanes(
+        lanes = self._stepping_lanes(
             header,
             4096 * header["decimation"],
             beam=beams[:, None, None],

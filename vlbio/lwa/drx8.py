@@ -12,13 +12,7 @@ __all__ = ["DRX8Frame", "DRX8Header", "DRX8Payload", "DRX8StreamReader", "DRX8St
 
 
 class DRX8Header(DRXHeader):
-    """A DRX8 header.
-
-    Parameters
-    ----------
-    raw : bytes
-        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
-    """
+    """A DRX8 header."""
 
     fields = {
         **DRXHeader.fields,
@@ -28,25 +22,11 @@ class DRX8Header(DRXHeader):
 
 
 class DRX8Payload(Payload):
-    """The samples of a DRX8 frame.
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `DRX8Header.coding`.
-    """
+    """The samples of a DRX8 frame."""
 
 
 class DRX8Frame(DRXFrame):
-    """A DRX8 header with its payload.
-
-    Parameters
-    ----------
-    header : `DRX8Header`
-    payload : `DRX8Payload`
-    """
+    """A DRX8 header with its payload."""
 
     header_class = DRX8Header
     payload_class = DRX8Payload

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
-from ..core import Columns, Identity, Kind, Layout, Note, Segment, Wishes, times
+from ..core import Columns, Identity, Kind, Layout, Note, Segment, Wishes
 from .common import CLOCK, POLS, LWAHeader, LWAWriter, both_pols, whole_ticks
 from .stands import StandParser, has_true_stands
 
@@ -39,13 +39,13 @@ class SpectrumHeader(LWAHeader):
     """Ticks in one spectrum."""
 
     @property
-    def _sample_shape(self) -> tuple[int, ...]:  # type: ignore[override]
+    def sample_shape(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The shape of one sample of its frame."""
         return self.nchan, self.nstand, 2
 
     @property
-    def sample_rate(self) -> u.Quantity:
-        """Spectra in a second, which is also the width of a channel."""
-        return times.to_quantity(Fraction(CLOCK, self._ticks))
+    def _rate(self) -> Fraction:
+        return Fraction(CLOCK, self._ticks)
 
     @property
     def frequency(self) -> u.Quantity:
@@ -110,7 +110,7 @@ class SpectrumWriter(LWAWriter):
         firsts = block_starts(channels, header.nchan)
         if firsts is None:
             raise ValueError(f"the channels must come in blocks of {header.nchan} successive ones")
-        lanes = self._set_lanes(header, header._ticks, first_chan=firsts)
+        lanes = self._stepping_lanes(header, header._ticks, first_chan=firsts)
         coords = {"chan": channels, "stand": np.arange(1, len(stands) + 1), "pol": POLS}
         layout = Layout(
             header, coding, Fraction(CLOCK, header._ticks), coords, lanes, header.nbytes

@@ -16,13 +16,7 @@ _TICKS = {1: ADP_TICKS, 5: NDP_TICKS}
 
 
 class TBFHeader(SpectrumHeader):
-    """A TBF header.
-
-    Parameters
-    ----------
-    raw : bytes
-        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
-    """
+    """A TBF header."""
 
     fields = {
         **PREAMBLE,
@@ -48,27 +42,13 @@ class TBFHeader(SpectrumHeader):
 
 
 class TBFPayload(Payload):
-    """The samples of a TBF frame, by (chan, stand, pol).
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `TBFHeader.coding`.
-    """
+    """The samples of a TBF frame, by (chan, stand, pol)."""
 
     has_time_axis = False
 
 
 class TBFFrame(Frame):
-    """A TBF header with its payload.
-
-    Parameters
-    ----------
-    header : `TBFHeader`
-    payload : `TBFPayload`
-    """
+    """A TBF header with its payload."""
 
     header_class = TBFHeader
     payload_class = TBFPayload

@@ -54,13 +54,7 @@ def _tuning_word(header: Any) -> Any:
 
 
 class TBNHeader(LWAHeader):
-    """A TBN header.
-
-    Parameters
-    ----------
-    raw : bytes
-        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
-    """
+    """A TBN header."""
 
     fields = {
         **{key: field for key, field in PREAMBLE.items() if key != "second_count"},
@@ -106,25 +100,11 @@ class TBNHeader(LWAHeader):
 
 
 class TBNPayload(Payload):
-    """The samples of a TBN frame.
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `TBNHeader.coding`.
-    """
+    """The samples of a TBN frame."""
 
 
 class TBNFrame(Frame):
-    """A TBN header with its payload.
-
-    Parameters
-    ----------
-    header : `TBNHeader`
-    payload : `TBNPayload`
-    """
+    """A TBN header with its payload."""
 
     header_class = TBNHeader
     payload_class = TBNPayload
@@ -241,7 +221,7 @@ class TBNStreamWriter(LWAWriter):
         header, coding = self._start_header(wishes)
         if stands.min() < 1:
             raise ValueError("stands are numbered from 1")
-        lanes = self._set_lanes(
+        lanes = self._stepping_lanes(
             header, step, input=inputs_of(wishes, stands, pols), tuning_word=words
         )
         coords = {"stand": stands, "pol": POLS[pols]}

@@ -27,13 +27,7 @@ __all__ = ["TBWFrame", "TBWHeader", "TBWPayload", "TBWStreamReader", "TBWStreamW
 
 
 class TBWHeader(LWAHeader):
-    """A TBW header.
-
-    Parameters
-    ----------
-    raw : bytes
-        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
-    """
+    """A TBW header."""
 
     fields = {
         **PREAMBLE,
@@ -52,7 +46,7 @@ class TBWHeader(LWAHeader):
     """Samples in a second."""
     _properties = ("bps", "time")
     _shared = ("is_4bit",)
-    _sample_shape = (2,)
+    sample_shape = (2,)
 
     @property
     def bps(self) -> int:
@@ -72,27 +66,13 @@ class TBWHeader(LWAHeader):
 
 
 class TBWPayload(Payload):
-    """The samples of a TBW frame, by (time, pol).
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `TBWHeader.coding`.
-    """
+    """The samples of a TBW frame, by (time, pol)."""
 
     _axes = ("pol",)
 
 
 class TBWFrame(Frame):
-    """A TBW header with its payload.
-
-    Parameters
-    ----------
-    header : `TBWHeader`
-    payload : `TBWPayload`
-    """
+    """A TBW header with its payload."""
 
     header_class = TBWHeader
     payload_class = TBWPayload
@@ -167,7 +147,9 @@ class TBWStreamWriter(LWAWriter):
             raise ValueError("TBW has a sample_rate of 196 MHz, and stands numbered from 1")
         bps = wishes.take("bps", 12) if wishes.header is not None else wishes.pop("bps", 12)
         header, coding = self._start_header(wishes, bps=bps)
-        lanes = self._set_lanes(header, header.samples_per_frame, stand=pairs_of(wishes, stands))
+        lanes = self._stepping_lanes(
+            header, header.samples_per_frame, stand=pairs_of(wishes, stands)
+        )
         coords = {"stand": stands, "pol": POLS}
         layout = Layout(header, coding, Fraction(CLOCK), coords, lanes, header.nbytes)
         return layout, header._instant

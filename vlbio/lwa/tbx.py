@@ -14,13 +14,7 @@ __all__ = ["TBXFrame", "TBXHeader", "TBXPayload", "TBXStreamReader", "TBXStreamW
 
 
 class TBXHeader(SpectrumHeader):
-    """A TBX header.
-
-    Parameters
-    ----------
-    raw : bytes
-        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
-    """
+    """A TBX header."""
 
     fields = {
         **PREAMBLE,
@@ -47,27 +41,13 @@ class TBXHeader(SpectrumHeader):
 
 
 class TBXPayload(Payload):
-    """The samples of a TBX frame, by (chan, stand, pol).
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `TBXHeader.coding`.
-    """
+    """The samples of a TBX frame, by (chan, stand, pol)."""
 
     has_time_axis = False
 
 
 class TBXFrame(Frame):
-    """A TBX header with its payload.
-
-    Parameters
-    ----------
-    header : `TBXHeader`
-    payload : `TBXPayload`
-    """
+    """A TBX header with its payload."""
 
     header_class = TBXHeader
     payload_class = TBXPayload

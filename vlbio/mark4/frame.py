@@ -16,25 +16,11 @@ ERRORS = (
 
 
 class Mark4Payload(Payload):
-    """The samples of a Mark 4 frame that come after its header, by (time, channel).
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `Mark4Header.coding`.
-    """
+    """The samples of a Mark 4 frame that come after its header, by (time, channel)."""
 
 
 class Mark4Frame(Frame):
-    """A Mark 4 frame.  Its `data` begin with `fill_value`, where the header lies.
-
-    Parameters
-    ----------
-    header : `Mark4Header`
-    payload : `Mark4Payload`
-    """
+    """A Mark 4 frame.  Its `data` begin with `fill_value`, where the header lies."""
 
     header_class = Mark4Header
     payload_class = Mark4Payload
@@ -42,20 +28,7 @@ class Mark4Frame(Frame):
 
     @classmethod
     def fromdata(cls, data: np.ndarray, header: Any = None, **values: Any) -> Any:
-        """Encode a whole frame of samples, of which the header overwrites the first.
-
-        Parameters
-        ----------
-        data : array
-            By (time, channel).
-        header : `Mark4Header`, optional
-        **values
-            Fields and properties for the header; also ``levels`` and ``encoding``.
-
-        Returns
-        -------
-        `Mark4Frame`
-        """
+        """Encode a whole frame of samples, of which the header overwrites the first."""
         return super().fromdata(
             data[len(data) * HEADER_NWORD // tape.FRAME_NWORD :], header, **values
         )

@@ -7,7 +7,6 @@ from astropy.time import Time
 
 from ..core import (
     CRC,
-    Coding,
     Columns,
     Field,
     FormatError,
@@ -46,31 +45,15 @@ FIELDS = {
     "crc": Field(16, ">u4", 0, 12),
 }
 """Of one track, whose bits are gathered into 20 bytes."""
+MISSING = {
+    "decade": "the headers have only the year's last digit (or give ref_time=)",
+    "ref_time": "a time within four years, instead of decade=",
+}
+_TIME_KEYS = ("bcd_unit_year", "bcd_day", "bcd_hour", "bcd_minute", "bcd_second", "bcd_fraction")
+_ANY_DECADE = 2010  # stands in until the caller is asked for the real one
 _CRC = CRC(0x80F, 12, 148)
 _FIRST_YEAR = 1960
 _NEW_YEARS = np.array([times.day_number(year) for year in range(_FIRST_YEAR, 2200)])
-
-
-def ticks_of(columns: Columns, reference_year: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the times of tracks' headers in ticks since 1970, and whether they are possible."""
-    digit, day, hour, minute, second, milli = (
-        from_bcd(columns[f"bcd_{key}"], 3)
-        for key in ("unit_year", "day", "hour", "minute", "second", "fraction")
-    )
-    year = reference_year + (digit - reference_year + 5) % 10 - 5
-    sane = (
-        (np.minimum.reduce([digit, day - 1, hour, minute, second, milli]) >= 0)
-        & (day <= 366)
-        & (milli % 5 != 4)
-    )
-    sane &= (hour < 24) & (minute < 60) & (second <= 60)
-    seconds = (
-        times.midnight(_NEW_YEARS[year - _FIRST_YEAR] + day - 1)
-        + 3600 * hour
-        + 60 * minute
-        + second
-    )
-    return seconds * tape.TICKS + milli // 5 * 4 + milli % 5, sane
 
 
 class Mark4Header(tape.TrackHeader):
@@ -89,12 +72,10 @@ class Mark4Header(tape.TrackHeader):
     """
 
     fields = FIELDS
-    _running_keys = frozenset(
-        {"bcd_unit_year", "bcd_day", "bcd_hour", "bcd_minute", "bcd_second", "bcd_fraction", "crc"}
-    )
+    _running_keys = frozenset({*_TIME_KEYS, "crc"})
     size = 20 * max(tape.NTRACKS)
     _properties = ("decade", "time")
-    _title, _nword = "Mark 4", HEADER_NWORD
+    _title, _nword, _lost_nword = "Mark 4", HEADER_NWORD, HEADER_NWORD
 
     def __init__(self, raw: bytes, decade: int | None = None, ref_time: Time | None = None) -> None:
         super().__init__(raw)
@@ -102,16 +83,9 @@ class Mark4Header(tape.TrackHeader):
             raise ValueError(f"decade must be a year such as 2010; got {decade}")
         self.decade = decade
         if ref_time is not None:
-            date, digit = (
-                times.to_calendar(times.to_instant(ref_time))[0],
-                int(self["bcd_unit_year"][0]),
-            )
-            behind = (
-                date.year
-                + date.timetuple().tm_yday / 366
-                - digit
-                - from_bcd(self["bcd_day"][0], 3) / 366
-            )
+            date = times.to_calendar(times.to_instant(ref_time))[0]
+            ndays = date.timetuple().tm_yday - from_bcd(self["bcd_day"][0], 3)
+            behind = date.year - int(self["bcd_unit_year"][0]) + ndays / 366
             self.decade = min(max(round(behind / 10) * 10, 1970), 2180)
             if decade not in (None, self.decade):
                 raise ValueError(f"decade={decade} contradicts ref_time, which gives {self.decade}")
@@ -125,17 +99,26 @@ class Mark4Header(tape.TrackHeader):
         columns, (seconds, rest) = Columns(FIELDS, tracks), np.divmod(ticks, tape.TICKS)
         day, since = times.split_seconds(seconds)
         year, minute = np.searchsorted(_NEW_YEARS, day, "right") - 1, np.minimum(since // 60, 1439)
-        values = {
-            "unit_year": (year + _FIRST_YEAR) % 10,
-            "day": day - _NEW_YEARS[year] + 1,
-            "hour": minute // 60,
-            "minute": minute % 60,
-            "second": since - 60 * minute,
-            "fraction": rest * 5 // 4,
-        }
-        for key, value in values.items():
-            columns[f"bcd_{key}"] = to_bcd(value, 3)
+        date = (year + _FIRST_YEAR) % 10, day - _NEW_YEARS[year] + 1
+        clock = minute // 60, minute % 60, since - 60 * minute, rest * 5 // 4
+        for key, value in zip(_TIME_KEYS, (*date, *clock), strict=True):
+            columns[key] = to_bcd(value, 3)
         columns["crc"] = cls._checksum(tracks)
+
+    @staticmethod
+    def _ticks_of(columns: Columns, context: int) -> tuple[np.ndarray, np.ndarray]:
+        digit, day, hour, minute, second, milli = (from_bcd(columns[key], 3) for key in _TIME_KEYS)
+        year = context + (digit - context + 5) % 10 - 5
+        sane = np.minimum.reduce([digit, day - 1, hour, minute, second, milli]) >= 0
+        sane &= (day <= 366) & (hour < 24) & (minute < 60) & (second <= 60) & (milli % 5 != 4)
+        midnight = times.midnight(_NEW_YEARS[year - _FIRST_YEAR] + day - 1)
+        seconds = midnight + 3600 * hour + 60 * minute + second
+        return seconds * tape.TICKS + milli // 5 * 4 + milli % 5, sane
+
+    def _context(self, guess: bool = False) -> int:
+        if self.decade is None and not guess:
+            raise MissingOptionError({"decade": MISSING["decade"]})
+        return (self.decade or _ANY_DECADE) + int(self["bcd_unit_year"][0])
 
     def _complete_date(self, second: int) -> None:
         self.decade = times.to_calendar(second)[0].year // 10 * 10
@@ -145,22 +128,9 @@ class Mark4Header(tape.TrackHeader):
 
     @classmethod
     def fromvalues(cls, **values: Any) -> Self:
-        """Make a header with the standard assignment of tracks.
-
-        Parameters
-        ----------
-        **values
-            ``ntrack`` (64), ``fanout`` (4) and ``bps`` (2); then fields and ``time``.
-
-        Returns
-        -------
-        `Mark4Header`
-        """
-        ntrack, fanout, bps = (
-            values.pop("ntrack", 64),
-            values.pop("fanout", 4),
-            values.pop("bps", 2),
-        )
+        """Make a header with standard tracks; ``ntrack`` is 64, ``fanout`` 4 and ``bps`` 2."""
+        ntrack = values.pop("ntrack", 64)
+        fanout, bps = values.pop("fanout", 4), values.pop("bps", 2)
         tracks = tape.standard_tracks(ntrack, fanout, bps)
         magnitude, place, channel = np.unravel_index(tracks.argsort(axis=None), tracks.shape)
         header, (stack, track) = cls(bytes(20 * ntrack)), np.divmod(np.arange(ntrack), 32)
@@ -230,32 +200,3 @@ class Mark4Header(tape.TrackHeader):
     def sideband(self) -> np.ndarray:
         """+1 or -1 for each channel, in the order of the data."""
         return np.where(self["lsb_output"][self._tracks[0, 0]], -1, 1)
-
-    @property
-    def _ticks(self) -> int:
-        if self.decade is None:
-            raise MissingOptionError(
-                {"decade": "the header has only the year's last digit (or give ref_time=)"}
-            )
-        ticks, sane = ticks_of(
-            Columns(FIELDS, self._raw[:1]), self.decade + int(self["bcd_unit_year"][0])
-        )
-        if not sane[0]:
-            raise FormatError("the header's time code is no date")
-        return int(ticks[0])
-
-    def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the rest of the frame holds its samples.
-
-        Parameters
-        ----------
-        levels : sequence of float, optional
-            By sign bit plus twice the magnitude bit.
-        encoding : {"mark4"}, optional
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-            For the samples that come after the header, by channel.
-        """
-        return self._coding(tape.FRAME_NWORD - HEADER_NWORD, levels, encoding)

@@ -1,16 +1,13 @@
 """Writing Mark 4 streams."""
 
-from fractions import Fraction
-
 import numpy as np
 
-from ..core import Columns, FormatError, FramedWriter, Layout, Wishes, tape
+from ..core import Columns, Wishes, tape
 from .frame import ERRORS, Mark4Frame
 from .header import FIELDS, HEADER_NWORD, Mark4Header
-from .reader import layout_of
 
 
-class Mark4StreamWriter(FramedWriter):
+class Mark4StreamWriter(tape.TrackWriter):
     """Writes samples by (time, channel) as Mark 4; the headers overwrite the first of each frame.
 
     Parameters
@@ -31,37 +28,24 @@ class Mark4StreamWriter(FramedWriter):
 
     frame_class = Mark4Frame
     _shape_options = "ntrack=, fanout= and bps=, or like=,"
+    _usual_nchan = 8
 
-    def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
-        wishes.fixed(complex_data=False)
-        template = wishes.header
-        rate, start = wishes.rate(), wishes.time(lambda header: Fraction(header._ticks, tape.TICKS))
-        shape = tape.choose_tracks(wishes, rate, usual_nchan=8)
-        nchan = shape["ntrack"] // (shape["fanout"] * shape["bps"])
-        sideband, given = wishes.sky("sideband", (nchan,)), wishes.set_aside("levels", "encoding")
-        reordered = wishes.same_format and not np.array_equal(
-            wishes.like.coords["chan"], np.arange(nchan)
+    def _template(self, wishes: Wishes, shape: dict[str, int]) -> Mark4Header:
+        header, channels = (
+            wishes.header,
+            np.arange(shape["ntrack"] // shape["fanout"] // shape["bps"]),
         )
-        if reordered or any(getattr(template, key, 0) != value for key, value in shape.items()):
-            wishes.header = Mark4Header.fromvalues(**shape)
-        header = wishes.header
+        sideband = wishes.sky("sideband", channels.shape)
+        reordered = wishes.same_format and not np.array_equal(wishes.like.coords["chan"], channels)
+        if reordered or any(getattr(header, key, 0) != value for key, value in shape.items()):
+            header = Mark4Header.fromvalues(**shape)
         header._dead[:] = False
         if sideband is not None and not np.array_equal(sideband, header.sideband):
             lower = np.empty(header.ntrack, bool)
             lower[header._tracks] = sideband < 0
             header["lsb_output"] = lower
-        header = wishes.new_header(time=start, **dict.fromkeys(ERRORS, False))
-        self._step = tape.step_for(rate, header.samples_per_frame)
-        try:
-            coding = header.coding(**wishes.coding_options(header, given))
-            layout = layout_of(header, coding, self._step)
-        except FormatError as error:
-            raise ValueError(error.reason) from None
-        layout.notes += tape.step_notes(self._step)
-        return layout, Fraction(header._ticks, tape.TICKS)
-
-    def headers(self, slots: np.ndarray) -> np.ndarray:
-        return self.header0._at_ticks(int(self._start * tape.TICKS) + self._step * slots)
+        wishes.options |= dict.fromkeys(ERRORS, False)
+        return header
 
     def flag(self, frames: np.ndarray, invalid: np.ndarray) -> None:
         if invalid.any():

@@ -11,25 +11,11 @@ FILL = np.frombuffer(tape.FILL_WORD * (PAYLOAD_NBYTES // 4), np.uint8)
 
 
 class Mark5BPayload(Payload):
-    """The samples of a Mark 5B frame, by (time, channel).
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `Mark5BHeader.coding`.
-    """
+    """The samples of a Mark 5B frame, by (time, channel)."""
 
 
 class Mark5BFrame(Frame):
-    """A Mark 5B header with its payload; reading one needs ``nchan``.
-
-    Parameters
-    ----------
-    header : `Mark5BHeader`
-    payload : `Mark5BPayload`
-    """
+    """A Mark 5B header with its payload; reading one needs ``nchan``."""
 
     header_class = Mark5BHeader
     payload_class = Mark5BPayload
@@ -38,20 +24,7 @@ class Mark5BFrame(Frame):
 
     @classmethod
     def fromdata(cls, data: np.ndarray, header: Any = None, **values: Any) -> Any:
-        """Encode samples by (time, channel); the values are ``bps``, and those for the header.
-
-        Parameters
-        ----------
-        data : array
-            It must fill the payload exactly.
-        header : `Mark5BHeader`, optional
-        **values
-            Also ``levels`` and ``encoding``.
-
-        Returns
-        -------
-        `Mark5BFrame`
-        """
+        """Encode samples by (time, channel) that fill the payload; the values include ``bps``."""
         options = {key: values.pop(key) for key in cls._coding_options if key in values}
         header = Mark5BHeader.fromvalues() if header is None else header.copy()
         header.update(**values)

@@ -15,6 +15,7 @@ MAX_FRAME_RATE = 1 << 15
 """The frames in a second that the header can count."""
 WRAPPING_FRAME_RATE = 51200
 """That of 4096 Mbit/s, at which the count wraps."""
+NCHAN_UNSTATED = "Mark 5B headers do not say how many channels there are"
 FIELDS = {
     "sync_pattern": Field(0, "<u4", default=0xABADDEED),
     "user": Field(4, "<u4", 16, 16),
@@ -181,9 +182,7 @@ class Mark5BHeader(Header):
             For real samples by channel.
         """
         if nchan is None:
-            raise MissingOptionError(
-                {"nchan": "Mark 5B headers do not say how many channels there are"}
-            )
+            raise MissingOptionError({"nchan": NCHAN_UNSTATED})
         if bps not in (1, 2) or nchan * bps not in (1, 2, 4, 8, 16, 32, 64):
             raise ValueError(
                 "Mark 5B needs bps 1 or 2, and nchan * bps a power of two up to 64; got "

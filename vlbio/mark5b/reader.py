@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._schedules import FormatString, Scheduled
+from .._schedules import FormatString, Scheduled, spelling_of
 from ..core import (
     COUNTED_SECOND,
     Columns,
@@ -32,6 +32,7 @@ from .frame import Mark5BFrame
 from .header import (
     FIELDS,
     MAX_FRAME_RATE,
+    NCHAN_UNSTATED,
     PAYLOAD_NBYTES,
     WRAPPING_FRAME_RATE,
     Mark5BHeader,
@@ -42,7 +43,6 @@ from .header import (
 _FRAME_NBYTES = Mark5BHeader.size + PAYLOAD_NBYTES
 _COMPARED_NFRAME = 12
 _LEAST_FITTING = 4  # a lower rate can give the fractions of the highest for three frames in a row
-_CRC_REACH = 1 << 20
 
 
 @dataclass(kw_only=True, eq=False)
@@ -56,6 +56,7 @@ class Mark5BParser(Scheduled, FramedParser):
     ticks_per_second = COUNTED_SECOND
     counted = True
     fill_spacing = 512
+    _date_option = "kday"
 
     nchan: int | None = None
     bps: int | None = None
@@ -67,24 +68,11 @@ class Mark5BParser(Scheduled, FramedParser):
     _wraps = False
     """Whether the frame numbers were seen to be those of 4096 Mbit/s."""
 
-    def detect(self, source: Source, reach: int) -> float:
-        score = super().detect(source, reach)
-        if score or self.ignore_crc:
-            return score
-        return replace(self, ignore_crc=True).detect(source, reach) / 2
-
-    def catalogue(self, source: Source, effort: Any) -> Any:
-        if self.kday is None and self.ref_time is None:
-            self.ref_time = self._date_by_vex()
-        try:
-            return super().catalogue(source, effort)
-        except FormatError as error:
-            if type(error) is not FormatError or super().detect(source, _CRC_REACH):
-                raise
-            if not self.detect(source, _CRC_REACH):
-                raise
+    def _refusal(self, source: Source, reach: int) -> FormatError | None:
+        if self.ignore_crc or replace(self, ignore_crc=True).detect(source, reach) <= 1 / 2:
+            return None
         why = "the file has Mark 5B headers, but their CRCs are wrong; True believes them"
-        raise MissingOptionError({"ignore_crc": why})._at(source.name)
+        return MissingOptionError({"ignore_crc": why})
 
     def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
         for start, kind in super().propose(view, begin, nbytes):
@@ -108,7 +96,7 @@ class Mark5BParser(Scheduled, FramedParser):
         if header.jday < 0 or not (self.ignore_crc or has_good_crc(header.repeat()).all()):
             return None
         # Later days count from this one, which carries the stream over the 1000-day wrap.
-        return Kind.of(header, context=(header.kday or tape.time_code.ANY_KDAY) + header.jday)
+        return Kind.of(header, context=tape.time_code.mjd_of(header.jday, header.kday, guess=True))
 
     def identify(self, columns: Columns, kind: Kind) -> Identity:
         second, sane = tape.time_code.seconds_of(columns, kind.context)
@@ -121,16 +109,12 @@ class Mark5BParser(Scheduled, FramedParser):
         return Identity(join_counted(second, number), marked=marked, sane=sane)
 
     def describe(self, segment: Segment) -> Layout:
-        setup = self._setup(*(split_counted(time)[0] for time in (segment.first, segment.last)))
+        setup = self._setup(*self._extent_of(segment))
         nchan, bps = self.nchan, self.bps
         if setup is not None:
             nchan, bps = nchan or len(setup.channels), bps or setup.bps
-        missing = {}
-        if nchan is None:
-            missing["nchan"] = "Mark 5B headers do not say how many channels there are"
-        if self.kday is None and self.ref_time is None:
-            missing |= tape.time_code.MISSING
-        if missing:
+        missing = {"nchan": NCHAN_UNSTATED} if nchan is None else {}
+        if missing := missing | (tape.time_code.MISSING if self._lacks_date else {}):
             raise MissingOptionError(missing)
         header = segment.header()
         notes: list[Note] = []
@@ -144,24 +128,18 @@ class Mark5BParser(Scheduled, FramedParser):
         rate = self.counted_rate(segment, coding.nsample, stated, notes, witness)
         header.kday = tape.time_code.kday_of(split_counted(segment.first)[0])
         header._per_second = int(rate / coding.nsample)
-        layout = Layout(
-            header,
-            coding,
-            rate,
-            {"chan": np.arange(coding.packing.nvalue)},
-            payload_offset=header.nbytes,
-            ignore_flags=segment.all_marked and self.ignore_invalid is None,  # a test vector
-            notes=notes,
-        )
+        layout = Layout(header, coding, rate, {"chan": np.arange(coding.packing.nvalue)})
+        layout.payload_offset, layout.notes = header.nbytes, notes
+        layout.ignore_flags = segment.all_marked and self.ignore_invalid is None  # a test vector
         return self._labelled(layout, setup)
 
 
-def spelling(text: str, for_writing: bool) -> dict[str, Any] | None:
-    """Return the options that a format string stands for, if it is one of Mark 5B."""
-    string = FormatString.of(text)
-    if string is not None and string.family in ("kvn5b", "d2k"):
-        raise ValueError(f"{text}: vlbio does not decode that variant of Mark 5B")
-    return string.options("nchan", "bps") if string and string.family == "mark5b" else None
+@spelling_of("mark5b", "kvn5b", "d2k")
+def spelling(string: FormatString, for_writing: bool) -> dict[str, Any]:
+    """Return the options that a format string stands for."""
+    if string.family != "mark5b":
+        raise ValueError(f"{string.text}: vlbio does not decode that variant of Mark 5B")
+    return string.options("nchan", "bps")
 
 
 def _fits_fraction(header: Mark5BHeader, frame_rate: Fraction) -> bool:

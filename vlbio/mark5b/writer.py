@@ -4,12 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core import (
-    FramedWriter,
-    Layout,
-    Wishes,
-    times,
-)
+from ..core import FramedWriter, Layout, Wishes, times
 from .frame import FILL, Mark5BFrame
 from .header import MAX_FRAME_RATE, WRAPPING_FRAME_RATE, Mark5BHeader
 
@@ -36,8 +31,7 @@ class Mark5BStreamWriter(FramedWriter):
         wishes.fixed(complex_data=False)
         channels, bps, rate = wishes.flat_channels(1), wishes.take("bps", 2), wishes.rate()
         template = wishes.header or Mark5BHeader.fromvalues()
-        given = wishes.coding_options(template, wishes.set_aside("levels", "encoding"))
-        coding = template.coding(**given, nchan=len(channels), bps=bps)
+        coding = wishes.coding(template, nchan=len(channels), bps=bps)
         wishes.fixed(samples_per_frame=coding.nsample)
         per_second, rest = divmod(rate, coding.nsample)
         if rest or MAX_FRAME_RATE < per_second != WRAPPING_FRAME_RATE:

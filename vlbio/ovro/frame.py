@@ -9,23 +9,11 @@ from .header import OVROHeader
 
 
 class OVROPayload(Payload):
-    """The samples of a dump, by (time, chan, stand, pol).
-
-    Parameters
-    ----------
-    raw : bytes
-    coding : `~vlbio.core.Coding`
-    """
+    """The samples of a dump, by (time, chan, stand, pol)."""
 
 
 class OVROFrame(Frame):
-    """A dump's header with its samples.
-
-    Parameters
-    ----------
-    header : `OVROHeader`
-    payload : `OVROPayload`
-    """
+    """A dump's header with its samples."""
 
     header_class = OVROHeader
     payload_class = OVROPayload

@@ -15,7 +15,7 @@ _LONGEST_TEXT = 1 << 16
 
 def coords_of(header: OVROHeader) -> dict[str, np.ndarray]:
     """Return the labels of a dump's axes."""
-    nchan, nstand, npol = header._shape
+    nchan, nstand, npol = header.sample_shape
     channels = header._whole("chan0") + np.arange(nchan)
     return {"chan": channels, "stand": np.arange(1, nstand + 1), "pol": POLS[:npol]}
 
@@ -33,7 +33,7 @@ class OVROParser(BlockParser):
 
     def blocks_in(self, file: Source) -> Iterator[Block]:
         header = OVROHeader.fromfile(Cursor(file))
-        setup = header._whole("chan0"), header._shape, header._rate
+        setup = header._whole("chan0"), header.sample_shape, header._rate
         place = 0, header.nbytes, header.frame_nbytes
         yield Block(header, *place, header._instant, header._rate, header.samples_per_frame, setup)
 

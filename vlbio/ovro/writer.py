@@ -35,16 +35,13 @@ class OVROStreamWriter(BlockWriter):
         wishes.fixed(bps=4, complex_data=True)
         template = wishes.header or OVROHeader.fromvalues()
         usual, first = coords_of(template), wishes.pop("chan0")
-        rate, start = wishes.rate(template._rate), wishes.time(lambda header: header._instant)
+        rate, start = wishes.rate(template._rate), wishes.time()
         known = usual | (wishes.like.coords if wishes.like is not None else {})
         firsts = {"chan": int(known["chan"][0]), "stand": 1, "pol": 0}
         asked = {axis: wishes.labels(axis, usual[axis], firsts[axis]) for axis in usual}
         if (np.diff(asked["chan"]) != 1).any():
             raise ValueError("the channels of a dump must be successive")
-        self._block_nsample, given = (
-            wishes.pop("samples_per_frame"),
-            wishes.set_aside("levels", "encoding"),
-        )
+        self._block_nsample = wishes.pop("samples_per_frame")
         counts = {f"n{axis}": len(labels) for axis, labels in asked.items()}
         header = wishes.new_header(
             chan0=asked["chan"][0] if first is None else first, **counts, time=start
@@ -52,15 +49,11 @@ class OVROStreamWriter(BlockWriter):
         if rate != header._rate:
             raise ValueError(f"this format has a sample_rate of {header.sample_rate}")
         coords = coords_of(header)
-        layout = Layout(header, header.coding(**wishes.coding_options(header, given)), rate, coords)
+        layout = Layout(header, wishes.coding(header), rate, coords)
         for axis in "stand", "pol":
-            if (
-                asked[axis].dtype.kind == coords[axis].dtype.kind
-                and (asked[axis] != coords[axis]).any()
-            ):
-                text = (
-                    f"this format stores no {axis} labels: they will count from {coords[axis][0]}"
-                )
+            given, own = asked[axis], coords[axis]
+            if given.dtype.kind == own.dtype.kind and (given != own).any():
+                text = f"this format stores no {axis} labels: they will count from {own[0]}"
                 layout.notes.append(Note(text))
         return layout, header._instant
 

@@ -6,14 +6,7 @@ from .header import SRTHeader
 from .reader import SRTStreamReader
 from .writer import SRTStreamWriter, plan_conversion
 
-__all__ = [
-    "SRTFrame",
-    "SRTHeader",
-    "SRTPayload",
-    "SRTStreamReader",
-    "SRTStreamWriter",
-    "open",
-]
+__all__ = ["SRTFrame", "SRTHeader", "SRTPayload", "SRTStreamReader", "SRTStreamWriter", "open"]
 
 # Most files with the extension .srt are subtitles.
 FORMAT = Format(SRTStreamReader, SRTStreamWriter, extensions=(), plan=plan_conversion)

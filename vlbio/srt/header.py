@@ -1,15 +1,11 @@
 """The start of an SRT line: a time and a block number."""
 
 import re
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, Self
 
-from astropy import units as u
-from astropy.time import Time
-
 from ..codecs import OFFSET_BINARY, Packing, encoding_name
-from ..core import BaseHeader, Coding, FormatError, times
+from ..core import Coding, FormatError, ParsedHeader, times
 
 RATE = 8_000_000
 BLOCK_NSAMPLE, BLOCK_NBYTES, BLOCK_NCHAR = 4096, 512, 683
@@ -35,45 +31,38 @@ def head_text(clock: str, block: int) -> bytes:
     return f"{clock}.{512 * block:06} 6 vlbi {block} ".encode()
 
 
-class SRTHeader(BaseHeader):
-    """What comes before the samples on a line, with any ``#`` and blank lines before that.
+def _head_in(raw: bytes) -> re.Match[bytes]:
+    start = passed.end() if (passed := _PASSED_OVER.match(raw)) else 0
+    if match := HEAD.match(raw, start):
+        return match
+    example = "'2005:049:17:10:00.000000 6 vlbi 0 ...'"
+    raise FormatError(f"expected a line like {example}; found {raw[start:][:40]!r}")
 
-    Parameters
-    ----------
-    raw : bytes
-    """
+
+class SRTHeader(ParsedHeader):
+    """What comes before the samples on a line, with any ``#`` and blank lines before that."""
 
     _properties = ("time",)
     bps, nchan, complex_data, samples_per_frame = 1, 1, False, BLOCK_NSAMPLE
     payload_nbytes = BLOCK_NBYTES
     """Size of the samples, once out of base64."""
-    sample_rate = 8 * u.MHz
-    """Samples in a second."""
+    _rate = Fraction(RATE)
+    _defaults = dict(zip(_KEYS, (2005, 1, 0, 0, 0, 0, 0), strict=True))
 
     def __init__(self, raw: bytes) -> None:
-        passed = _PASSED_OVER.match(raw)
-        if passed is None or not (match := HEAD.match(raw, passed.end())):
-            found = raw[passed.end() if passed else 0 :][:40]
-            raise FormatError(
-                f"expected a line like '2005:049:17:10:00.000000 6 vlbi 0 ...'; found {found!r}"
-            )
-        self._raw = raw[: match.end()]
-        self._values = dict(zip(_KEYS, map(int, filter(None, match.groups())), strict=True))
+        super().__init__(raw[: _head_in(raw).end()])
 
-    def __getitem__(self, key: str) -> int:
-        return self._values[key]
+    @classmethod
+    def _parse(cls, raw: bytes) -> dict[str, Any]:
+        return dict(zip(_KEYS, map(int, filter(None, _head_in(raw).groups())), strict=True))
+
+    @classmethod
+    def _render(cls, values: dict[str, Any]) -> bytes:
+        clock = "{year:04}:{day:03}:{hour:02}:{minute:02}:{second:02}".format_map(values)
+        return head_text(clock, values["block"])
 
     def __setitem__(self, key: str, value: int) -> None:
-        values = {**self._values, key: value}
-        values["block"] = values["microsecond"] // 512 if key == "microsecond" else values["block"]
-        clock = "{year:04}:{day:03}:{hour:02}:{minute:02}:{second:02}".format_map(values)
-        vars(self).update(vars(SRTHeader(head_text(clock, values["block"]))))
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
+        self._change({"block": value // 512} if key == "microsecond" else {key: value})
 
     @classmethod
     def _read(cls, file: Any, **options: Any) -> Self:
@@ -84,57 +73,22 @@ class SRTHeader(BaseHeader):
         file.seek(begin + header.nbytes)
         return header
 
-    @classmethod
-    def fromvalues(cls, **values: Any) -> Self:
-        """Make a header.
-
-        Parameters
-        ----------
-        **values
-            ``time``, or fields such as ``block``.
-
-        Returns
-        -------
-        `SRTHeader`
-        """
-        header = cls(head_text("2005:001:00:00:00", 0))
-        header.update(**values)
-        return header
-
-    def tobytes(self) -> bytes:
-        """Return the header as it is stored.
-
-        Returns
-        -------
-        bytes
-            With any comments that came before the line.
-        """
-        return self._raw
-
     @property
     def _instant(self) -> Fraction:
         day = times.day_number(self["year"]) + self["day"] - 1
         since = 3600 * self["hour"] + 60 * self["minute"] + self["second"]
         return times.midnight(day) + since + Fraction(self["block"] * BLOCK_NSAMPLE, RATE)
 
-    @property
-    def time(self) -> Time:
-        """Time of the first sample."""
-        return times.to_time(self._instant)
-
-    @time.setter
-    def time(self, time: Time) -> None:
-        second, rest = divmod(times.rounded(times.to_instant(time), 9), 1)
+    def _set_time(self, instant: Fraction) -> None:
+        second, rest = divmod(times.rounded(instant, 9), 1)
         block = round(rest * RATE / BLOCK_NSAMPLE)
-        if (
-            block >= BURST_NBLOCK
-            or abs(rest - Fraction(block * BLOCK_NSAMPLE, RATE)) > times.NANOSECOND
-        ):
+        is_off = abs(rest - Fraction(block * BLOCK_NSAMPLE, RATE)) > times.NANOSECOND
+        if block >= BURST_NBLOCK or is_off:
             raise ValueError(
                 f"time={times.isot(second + rest)} is not at the start of a block: those are "
                 "multiples of 512 microseconds, below 0.8192 s, after a whole second"
             )
-        vars(self).update(vars(SRTHeader(head_text(clock_text(second), block))))
+        self._change(self._parse(head_text(clock_text(second), block)))
 
     def coding(
         self, levels: Any = None, encoding: str | None = None, bit_order: str = "msb"
@@ -148,11 +102,6 @@ class SRTHeader(BaseHeader):
         encoding : {"offset_binary"}, optional
         bit_order : {"msb", "lsb"}
             Which bit of a byte comes first in time.
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-            For the 512 bytes that the base64 stands for.
         """
         encoding_name(encoding or "offset_binary", ("offset_binary",))
         order = {"msb": 7, "big": 7, "lsb": 0, "little": 0}.get(bit_order)

@@ -25,15 +25,7 @@ from ..core import (
 )
 from .doubts import LOWEST_FIRST, is_lowest_first
 from .frame import SRTFrame
-from .header import (
-    BLOCK_NBYTES,
-    BLOCK_NSAMPLE,
-    BURST_NBLOCK,
-    HEAD,
-    MAX_LINE,
-    RATE,
-    SRTHeader,
-)
+from .header import BLOCK_NBYTES, BLOCK_NSAMPLE, BURST_NBLOCK, HEAD, MAX_LINE, RATE, SRTHeader
 from .scan import SRTLocator, SRTScanner, line_number
 
 _SEARCH_NBYTES = 1 << 20

@@ -95,11 +95,8 @@ class SRTScanner(Scanner):
 
         last = np.flatnonzero(((ends - begins - BLOCK_NCHAR).view(np.uint64) < 2) & ~explained)
         last = last[last - 4 >= leader[last]]
-        time, good = self._parse(
-            text,
-            begins[last[:, None] + np.arange(-4, 1)].T,
-            ends[last[:, None] + np.arange(-4, 1)].T,
-        )
+        five = last[:, None] + np.arange(-4, 1)
+        time, good = self._parse(text, begins[five].T, ends[five].T)
         last, time = last[good], time[good]
         explained[last[:, None] + np.arange(-3, 1)] = True
         explained[last - 4] = ends[last - 4] - begins[last - 4] == len(_STAMP)
@@ -126,11 +123,8 @@ class SRTScanner(Scanner):
         """The time of lines given by their five words, and whether they are sound."""
         # Counting back from the word's end passes over what a cut line left before it.
         stamps = rows(text, ends[0] - len(_STAMP), len(_STAMP)) - _STAMP
-        good = (
-            (stamps <= 9 * _DIGITS).all(axis=1)
-            & (text[begins[1]] == ord("6"))
-            & (ends[1] - begins[1] == 1)
-        )
+        good = (stamps <= 9 * _DIGITS).all(axis=1)
+        good &= (text[begins[1]] == ord("6")) & (ends[1] - begins[1] == 1)
         year, day, hour, minute, second, micro = np.einsum(
             "ij,jk->ki", stamps.astype(np.float32), _WEIGHTS
         ).astype(np.int64)
@@ -142,27 +136,12 @@ class SRTScanner(Scanner):
         block = _small_numbers(
             text, np.where(named[0], begins[3], begins[2]), np.where(named[0], ends[3], ends[2])
         )
-        good &= (
-            (named[0] | named[1])
-            & (block >= 0)
-            & (block < BURST_NBLOCK)
-            & (np.abs(micro - 512 * block) < 256)
-        )
-        good &= (
-            (year >= 1970)
-            & (year < 3000)
-            & (day >= 1)
-            & (day <= 366)
-            & (hour < 24)
-            & (minute < 60)
-            & (second <= 60)
-        )
+        good &= (named[0] | named[1]) & (block >= 0) & (block < BURST_NBLOCK)
+        good &= (year >= 1970) & (year < 3000) & (day >= 1) & (day <= 366)
+        good &= (hour < 24) & (minute < 60) & (second <= 60) & (np.abs(micro - 512 * block) < 256)
         good &= _is_base64(rows(text, begins[4], BLOCK_NCHAR))
-        days = (
-            (np.where(good, year, 1970) - 1970).astype("M8[Y]").astype("M8[D]").astype(np.int64)
-            + day
-            - 1
-        )
+        years = (np.where(good, year, 1970) - 1970).astype("M8[Y]")
+        days = years.astype("M8[D]").astype(np.int64) + day - 1
         return join_counted(times.midnight(days) + 3600 * hour + 60 * minute + second, block), good
 
 

@@ -9,15 +9,7 @@ from astropy import units as u
 
 from ..core import FramedWriter, Layout, Plan, Wishes
 from .frame import SRTFrame
-from .header import (
-    BLOCK_NBYTES,
-    BLOCK_NSAMPLE,
-    BURST_NBLOCK,
-    MAX_LINE,
-    RATE,
-    clock_text,
-    head_text,
-)
+from .header import BLOCK_NBYTES, BLOCK_NSAMPLE, BURST_NBLOCK, MAX_LINE, RATE, clock_text, head_text
 
 _PLACE = {
     "station": ("Station", None),
@@ -72,10 +64,8 @@ class SRTStreamWriter(FramedWriter):
         if len(self._pairs.encode()) > MAX_LINE - 32:
             raise ValueError(f"the metadata are too long for a line of {MAX_LINE} bytes")
         bit_order = wishes.pop("bit_order", (like and like._parser.bit_order) or "msb")
-        given = wishes.set_aside("levels", "encoding")
-        start = wishes.time(lambda header: header._instant)
-        header = wishes.new_header(time=start)
-        coding = header.coding(**wishes.coding_options(header, given), bit_order=bit_order)
+        header = wishes.new_header(time=wishes.time())
+        coding = wishes.coding(header, bit_order=bit_order)
         coords = {"chan": np.zeros(1, int)}
         layout = Layout(header, coding, Fraction(RATE), coords, burst=(BURST_NBLOCK, RATE))
         return layout, header._instant

@@ -15,45 +15,18 @@ def _implied(data: np.ndarray) -> dict[str, Any]:
 
 
 class VDIFPayload(Payload):
-    """The samples of a VDIF frame, by (time, channel).
-
-    Parameters
-    ----------
-    raw : bytes
-        The encoded samples.
-    coding : `~vlbio.core.Coding`
-        From `VDIFHeader.coding`.
-    """
+    """The samples of a VDIF frame, by (time, channel)."""
 
     @classmethod
     def fromdata(cls, data: np.ndarray, header: Any = None, **options: Any) -> Self:
-        """Encode samples.
-
-        Parameters
-        ----------
-        data : array
-            By (time, channel).
-        header : `VDIFHeader`, optional
-        **options
-            ``levels`` and ``encoding``; and ``bps``, 2 by default, if there is no header.
-
-        Returns
-        -------
-        `VDIFPayload`
-        """
+        """Encode samples by (time, channel); without a header, ``bps`` is 2 by default."""
         if header is None:
             header = VDIFHeader.fromvalues(bps=options.pop("bps", 2), **_implied(np.asarray(data)))
         return super().fromdata(data, header, **options)
 
 
 class VDIFFrame(Frame):
-    """A VDIF header with its payload.
-
-    Parameters
-    ----------
-    header : `VDIFHeader`
-    payload : `VDIFPayload`
-    """
+    """A VDIF header with its payload."""
 
     header_class = VDIFHeader
     payload_class = VDIFPayload
@@ -171,18 +144,11 @@ class VDIFFrameSet:
         """
         threads = np.moveaxis(np.asarray(data), 1, 0)
         if headers is None or isinstance(headers, VDIFHeader):
-            return cls(
-                [
-                    cls._frame_class.fromdata(one, headers, **{**values, "thread_id": i})
-                    for i, one in enumerate(threads)
-                ]
-            )
-        return cls(
-            [
-                cls._frame_class.fromdata(*pair, **values)
-                for pair in zip(threads, headers, strict=True)
-            ]
-        )
+            each = [(headers, {**values, "thread_id": i}) for i in range(len(threads))]
+        else:
+            each = [(header, values) for header in headers]
+        pairs = zip(threads, each, strict=True)
+        return cls([cls._frame_class.fromdata(one, header, **own) for one, (header, own) in pairs])
 
     def tofile(self, file: Any) -> None:
         """Write the frames, in the order in which they were read.
@@ -215,11 +181,9 @@ class VDIFFrameSet:
         return self.shape[0]
 
     def __getitem__(self, item: Any) -> Any:
-        return (
-            np.array([frame[item] for frame in self.frames])
-            if isinstance(item, str)
-            else self.data[item]
-        )
+        if isinstance(item, str):
+            return np.array([frame[item] for frame in self.frames])
+        return self.data[item]
 
     def __setitem__(self, item: Any, values: Any) -> None:
         if isinstance(item, str):
@@ -269,9 +233,5 @@ class VDIFFileWriter(FrameWriter):
         **values
             Header fields and properties.
         """
-        frames = (
-            data
-            if isinstance(data, VDIFFrameSet)
-            else VDIFFrameSet.fromdata(data, header, **values)
-        )
-        frames.tofile(self)
+        is_set = isinstance(data, VDIFFrameSet)
+        (data if is_set else VDIFFrameSet.fromdata(data, header, **values)).tofile(self)

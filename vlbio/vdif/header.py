@@ -8,14 +8,17 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from ..codecs import OFFSET_BINARY, SIGN_MAGNITUDE, Levels, Packing, encoding_name
+from .._schedules import STATION
+from ..codecs import OFFSET_BINARY, SIGN_MAGNITUDE, TWOS_COMPLEMENT, Levels, Packing, encoding_name
 from ..core import (
     Coding,
+    DescribedHeader,
     FormatError,
     Header,
     MissingOptionError,
     check_sample_size,
     read_exactly,
+    stored_as,
     times,
 )
 from .fields import EXTENDED, LEGACY, MARK5B_EDV, PLAIN, R2DBE, SYNC
@@ -45,8 +48,10 @@ def values_per_word(bps: int, complex_data: bool) -> Fraction:
     return Fraction((32 // bps) // (1 + complex_data)) or Fraction(1, 2)
 
 
-class VDIFHeader(Header):
+class VDIFHeader(DescribedHeader, Header):
     """A VDIF header of any version.  Its keys are those of its extended data version (EDV).
+
+    Its `sample_rate` is that of the stream or the caller, or else the one that it states.
 
     Parameters
     ----------
@@ -62,28 +67,18 @@ class VDIFHeader(Header):
     fields = EXTENDED[3]
     size = 32
     _own_keys = ("user",)
+    _invalid_key = "invalid_data"
     _running_keys = frozenset(
-        {
-            "invalid_data",
-            "seconds",
-            "ref_epoch",
-            "frame_nr",
-            "PSN",
-            "PIC_status",
-            "pps_offset",
-            "validity_mask",
-            "mark5b_frame_nr",
-            "bcd_jday",
-            "bcd_seconds",
-            "bcd_fraction",
-            "crc",
-        }
+        {"invalid_data", "seconds", "ref_epoch", "frame_nr", "PSN", "PIC_status", "pps_offset"}
+        | {"validity_mask", "mark5b_frame_nr", "bcd_jday", "bcd_seconds", "bcd_fraction", "crc"}
     )
     _properties = (
         *("leap_seconds", "bps", "nchan", "frame_nbytes", "payload_nbytes", "samples_per_frame"),
         *("station", "tuning", "sample_rate", "frame_rate", "time"),
     )
     _fact_keys = {"station": "station", "edv": "edv"}
+    complex_data = stored_as("complex_data", "Whether the samples are complex.", bool)
+    station = STATION
     leap_seconds = True
     _known_rate: Fraction | None = None  # from the stream or the caller; it overrides the field
 
@@ -130,10 +125,6 @@ class VDIFHeader(Header):
         **values
             As for `update`.  By default ``edv`` is 0 and ``bps`` is 2; ``edv=False`` makes a
             legacy header.  EDV 2, 3 and 0xab have their usual frame sizes.
-
-        Returns
-        -------
-        `VDIFHeader`
         """
         header = cls(bytes(32))
         header._set_defaults()
@@ -159,11 +150,8 @@ class VDIFHeader(Header):
                 {**values, "sample_rate": rate} if changed and self._known_rate != rate else values
             )
         super().update(**values)
-        if (
-            self.edv == 4
-            and "mask_length" not in values
-            and ("nchan" in values or not self["mask_length"])
-        ):
+        is_mask_open = self.edv == 4 and "mask_length" not in values
+        if is_mask_open and ("nchan" in values or not self["mask_length"]):
             self["mask_length"] = min(self.nchan, 64)
         if time is not None:
             self._set_instant(times.to_instant(time), self._rate, values.get("ref_epoch"))
@@ -225,11 +213,6 @@ class VDIFHeader(Header):
         self["bits_per_sample"] = bps - 1
 
     @property
-    def complex_data(self) -> bool:
-        """Whether the samples are complex."""
-        return bool(self["complex_data"])
-
-    @property
     def nchan(self) -> int:
         """Channels in this thread."""
         return int(1 << self["lg2_nchan"])
@@ -264,22 +247,6 @@ class VDIFHeader(Header):
         self.payload_nbytes = 8 * int(nsample / self._samples_per_8_bytes)
 
     @property
-    def station(self) -> str | int:
-        """The station's two characters, or its number."""
-        code = int(self["station_id"]).to_bytes(2, "big")
-        return code.decode() if all(48 <= byte < 127 for byte in code) else self["station_id"]
-
-    @station.setter
-    def station(self, station: str | int) -> None:
-        if isinstance(station, str):
-            if len(station) != 2 or not station.isascii():
-                raise ValueError(
-                    f"station must be two ASCII characters or a number; got {station!r}"
-                )
-            station = int.from_bytes(station.encode(), "big")
-        self["station_id"] = station
-
-    @property
     def tuning(self) -> u.Quantity | None:
         """The back end's tuning, which is not the sky frequency; EDV 3 only."""
         return self["loif_tuning"] / 2**24 * u.MHz if "loif_tuning" in self else None
@@ -308,14 +275,7 @@ class VDIFHeader(Header):
     def _rate(self) -> Fraction | None:
         return self._known_rate or self._stated_rate
 
-    @property
-    def sample_rate(self) -> u.Quantity | None:
-        """Samples in a second: as the stream or the caller has it, else as the header does."""
-        return None if self._rate is None else times.to_quantity(self._rate)
-
-    @sample_rate.setter
-    def sample_rate(self, rate: u.Quantity) -> None:
-        hertz = times.to_hertz(rate)
+    def _set_rate(self, hertz: Fraction) -> None:
         if "sampling_rate" not in self:
             self._known_rate = hertz
             return
@@ -349,11 +309,6 @@ class VDIFHeader(Header):
         return times.to_time(int(_epoch_starts()[self["ref_epoch"]]))
 
     @property
-    def sample_shape(self) -> tuple[int, ...]:
-        """The shape of one sample of this thread."""
-        return (self.nchan,)
-
-    @property
     def _second(self) -> int:
         return int(elapsed(self["ref_epoch"], self["seconds"], self.leap_seconds))
 
@@ -379,11 +334,8 @@ class VDIFHeader(Header):
             seconds = second - int(_epoch_starts()[epoch])
         else:
             seconds = int(times.to_posix(Fraction(second))) - int(_EPOCH_DAYS[epoch]) * times.DAY
-        self["ref_epoch"], self["seconds"], self["frame_nr"] = (
-            epoch,
-            seconds,
-            round(fraction / step),
-        )
+        self["ref_epoch"], self["seconds"] = epoch, seconds
+        self["frame_nr"] = round(fraction / step)
 
     def get_time(self, frame_rate: u.Quantity | None = None) -> Time:
         """Return the time of the first sample.
@@ -443,11 +395,6 @@ class VDIFHeader(Header):
         encoding : {"offset_binary", "mark5b", "twos_complement"}, optional
         bps, nchan, complex_data : optional
             Override a header that is wrong about them.
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-            For samples by channel.
         """
         given = {"bps": bps, "nchan": nchan, "complex_data": complex_data}
         header = self
@@ -480,9 +427,9 @@ class VDIFHeader(Header):
         check_sample_size(nvalue)
         if not bps & bps - 1:
             return Packing.in_order(bps, nvalue)
-        if (count := values_per_word(bps, self.complex_data)) < 1:
+        if values_per_word(bps, self.complex_data) < 1:
             return Packing(bps, 8, np.array([[0, 32]]))
-        return Packing(bps, 4, np.arange(int(count) * nvalue).reshape(-1, nvalue) * bps)
+        return self._packing_in(4)
 
 
 def _levels(bps: int, encoding: str) -> Levels:
@@ -492,7 +439,7 @@ def _levels(bps: int, encoding: str) -> Levels:
             raise ValueError(f"encoding='mark5b' is for 1 and 2 bits, not {bps}")
         return SIGN_MAGNITUDE[bps]
     if bps <= 2:
-        return Levels(bps, tuple(np.roll(OFFSET_BINARY[bps].values or (), bps * signed).tolist()))
+        return (TWOS_COMPLEMENT if signed else OFFSET_BINARY)[bps]
     # The half step centres offset codes; two's complement ones are centred on zero as they are.
     bias = 0.5 if bps == 8 and not signed else 0.0
     return Levels(bps, signed=signed, bias=bias, divisor={4: 2.95, 8: 35.5}.get(bps, 1.0))

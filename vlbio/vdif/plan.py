@@ -1,15 +1,12 @@
 """Choosing threads, channels and a frame size so that a conversion to VDIF loses nothing."""
 
 import math
-from fractions import Fraction
 
 from ..core import Plan
 from .fields import MARK5B_EDV
 from .header import VDIFHeader
-from .writer import frame_sizes, usual_frame_size
+from .writer import frame_sizes
 
-_LEAST_PAYLOAD = 256  # bytes; a cut is widened rather than have frames smaller than this
-_SIZE_OPTIONS = {"samples_per_frame", "frame_nbytes", "payload_nbytes"}
 _EDV_WITH_OWN_SIZE = (2, 3, MARK5B_EDV)
 
 
@@ -29,8 +26,8 @@ def plan_conversion(plan: Plan) -> None:
         _merge_threads(plan, ragged)
     _choose_lanes(plan)
     edv_gives_size = not plan.same_format and options.get("edv") in _EDV_WITH_OWN_SIZE
-    if edv_gives_size or _SIZE_OPTIONS & set(options):
-        plan.frame_nsample = plan.probe(time=Fraction(plan.origin // 1)).samples_per_frame
+    if edv_gives_size or plan.has_frame_size:
+        plan.frame_nsample = plan.first_header().samples_per_frame
     else:
         _choose_frame_size(plan, between_gaps)
 
@@ -82,9 +79,6 @@ def _choose_frame_size(plan: Plan, between_gaps: int) -> None:
     sizes = frame_sizes(header, int(plan.rate))
     if not sizes:
         raise ValueError(f"no VDIF frame of these samples fills a second at {reader.sample_rate}")
-    if plan.same_format and reader.samples_per_frame in sizes and not plan.merge_threads:
-        usual = reader.samples_per_frame
-    else:
-        usual = usual_frame_size(header, sizes)
-    least = math.ceil(_LEAST_PAYLOAD // 8 * header._samples_per_8_bytes)
-    plan.choose_frame_size(sizes, usual, least, between_gaps)
+    keeps_size = plan.same_format and reader.samples_per_frame in sizes and not plan.merge_threads
+    usual = reader.samples_per_frame if keeps_size else None
+    plan._choose_packet_size(sizes, 8 / header._samples_per_8_bytes, between_gaps, usual)

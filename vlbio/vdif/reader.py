@@ -22,7 +22,6 @@ from ..core import (
     Window,
     join_counted,
     lane_grid,
-    split_counted,
     times,
 )
 from .doubts import coding_doubts, time_doubts
@@ -107,10 +106,9 @@ class VDIFParser(Threaded, FramedParser):
         coding = self.coding(telling)
         if self.format_string is not None:
             check_headers(self.format_string, telling, coding)
-        first, last = (split_counted(time)[0] for time in (segment.first, segment.last))
-        name, threads = segment._scanner.source.name, segment.lanes.tolist()
+        known = {"station_in_header": header0.station, "threads": segment.lanes.tolist()}
         setup = self._setup(
-            first, last, station_in_header=header0.station, threads=threads, file_name=name
+            *self._extent_of(segment), **known, file_name=segment._scanner.source.name
         )
         stated, witness = telling._stated_rate, "the header"
         if setup is not None and stated is None:

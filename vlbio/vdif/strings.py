@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._schedules import FormatString
+from .._schedules import FormatString, spelling_of
 from ..core import Coding
 from .header import VDIFHeader
 
@@ -11,14 +11,12 @@ _USUAL_FRAME_NBYTES = (1032, 1312, 2032, 4032, 5032, 8032, 8224, 10032)
 """As vex2difx's strings give them, with the header; no recorder has such a payload."""
 
 
-def spelling(text: str, for_writing: bool) -> dict[str, Any] | None:
-    """Return the options that a string stands for, if it is one of VDIF."""
-    string = FormatString.of(text)
-    if string is None or string.family != "vdif":
-        return None
+@spelling_of("vdif")
+def spelling(string: FormatString, for_writing: bool) -> dict[str, Any]:
+    """Return the options that a format string stands for."""
     threads = {"thread": list(string.threads)} if string.threads else {}
     if not for_writing:
-        return {**string.options(), **threads, "format_string": text}
+        return string.for_checking() | threads
     options = {**string.options("bps", "complex_data"), **threads}
     if string.nchan is not None:
         options["nchan"] = string.nchan

@@ -17,16 +17,16 @@ from ..core import (
     Wishes,
     as_array,
     dividing_sizes,
+    packet_size,
     times,
 )
 from ..mark5b import Mark5BHeader
 from .doubts import EXCHANGED_LEVELS
-from .fields import EXTENDED, LEGACY, MARK5B_EDV
+from .fields import EXTENDED, MARK5B_EDV
 from .frame import VDIFFrame
 from .header import ENCODINGS, MARK5B_FRAME_NBYTES, VDIFHeader
 
 _SIZES = ("samples_per_frame", "frame_nbytes", "payload_nbytes", "frame_length")
-_USUAL_PAYLOAD = 8192
 
 
 def frame_sizes(header: VDIFHeader, whole: int) -> list[int]:
@@ -38,12 +38,6 @@ def frame_sizes(header: VDIFHeader, whole: int) -> list[int]:
         for size in sizes
         if 8 * size / per_word < (1 << 27) - 32 and whole // size <= COUNTED_SECOND
     ]
-
-
-def usual_frame_size(header: VDIFHeader, sizes: list[int]) -> int:
-    """Return the largest of some frame sizes that fits a jumbo packet, or else the smallest."""
-    limit = _USUAL_PAYLOAD // 8 * header._samples_per_8_bytes
-    return max((size for size in sizes if size <= limit), default=sizes[0])
 
 
 class VDIFStreamWriter(FramedWriter):
@@ -123,15 +117,12 @@ class VDIFStreamWriter(FramedWriter):
                 **{key: _for_thread(key, value, i, len(threads)) for key, value in each.items()},
             )
             rows.append(one)
-        self._rows = np.array([one._raw for one in rows])
+        self._lane_headers = np.array([one._raw for one in rows])
         self._per_second = int(rate / header.samples_per_frame)
         if header.edv == 4:
             self.flags_per_frame = math.gcd(header["mask_length"], nchan)
-        notes = (
-            [Note(EXCHANGED_LEVELS)]
-            if header._has_exchanged_levels and not coding_options and like is None
-            else []
-        )
+        is_exchanged = header._has_exchanged_levels and not coding_options and like is None
+        notes = [Note(EXCHANGED_LEVELS)] * is_exchanged
         coords = {"thread": threads, "chan": np.arange(nchan)}
         try:
             coding = header.coding(**coding_options)
@@ -226,9 +217,7 @@ class VDIFStreamWriter(FramedWriter):
             and not (templated and whole and header.samples_per_frame in sizes)
         ):
             lead = round(start % 1 * rate)
-            header.samples_per_frame = usual_frame_size(
-                header, [n for n in sizes if lead % n == 0] or sizes
-            )
+            header.samples_per_frame = packet_size(sizes, 8 / header._samples_per_8_bytes, lead)
         elif problem or not whole or header.samples_per_frame not in sizes:
             wanted = given.get("samples_per_frame", max(header.samples_per_frame, 1))
             near = sorted(sorted(sizes, key=lambda size: abs(math.log(size / max(wanted, 1))))[:4])
@@ -243,8 +232,7 @@ class VDIFStreamWriter(FramedWriter):
             )
 
     def headers(self, slots: np.ndarray) -> np.ndarray:
-        header = self.header0
-        columns = Columns(header.fields, np.tile(self._rows, (len(slots), 1, 1)))
+        header, columns = self.header0, self._copies(slots)
         later, number = np.divmod(slots[:, None] + header["frame_nr"], self._per_second)
         columns["seconds"], columns["frame_nr"] = header["seconds"] + later, number
         if "PSN" in header:
@@ -258,7 +246,7 @@ class VDIFStreamWriter(FramedWriter):
         return columns.headers
 
     def flag(self, frames: np.ndarray, invalid: np.ndarray) -> None:
-        Columns(LEGACY, frames)["invalid_data"] = invalid.all(axis=-1)
+        super().flag(frames, invalid)
         if self.header0.edv == 4:
             good = np.repeat(~invalid, self.header0["mask_length"] // invalid.shape[-1], axis=-1)
             bits = good.astype(np.uint64) << np.arange(good.shape[-1], dtype=np.uint64)

@@ -5,23 +5,11 @@ from .header import UNSTATED, VLBAHeader
 
 
 class VLBAPayload(Payload):
-    """The samples of a VLBA frame, by (time, channel); its bytes end with the auxiliary field.
-
-    Parameters
-    ----------
-    raw : bytes
-    coding : `~vlbio.core.Coding`
-    """
+    """The samples of a VLBA frame, by (time, channel); its bytes end with the auxiliary field."""
 
 
 class VLBAFrame(Frame):
-    """A VLBA header with its payload; reading one needs ``fanout``, ``bps`` and ``modulated``.
-
-    Parameters
-    ----------
-    header : `VLBAHeader`
-    payload : `VLBAPayload`
-    """
+    """A VLBA header with its payload; reading one needs ``fanout``, ``bps`` and ``modulated``."""
 
     header_class = VLBAHeader
     payload_class = VLBAPayload

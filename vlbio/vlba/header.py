@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core import Coding, Columns, Field, FormatError, MissingOptionError, from_bcd, tape
+from ..core import Coding, Columns, Field, MissingOptionError, from_bcd, tape
 
 AUX_NWORD = 64
 """Of the auxiliary field, which ends a frame."""
@@ -31,14 +31,6 @@ def _modulation() -> np.ndarray:
     for _ in range(tape.FRAME_NWORD * 9 // 8):
         values.append(values[-11] ^ values[-13] ^ values[-14] ^ values[-16])
     return np.array(values[16:], np.uint8).reshape(-1, 9)[:, :8].ravel()
-
-
-def ticks_of(columns: Columns, mjd: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the times of tracks' headers in ticks since 1970, and whether they are possible."""
-    second, sane = tape.time_code.seconds_of(columns, mjd)
-    fraction = from_bcd(columns["bcd_fraction"], 4) * (tape.TICKS / 10000)
-    tick = np.rint(fraction).astype(np.int64)  # four digits cannot hold 1.25 ms
-    return second * tape.TICKS + tick, sane & (fraction >= 0) & (abs(fraction - tick) < 0.05)
 
 
 class VLBAHeader(tape.TrackHeader):
@@ -69,22 +61,9 @@ class VLBAHeader(tape.TrackHeader):
 
     @classmethod
     def fromvalues(cls, **values: Any) -> Self:
-        """Make a header.
-
-        Parameters
-        ----------
-        **values
-            ``ntrack`` (32), ``fanout`` (4), ``bps`` (2) and ``modulated``; fields and ``time``.
-
-        Returns
-        -------
-        `VLBAHeader`
-        """
-        values = {"fanout": 4, "bps": 2, **values}
-        ntrack = tape.standard_tracks(
-            values.pop("ntrack", 32), values["fanout"], values["bps"]
-        ).size
-        header = cls(bytes(12 * ntrack))
+        """Make a header; by default ``ntrack`` is 32, ``fanout`` 4 and ``bps`` 2."""
+        ntrack, values = values.pop("ntrack", 32), {"fanout": 4, "bps": 2, **values}
+        header = cls(bytes(12 * tape.standard_tracks(ntrack, values["fanout"], values["bps"]).size))
         header._set_defaults()
         header.update(**values)
         return header
@@ -98,6 +77,16 @@ class VLBAHeader(tape.TrackHeader):
         columns = Columns(FIELDS, tracks)
         tape.time_code.stamp(columns, *np.divmod(ticks, tape.TICKS), tape.TICKS)
         columns["crc"] = cls._checksum(tracks)
+
+    @staticmethod
+    def _ticks_of(columns: Columns, context: int) -> tuple[np.ndarray, np.ndarray]:
+        second, sane = tape.time_code.seconds_of(columns, context)
+        fraction = from_bcd(columns["bcd_fraction"], 4) * (tape.TICKS / 10000)
+        tick = np.rint(fraction).astype(np.int64)  # four digits cannot hold 1.25 ms
+        return second * tape.TICKS + tick, sane & (fraction >= 0) & (abs(fraction - tick) < 0.05)
+
+    def _context(self, guess: bool = False) -> int:
+        return tape.time_code.mjd_of(self.jday, self.kday, guess)
 
     def _complete_date(self, second: int) -> None:
         self.kday = tape.time_code.kday_of(second)
@@ -121,30 +110,10 @@ class VLBAHeader(tape.TrackHeader):
         self._require("fanout", "bps")
         return tape.standard_tracks(self.ntrack, self.fanout, self.bps)  # type: ignore[arg-type]
 
-    @property
-    def _ticks(self) -> int:
-        mjd = tape.time_code.mjd_of(self.jday, self.kday)
-        ticks, sane = ticks_of(Columns(FIELDS, self._raw[:1]), mjd)
-        if not sane[0]:
-            raise FormatError("the header's time code is no date")
-        return int(ticks[0])
-
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its samples.
-
-        Parameters
-        ----------
-        levels, encoding : optional
-            As for reading.
-
-        Returns
-        -------
-        `~vlbio.core.Coding`
-        """
+        """Return how the payload holds its samples."""
         self._require(*UNSTATED)
         if self.modulated not in (True, False):
             raise ValueError(f"modulated must be True or False; got {self.modulated!r}")
         flips = 0xFF * _modulation().repeat(self.ntrack // 8) if self.modulated else None
-        return dataclasses.replace(
-            self._coding(tape.FRAME_NWORD, levels, encoding), scrambling=flips
-        )
+        return dataclasses.replace(super().coding(levels, encoding), scrambling=flips)

@@ -1,26 +1,15 @@
 """VLBA as a stream of samples."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from .._schedules import FormatString, Scheduled
-from ..core import (
-    Columns,
-    FormatError,
-    Layout,
-    MissingOptionError,
-    Note,
-    Segment,
-    Source,
-    StreamReader,
-    tape,
-)
+from .._schedules import FormatString, Scheduled, spelling_of
+from ..core import FormatError, Layout, Note, Segment, StreamReader, tape
 from . import auxiliary
 from .frame import VLBAFrame
-from .header import UNSTATED, VLBAHeader, ticks_of
+from .header import UNSTATED, VLBAHeader
 
 _COMPARED_NFRAME = 5  # whose auxiliary fields outvote a bit error, and show a roll
 
@@ -31,6 +20,7 @@ class VLBAParser(Scheduled, tape.TrackParser):
 
     name = "vlba"
     frame_class = VLBAFrame
+    _date_option = "kday"
     _shared_words = (slice(0, 32),)
 
     kday: int | None = None
@@ -39,26 +29,12 @@ class VLBAParser(Scheduled, tape.TrackParser):
     nchan: int | None = None
     modulated: bool | None = None
 
-    def catalogue(self, source: Source, effort: Any) -> Any:
-        if self.kday is None and self.ref_time is None:
-            self.ref_time = self._date_by_vex()
-        return super().catalogue(source, effort)
-
-    def _context(self, header: VLBAHeader) -> int:
-        return (header.kday or tape.time_code.ANY_KDAY) + header.jday
-
-    def _ticks_of(self, columns: Columns, context: int) -> tuple[np.ndarray, np.ndarray]:
-        return ticks_of(columns, context)
-
     def steps(self, header: VLBAHeader, times: np.ndarray) -> Any:
         return self._step_among(times, header.fanout and header.fanout * tape.FRAME_NWORD)
 
     def describe(self, segment: Segment) -> Layout:
-        header, setup = (
-            segment.header(),
-            self._setup(*map(self.instant, (segment.first, segment.last))),
-        )
-        header._complete_date(segment.first // tape.TICKS)
+        header = segment.header()
+        setup = self._setup(*self._extent_of(segment))
         if setup and setup.is_rolled:
             raise FormatError(f"by the VEX file {auxiliary.ROLLED}")
         roles = auxiliary.roles_in(segment.first_frames(_COMPARED_NFRAME), header._dead)
@@ -67,20 +43,13 @@ class VLBAParser(Scheduled, tape.TrackParser):
         if header.modulated is None and setup:
             header.modulated = setup.is_modulated
         missing = {key: why for key, why in UNSTATED.items() if getattr(header, key) is None}
-        missing |= tape.time_code.MISSING if self.kday is None and self.ref_time is None else {}
-        missing |= {} if segment.step else {"sample_rate": "it takes two headers to show it"}
-        if missing:
-            raise MissingOptionError(missing)
-        coding = self.coding(header)
-        rate = self.fixed_rate(Fraction(coding.nsample * tape.TICKS, segment.step))
-        layout = Layout(header, coding, rate, {"chan": np.arange(header.nchan)})
-        layout.payload_offset = header.nbytes
+        missing |= tape.time_code.MISSING if self._lacks_date else {}
+        layout = self._layout(header, segment, missing)
         if roles is not None and shape == (header.fanout, header.bps):
             layout.sideband = auxiliary.sidebands_of(roles, header._tracks)
         elif roles is not None:
             text = "the auxiliary fields do not fit the standard tracks for this fanout= and bps="
             layout.notes.append(Note(f"{text}, which are used, so channels may be mixed up"))
-        self._mask_dead_tracks(layout, segment.kind)
         return self._labelled(layout, setup)
 
     def _complete(self, header: VLBAHeader, stated: tuple[int | None, int | None]) -> None:
@@ -93,10 +62,9 @@ class VLBAParser(Scheduled, tape.TrackParser):
             raise ValueError(f"nchan={self.nchan} contradicts the file's {header.ntrack} tracks")
 
 
-def spelling(text: str, for_writing: bool) -> dict[str, Any] | None:
-    """Return the options that a format string stands for, if it is one of VLBA."""
-    if (string := FormatString.of(text)) is None or string.family != "vlba":
-        return None
+@spelling_of("vlba")
+def spelling(string: FormatString, for_writing: bool) -> dict[str, Any]:
+    """Return the options that a format string stands for."""
     return {**string.options("fanout", "nchan", "bps"), "modulated": string.is_modulated}
 
 

@@ -10,6 +10,7 @@ from ..storage.disk import source_of_object
 from ..storage.sink import write_all
 from ..storage.source import ArraySource, Cursor, Source, name_of
 from .coding import Coding, named_shape
+from .documented import Documented
 from .header import BaseHeader, are_akin, read_exactly
 
 _EAGER_NBYTES = 64 << 20
@@ -18,7 +19,7 @@ _EAGER_NBYTES = 64 << 20
 _USUAL_AXES = ((), ("chan",), ("pol", "chan"), ("chan", "stand", "pol"))
 
 
-class _Samples:
+class _Samples(Documented):
     """What follows from a shape."""
 
     shape: Any
@@ -221,7 +222,9 @@ class Frame(_Samples):
     Parameters
     ----------
     header : header
+        Of the format's header class.
     payload : payload
+        Of its payload class.
     """
 
     header_class: ClassVar[Any]
@@ -308,7 +311,8 @@ class Frame(_Samples):
     @property
     def valid(self) -> bool:
         """False if the frame is marked as holding no good data."""
-        return True
+        key = getattr(self.header, "_invalid_key", None)
+        return key is None or not self.header[key]
 
     @property
     def data(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from ..errors import FormatError
 from ..storage.sink import write_all
 from ..storage.source import name_of
 from .coding import Coding
+from .documented import Documented
 from .fields import Columns, Field
 
 
@@ -43,7 +44,7 @@ def are_akin(this: object, that: object) -> bool:
     )
 
 
-class BaseHeader(Mapping[str, Any]):
+class BaseHeader(Documented, Mapping[str, Any]):
     """What binary and text headers have in common."""
 
     _properties: ClassVar[tuple[str, ...]] = ()
@@ -53,6 +54,8 @@ class BaseHeader(Mapping[str, Any]):
     """Those that only date or count a frame, and so say nothing of its set-up."""
     _own_keys: ClassVar[tuple[str, ...]] = ()
     """Those that are free for each frame to use, and that a conversion carries over."""
+    _invalid_key: ClassVar[str | None] = None
+    """The flag that marks the data as bad."""
     _fact_keys: ClassVar[dict[str, str]] = {}
     """The keys or properties that give ``station``, ``source`` and ``edv``."""
 
@@ -207,7 +210,7 @@ class Header(BaseHeader):
     Parameters
     ----------
     raw : bytes
-        The header as it is stored.
+        The header as it is stored; `fromfile` and `fromvalues` are the usual ways to one.
     """
 
     fields: Mapping[str, Field]

@@ -169,6 +169,8 @@ class FramedHooks(Hooks):
     """Without effect: frames that are much older than the rest are judged alike in all formats."""
     fill_spacing: ClassVar[int | None] = None
     """Where a frame comes in several packets: at which spacing to look for the fill pattern."""
+    _has_rough_ticks: ClassVar[bool] = False
+    """Whether a frame lasts no whole number of ticks, so that only its header has its true time."""
 
     @property
     def _is_dated_at_start(self) -> bool:
@@ -240,8 +242,22 @@ class FramedHooks(Hooks):
         return from_posix(Fraction(time, self.ticks_per_second))
 
     def _start_of(self, segment: Segment) -> Fraction:
-        """The instant at which a segment starts; for a format whose ticks only approximate it."""
-        return self.instant(segment.first)
+        """The instant at which a segment starts."""
+        if self.counted:  # the rest follows from the rate
+            return Fraction(split_counted(segment.first)[0])
+        if not self._has_rough_ticks:
+            return self.instant(segment.first)
+        header = segment.header()
+        own = int(self.identify(header.repeat(1), segment.kind).time[0])
+        nslot = round((segment.first - own) / segment.step)
+        return Fraction(header._instant + nslot * header.samples_per_frame / header._rate)
+
+    def _extent_of(self, segment: Segment) -> tuple[Fraction, Fraction]:
+        """The instants of its first and last frames, to within a second."""
+        start = self._start_of(segment)
+        if self.counted:
+            return start, Fraction(split_counted(segment.last)[0])
+        return start, start + Fraction(segment.last - segment.first, self.ticks_per_second)
 
     def steps(self, header: Any, times: np.ndarray) -> Any:
         """Return the step at each of some distinct times, if `identify` gave 0; or 0 again.

@@ -4,28 +4,29 @@ from fractions import Fraction
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from astropy.time import Time
 
 from ...codecs import SIGN_MAGNITUDE, Packing, encoding_name
 from .. import times
 from ..errors import FormatError
 from ..frames.coding import Coding
+from ..frames.described import DescribedHeader
 from ..frames.fields import Columns
 from ..frames.header import Header
 from .tracks import FRAME_NWORD, NTRACKS, TICKS, dead_tracks, from_tracks, most_dead, to_tracks
 
 
-class TrackHeader(Header):
+class TrackHeader(DescribedHeader, Header):
     """Each field is an array with a value for each track.  ``fields`` describes one track."""
 
     complex_data = False
+    _rate = None
+    _lost_nword = 0
+    """Of samples, in whose place the header is."""
     _title: ClassVar[str]
     _nword: ClassVar[int]
     """The bits that it has on a track."""
     _tracks: Any
     """The track of each (sign or magnitude, place in the fan-out, channel)."""
-    _ticks: Any
-    """Its time."""
 
     def __init__(self, raw: bytes) -> None:
         self._raw = to_tracks(np.frombuffer(raw, np.uint8), self._nword)
@@ -44,6 +45,15 @@ class TrackHeader(Header):
     @classmethod
     def _stamp(cls, tracks: np.ndarray, ticks: np.ndarray) -> None:
         """Date the headers of tracks, and set their CRCs."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _ticks_of(columns: Columns, context: int) -> tuple[np.ndarray, np.ndarray]:
+        """The times of tracks' headers since 1970, and whether they are possible."""
+        raise NotImplementedError
+
+    def _context(self, guess: bool = False) -> int:
+        """What `_ticks_of` needs to complete such dates; raises if it is unknown, or guesses."""
         raise NotImplementedError
 
     def _complete_date(self, second: int) -> None:
@@ -66,13 +76,7 @@ class TrackHeader(Header):
         return values.astype(bool) if self.fields[key].width == 1 else values
 
     def tobytes(self) -> bytes:
-        """Return the header as it is stored.
-
-        Returns
-        -------
-        bytes
-            A word for each bit of a track; those of dead tracks are zero.
-        """
+        """Return a word for each bit of a track; those of dead tracks are zero."""
         return from_tracks(self._raw * ~self._dead[:, None]).tobytes()
 
     def _at_ticks(self, ticks: np.ndarray) -> np.ndarray:
@@ -119,13 +123,7 @@ class TrackHeader(Header):
             raise FormatError(f"the CRC is wrong on tracks {bad.tolist()}")
 
     def update(self, **values: Any) -> None:
-        """Set fields and ``time``, and then the CRC.
-
-        Parameters
-        ----------
-        **values
-            By name; a field takes one value, or one for each track.
-        """
+        """Set fields, to one value or one for each track, and ``time``; and then the CRC."""
         super().update(**values)
         self["crc"] = values.get("crc", self._checksum(self._raw))
 
@@ -150,20 +148,22 @@ class TrackHeader(Header):
         return FRAME_NWORD * int(self._tracks.shape[1])
 
     @property
-    def time(self) -> Time:
-        """Time of the first sample of the frame."""
-        return times.to_time(Fraction(self._ticks, TICKS))
+    def _instant(self) -> Fraction:
+        ticks, sane = self._ticks_of(Columns(self.fields, self._raw[:1]), self._context())
+        if not sane[0]:
+            raise FormatError("the header's time code is no date")
+        return Fraction(int(ticks[0]), TICKS)
 
-    @time.setter
-    def time(self, time: Time) -> None:
-        ticks = times.on_grid(times.to_instant(time), Fraction(1, TICKS), "a frame")
+    def _set_time(self, instant: Fraction) -> None:
+        ticks = times.on_grid(instant, Fraction(1, TICKS), "a frame")
         self._stamp(self._raw, np.array([ticks]))
         self._complete_date(ticks // TICKS)
 
-    def _coding(self, nword: int, levels: Any, encoding: str | None) -> Coding:
+    def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
+        """Return how the samples after the header lie; a code is the sign plus twice the rest."""
         encoding_name(encoding or "mark4", ("mark4",))
         sign, *magnitude = self._tracks
         bps, upper = 1 + len(magnitude), magnitude[0] if magnitude else None
         packing = Packing(bps, self.ntrack // 8, sign, upper_positions=upper)
         table = SIGN_MAGNITUDE[bps].replaced(levels)
-        return Coding(packing, table, nword * len(sign), sign.shape[1:])
+        return Coding(packing, table, (FRAME_NWORD - self._lost_nword) * len(sign), sign.shape[1:])

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any, ClassVar
@@ -11,17 +11,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .. import times
-from ..errors import Note
+from ..errors import MissingOptionError, Note
+from ..frames.coding import Coding
 from ..frames.fields import Columns
 from ..index.framed_parser import FramedParser
 from ..judging.rates import common_step
 from ..model.kinds import Identity, Kind
 from ..model.layout import Layout
+from ..model.segment import Segment
 from ..storage.window import Pattern, Window
 from .header import TrackHeader
 from .tracks import FRAME_NWORD, NTRACKS, TICKS, to_tracks
 
-_STEPS = [1 << shift for shift in range(9)]
+STEPS = [1 << shift for shift in range(9)]
 _SYNC = re.compile(rb"\xff{%d,}" % (4 * min(NTRACKS)))
 _MAX_SYNCS = 64
 _MOSTLY_ONES = bytes(0xFF * (byte.bit_count() >= 6) for byte in range(256))  # two dead of eight
@@ -30,7 +32,7 @@ _MOSTLY_ONES = bytes(0xFF * (byte.bit_count() >= 6) for byte in range(256))  # t
 def step_for(rate: Fraction, nsample: int) -> int:
     """Return the ticks from one frame of so many samples to the next."""
     if (step := nsample * TICKS / rate) % 1:
-        usual = ", ".join(str(times.to_quantity(nsample * TICKS // n)) for n in _STEPS[:4])
+        usual = ", ".join(str(times.to_quantity(nsample * TICKS // n)) for n in STEPS[:4])
         raise ValueError(
             f"sample_rate={times.to_quantity(rate)} does not give frames of a multiple of 1.25 ms; "
             f"with a fan-out of {nsample // FRAME_NWORD} the usual ones are {usual}"
@@ -38,10 +40,16 @@ def step_for(rate: Fraction, nsample: int) -> int:
     return int(step)
 
 
-def step_notes(step: int) -> list[Note]:
-    """Return what a writer must say of frames that are so many ticks apart."""
-    text = "readers expect frames of 1.25 ms times a power of two, so read it with sample_rate="
-    return [] if step in _STEPS else [Note(text)]
+def layout_of(header: TrackHeader, coding: Coding, step: int) -> Layout:
+    """Return the layout of a stream whose frames are ``step`` ticks apart."""
+    nsample, coords = header.samples_per_frame, {"chan": np.arange(header.nchan)}
+    layout = Layout(header, coding, Fraction(nsample * TICKS, step), coords)
+    if header._lost_nword:  # the header is decoded too, and then masked
+        layout.coding = replace(coding, nsample=nsample)
+        layout.blank = nsample, nsample - coding.nsample
+    else:
+        layout.payload_offset = header.nbytes
+    return layout
 
 
 @dataclass(kw_only=True, eq=False)
@@ -60,14 +68,6 @@ class TrackParser(FramedParser):
     @property
     def _is_dated_at_start(self) -> bool:
         return self.ref_time is None
-
-    def _context(self, header: Any) -> int:
-        """What `_ticks_of` needs to complete the dates of frames like this."""
-        raise NotImplementedError
-
-    def _ticks_of(self, columns: Columns, context: int) -> tuple[np.ndarray, np.ndarray]:
-        """The times of tracks' headers, and whether they are possible."""
-        raise NotImplementedError
 
     def _is_marked(self, words: np.ndarray) -> Any:
         """Which of some headers by (frame, word, byte) say that their data are bad."""
@@ -100,7 +100,9 @@ class TrackParser(FramedParser):
             mask[words] = np.packbits(~header._dead, bitorder="little")
         value = np.frombuffer(header.tobytes(), np.uint8, mask.size) & mask.ravel()
         pattern = Pattern(value.tobytes(), mask.tobytes())
-        return Kind(header.frame_nbytes, header.nbytes, pattern, context=self._context(header))
+        return Kind(
+            header.frame_nbytes, header.nbytes, pattern, context=header._context(guess=True)
+        )
 
     def is_convincing(self, kind: Kind, offsets: np.ndarray, identity: Identity, size: int) -> bool:
         return bool(identity.sane.any())
@@ -115,20 +117,31 @@ class TrackParser(FramedParser):
         words = columns.headers[:, : kind.header_nbytes].reshape(-1, header_class._nword, len(live))
         byte, bit = divmod(int(np.unpackbits(live, bitorder="little").argmax()), 8)
         first = Columns(header_class.fields, np.packbits(words[:, :, byte] >> bit & 1, axis=-1))
-        time, sane = self._ticks_of(first, kind.context)
+        time, sane = header_class._ticks_of(first, kind.context)
         sane &= header_class._checksum(first.headers) == first["crc"]
         return Identity(time, step=0, marked=self._is_marked(words & live), sane=sane)
 
     def _step_among(self, times: np.ndarray, nsample: int | None) -> int:
         """The step that some times show; or the caller's, unless they contradict it."""
         gaps = np.diff(times)
-        found = common_step(gaps, _STEPS)
+        found = common_step(gaps, STEPS)
         if nsample is None or self.given_rate is None:
             return found
         given = step_for(self.given_rate, nsample)
         if found and 2 * np.count_nonzero(gaps % given) > len(gaps):
             self.fixed_rate(Fraction(nsample * TICKS, found))
         return given
+
+    def _layout(self, header: TrackHeader, segment: Segment, missing: dict[str, str]) -> Layout:
+        """That of a segment, with its dead tracks masked; raises if any options are missing."""
+        missing |= {} if segment.step else {"sample_rate": "it takes two headers to show it"}
+        if missing:
+            raise MissingOptionError(missing)
+        header._complete_date(segment.first // TICKS)
+        layout = layout_of(header, self.coding(header), segment.step)
+        self.fixed_rate(layout.sample_rate)
+        self._mask_dead_tracks(layout, segment.kind)
+        return layout
 
     def _mask_dead_tracks(self, layout: Layout, kind: Kind) -> None:
         header, dead = (

@@ -1,8 +1,15 @@
-"""Choosing the tracks for a writer."""
+"""Writing frames of tracks."""
 
 from fractions import Fraction
+from typing import Any
 
+import numpy as np
+
+from ..errors import Note
+from ..model.layout import Layout
+from ..writing.framed import FramedWriter
 from ..writing.wishes import Wishes
+from .parser import STEPS, layout_of, step_for
 from .tracks import FRAME_NWORD, NTRACKS, TICKS
 
 
@@ -24,3 +31,28 @@ def choose_tracks(wishes: Wishes, rate: Fraction, usual_nchan: int) -> dict[str,
             f"ntrack={ntrack} contradicts nchan * fanout * bps = {nchan} * {fanout} * {bps}"
         )
     return {"ntrack": nchan * fanout * bps, "fanout": fanout, "bps": bps}
+
+
+class TrackWriter(FramedWriter):
+    """Base of the writers of formats whose ``header_class`` is a `TrackHeader`."""
+
+    _usual_nchan: int
+
+    def _template(self, wishes: Wishes, shape: dict[str, int]) -> Any:
+        """The header to start from, for some ``ntrack``, ``fanout`` and ``bps``."""
+        raise NotImplementedError
+
+    def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
+        wishes.fixed(complex_data=False)
+        rate, start = wishes.rate(), wishes.time()
+        wishes.header = self._template(wishes, choose_tracks(wishes, rate, self._usual_nchan))
+        header = wishes.new_header(time=start)
+        self._step = step_for(rate, header.samples_per_frame)
+        layout = layout_of(header, wishes.coding(header), self._step)
+        if self._step not in STEPS:
+            text = "readers expect frames of 1.25 ms times a power of two"
+            layout.notes.append(Note(f"{text}, so read it with sample_rate="))
+        return layout, header._instant
+
+    def headers(self, slots: np.ndarray) -> np.ndarray:
+        return self.header0._at_ticks(int(self._start * TICKS) + self._step * slots)

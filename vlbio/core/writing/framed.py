@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..frames.fields import Columns
 from .writer import StreamWriter
 
 
@@ -23,6 +24,7 @@ class FramedWriter(StreamWriter):
     """
 
     _buffer = np.empty((0, 0, 0), np.uint8)
+    _lane_headers: np.ndarray
     _in_file = 0
     _keeps_flagged = True
     _amend_headers: Callable[[int, np.ndarray], None] | None = None
@@ -52,11 +54,28 @@ class FramedWriter(StreamWriter):
         invalid : array of bool
             A frame has ``flags_per_frame`` groups.
         """
-        raise NotImplementedError
+        if (key := self.header0._invalid_key) is None:
+            raise NotImplementedError
+        Columns(self.header0.fields, frames)[key] = invalid.all(axis=-1)
+
+    def _set_lanes(self, header: Any, **fields: Any) -> np.ndarray:
+        """Give each lane a header, and the first its fields; return lanes in the fields' shape."""
+        shape = np.broadcast_shapes(*map(np.shape, fields.values()))
+        columns = header.repeat(*shape)
+        for key, values in fields.items():
+            columns[key] = values
+        self._lane_headers = columns.headers.reshape(-1, header.nbytes)
+        header._raw[:] = self._lane_headers[0]
+        return np.arange(len(self._lane_headers)).reshape(shape)
+
+    def _copies(self, slots: np.ndarray) -> Columns:
+        """The lanes' headers by (slot, lane), to be dated."""
+        return Columns(self.header0.fields, np.tile(self._lane_headers, (len(slots), 1, 1)))
 
     @property
     def _can_flag(self) -> bool:
-        return type(self).flag is not FramedWriter.flag
+        has_key = self.frame_class.header_class._invalid_key is not None
+        return has_key or type(self).flag is not FramedWriter.flag
 
     @property
     def _fills_gaps(self) -> bool:  # type: ignore[override]

@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataWarning
+from ..errors import DataWarning, FormatError
 from ..model.layout import Span
 from ..progress import Progress
 from ..reading.reader import StreamReader
 from ..storage.sink import Nowhere
 from .writer import StreamWriter
 
+_JUMBO_NBYTES = 8192  # of samples in a packet
+_LEAST_NBYTES = 256  # a cut is widened rather than have packets smaller than this
 _SERIES_OPTIONS = ("file_size", "file_duration", "frames_per_file")
 
 
@@ -46,6 +48,27 @@ def dividing_sizes(unit: int, whole: int) -> list[int]:
     count, rest = divmod(whole, unit)
     small = [] if rest else [n for n in range(1, math.isqrt(count) + 1) if count % n == 0]
     return sorted({unit * n for n in small} | {whole // n for n in small})
+
+
+def packet_size(sizes: list[int], sample_nbytes: Fraction, lead: int = 0) -> int:
+    """Choose the samples in a frame, for a format whose frames are sent as packets.
+
+    Parameters
+    ----------
+    sizes : list of int
+        Those that are possible, ascending.
+    sample_nbytes : `~fractions.Fraction`
+        The room that a sample takes.
+    lead : int
+        Samples before the first; sizes that divide it go first.
+
+    Returns
+    -------
+    int
+        The largest that fits a jumbo packet, or else the smallest.
+    """
+    sizes = [size for size in sizes if lead % size == 0] or sizes
+    return max((n for n in sizes if n * sample_nbytes <= _JUMBO_NBYTES), default=sizes[0])
 
 
 class TimeGrid(enum.Enum):
@@ -121,6 +144,20 @@ class Plan:
         """Whether the output has the format of the input."""
         return self.reader.parser_class.frame_class is self.writer_class.frame_class
 
+    @property
+    def has_frame_size(self) -> bool:
+        """Whether the options already say how large a frame is."""
+        return bool({"samples_per_frame", "frame_nbytes", "payload_nbytes"} & set(self.options))
+
+    def first_header(self) -> Any:
+        """Return the header that the options so far give, as `probe` does, for a whole second.
+
+        Returns
+        -------
+        header
+        """
+        return self.probe(time=Fraction(self.origin // 1)).header0
+
     def probe(self, **options: Any) -> StreamWriter:
         """Try the options so far on a writer that writes nowhere; raises as the real one would.
 
@@ -143,6 +180,8 @@ class Plan:
                 with self.writer_class(Nowhere(), like=self.reader, **options) as writer:
                     return writer
             except (TypeError, ValueError) as error:
+                if isinstance(error, FormatError):  # no fault of the input
+                    raise ValueError(as_output_options(error.reason)) from None
                 if type(error) in (TypeError, ValueError):
                     error.args = (as_output_options(str(error)),)
                 raise
@@ -206,6 +245,13 @@ class Plan:
             self.notes.append(
                 f"chose frames of {size} samples to fit the data to the format's grid"
             )
+
+    def _choose_packet_size(
+        self, sizes: list[int], sample_nbytes: Fraction, gap_edges: int, usual: int | None = None
+    ) -> None:
+        """As `choose_frame_size`, for frames that are sent as packets."""
+        usual, least = usual or packet_size(sizes, sample_nbytes), _LEAST_NBYTES / sample_nbytes
+        self.choose_frame_size(sizes, usual, math.ceil(least), gap_edges)
 
     def _spans(self) -> Iterator[Span]:
         locator, lanes, done = self.reader._stream.locator, self.reader._selection.lanes, 0

@@ -1,5 +1,6 @@
 """What a writer is asked for, from keywords, ``header0=`` and ``like=``, in that order."""
 
+import math
 import operator
 from collections.abc import Callable
 from fractions import Fraction
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
+from ..frames.coding import Coding
+from ..frames.described import DescribedHeader
 from ..reading.reader import StreamReader
 from ..times import rounded, to_hertz, to_instant, to_seconds
 from .foreign import Foreign
@@ -180,6 +183,8 @@ class Wishes:
                     0 if offset is None else rounded(to_seconds(offset), 12)
                 )
         if self.header_is_given:
+            if of_header is None and isinstance(self.header, DescribedHeader):
+                return Fraction(self.header._instant)
             return of_header(self.header) if of_header else to_instant(self.header.time)
         if self.like is None:
             raise TypeError("give time=, the time of the first sample (or like= or header0=)")
@@ -314,6 +319,23 @@ class Wishes:
             raise ValueError(f"nchan must be 1 or more; got {count}")
         return np.arange(count)
 
+    def split_like(self, nlane: int = 1) -> None:
+        """For ``like`` of another format, suggest ``nchan`` and ``nthread``.
+
+        Its channels stay together, and its other axes become threads.
+
+        Parameters
+        ----------
+        nlane : int
+            The length of any other axes of lanes, multiplied.
+        """
+        if (like := self.like) is not None and not self.same_format:
+            own = len(like.coords["chan"]) if list(like.coords)[-1] == "chan" else 1
+            nchan = self.options.setdefault("nchan", own)
+            if "thread" not in self.options:
+                nvalue = math.prod(like.sample_shape) // nlane
+                self.options.setdefault("nthread", max(nvalue // nchan, 1))
+
     def recorded_lanes(self, lanes: np.ndarray, coords: dict[str, np.ndarray]) -> np.ndarray:
         """Leave out the lanes that ``like`` has on its axes but never recorded.
 
@@ -367,6 +389,23 @@ class Wishes:
             return dict(given)
         return dict(self.like._parser._given(("levels", "encoding")))
 
+    def coding(self, header: Any, **more: Any) -> Coding:
+        """Take ``levels`` and ``encoding``, and return a header's coding under `coding_options`.
+
+        Parameters
+        ----------
+        header : header
+            To be written.
+        **more
+            Other arguments of its ``coding``.
+
+        Returns
+        -------
+        `Coding`
+        """
+        given = self.coding_options(header, self.set_aside("levels", "encoding"))
+        return header.coding(**given, **more)
+
     def new_header(self, **values: Any) -> Any:
         """Return the header to write: the template or a new one, with the options that are left.
 
@@ -378,9 +417,12 @@ class Wishes:
         Returns
         -------
         header
-            An option that it does not know raises `TypeError`.
+            An option that it does not know raises `TypeError`.  With a `DescribedHeader`,
+            ``levels`` and ``encoding`` are left for `coding`.
         """
-        given, self.options = self.options, {}
+        is_described = issubclass(self._header_class, DescribedHeader)
+        for_coding = self.set_aside("levels", "encoding") if is_described else {}
+        given, self.options = self.options, for_coding
         if self.header is None:
             self.header = self._header_class.fromvalues(**{**given, **values})  # type: ignore[attr-defined]
         else:

@@ -1,0 +1,106 @@
+"""Going from header to header, where each gives the size of its block."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from ..errors import FormatError
+from ..model.block import Block
+from ..model.stencil import Stencil
+from ..storage.source import Cursor, Source
+from .block_parser import BlockParser
+
+_SEARCH_NBYTES = 1 << 20
+_LONGEST_HEADER = 256 << 10
+_LONGEST_SEARCH = 256 << 20  # for a first header; a file can begin within a block of 128 MB
+_MAX_TRIES = 64  # marks that turn out to be in no header
+
+
+@dataclass(kw_only=True, eq=False)
+class ChainHooks(BlockParser):
+    """What a walk needs to know of a format."""
+
+    _mark: ClassVar[bytes]
+    """What every header has in it."""
+    _alignment: ClassVar[int] = 1
+    """Padding after a block may take the next header to a multiple of this."""
+    _card_nbytes: ClassVar[int | None] = None
+    """As for `Stencil`."""
+
+    def _header_with_mark(self, source: Source, mark: int, earliest: int) -> int:
+        """Where the header begins in which a mark may lie."""
+        return mark
+
+    def _padded(self, offset: int) -> int:
+        return offset + -offset % self._alignment
+
+
+class Found(NamedTuple):
+    """A header, and where its block begins and ends."""
+
+    begin: int
+    end: int
+    header: Any
+    sibling: Block | None = None
+    """The block, if its header was not parsed for being so like ``header``."""
+
+
+class Walker:
+    """Finds the headers in a source."""
+
+    def __init__(self, parser: ChainHooks, source: Source) -> None:
+        self._parser, self._source = parser, source
+        self._options = parser._given(parser.frame_class._header_options)
+        self._stencil: Stencil | None = None
+
+    def expect_more_like(self, block: Block) -> None:
+        """Spare those headers the parsing that differ from a block's only in their time."""
+        self._stencil = Stencil(block, self._parser._may_differ, self._parser._card_nbytes)
+
+    def _sibling_at(self, offset: int) -> Block | None:
+        if (stencil := self._stencil) is None:
+            return None
+        changes = stencil.changes(self._source.read(offset, stencil.nbytes))
+        start = None if changes is None else self._parser._start_of_sibling(stencil.block, changes)
+        return None if start is None else stencil.block.sibling(offset, start)
+
+    def at(self, offset: int) -> Found | None:
+        """Return the header that begins at an offset, if any."""
+        if offset >= self._source.size:
+            return None
+        if block := self._sibling_at(offset):
+            return Found(offset, block.end, block.header, block)
+        try:
+            header = self._parser.header_class.fromfile(
+                Cursor(self._source, offset), **self._options
+            )
+        except (FormatError, EOFError):
+            return None
+        return Found(offset, offset + header.frame_nbytes, header)
+
+    def search(self, begin: int, end: int) -> Found | None:
+        """Return the first header from ``begin`` on that has its mark before ``end``."""
+        if found := self.at(begin):
+            return found
+        source, mark, at, tries = self._source, self._parser._mark, begin, 0
+        while at < min(end, source.size) and tries < _MAX_TRIES:
+            ahead = source.read(at, min(_SEARCH_NBYTES, end - at) + len(mark)).find(mark)
+            if ahead < 0:
+                at += _SEARCH_NBYTES
+                continue
+            at += ahead
+            start = self._parser._header_with_mark(source, at, max(begin, at - _LONGEST_HEADER))
+            if found := self.at(start):
+                return found
+            at, tries = at + 1, tries + 1
+        return None
+
+    def walk(self, position: int) -> Iterator[tuple[Found, bool]]:
+        """Yield each header from a position on, and whether all its data follow."""
+        size, found = self._source.size, self.search(position, position + _LONGEST_SEARCH)
+        while found is not None:
+            after = self.at(found.end) or self.at(self._parser._padded(found.end))
+            if after is None and found.end != size:
+                after = self.search(found.begin + found.header.nbytes, size)
+            yield found, found.end <= (size if after is None else after.begin)
+            found = after

@@ -1,0 +1,1 @@
+"""Formats whose frames lie in data files without headers, and are listed in a file of lines."""
