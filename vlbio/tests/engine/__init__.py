@@ -1,0 +1,1 @@
+"""Reading, writing, decoding and storage, whatever the format."""
