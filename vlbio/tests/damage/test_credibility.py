@@ -76,6 +76,15 @@ class TestBadHeaders:
         frames[slot][0] = flipped(frames[slot][0], 1, bit)
         assert_same(read_all(join(frames))[0], without(samples, (slot, 0)))
 
+    @pytest.mark.parametrize("nthread", [1, 2])
+    @pytest.mark.parametrize(("slot", "junk"), [(41, 39), (43, 41), (42, 44), (46, 48)])
+    def test_nor_if_its_other_neighbour_is_junk(self, slot, junk, nthread):
+        frames, samples = vdif_stream(60, range(nthread))
+        frames[slot][0] = flipped(frames[slot][0], 1, 0)
+        frames[junk][0] = flipped(frames[junk][0], 2, 2)
+        found, _ = read_all(join(frames), squeeze=False)
+        assert_same(found[:, :, 0], without(samples, (slot, 0), (junk, 0)))
+
     @pytest.mark.parametrize("claimed", [45, 215, -7])
     def test_nor_amid_disorder(self, claimed):
         """Nor does it lengthen the stream there."""

@@ -190,6 +190,13 @@ def test_promise(format, mixture, seed):
     keeps_the_promise(format, mixture, seed)
 
 
+@pytest.mark.usefixtures("each_strategy")
+@given(st.just(72680))
+def test_promise_with_a_first_frame_that_claims_a_time_after_a_gap(seed):
+    mixture = ["near_time", "lose_stretch", "lose_stretch", "reorder", "lose_stretch"]
+    keeps_the_promise("drx", mixture, seed)
+
+
 def test_promise_with_a_last_guppi_block_that_is_cut_in_its_first_channel():
     whole = recording("guppi", NSLOT)
     faults = Faults("guppi", None)
