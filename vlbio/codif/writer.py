@@ -39,6 +39,7 @@ class CODIFStreamWriter(FramedWriter):
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         rate, start, period = wishes.rate(), wishes.time(), wishes.options.get("period")
+        has_template = wishes.header is not None
         old = (wishes.header or CODIFHeader.fromvalues()).copy()
         wishes.split_like(wishes.options.get("ngroup", 1))
         coords = {axis: wishes.labels(axis, [old[f"{axis}_id"]]) for axis in ("group", "thread")}
@@ -50,7 +51,7 @@ class CODIFStreamWriter(FramedWriter):
         if "encoding" in given or bps == 32 or header["representation"] == 2:
             name = given.get("encoding", "float" if bps == 32 else "twos_complement")
             header["representation"] = old._encodings.index(encoding_name(name, old._encodings))
-        if old._sample_nbit != header._sample_nbit or not old._rate:
+        if old._sample_nbit != header._sample_nbit or not has_template:
             header["block_length"] = shortest_block(header._sample_nbit)
         if nbytes:
             size = Fraction(nbytes, 8 * header["block_length"]) * header._block_nsample

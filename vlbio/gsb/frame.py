@@ -1,7 +1,7 @@
 """GSB payloads and frames, which lie in files of their own."""
 
 from ..core import ListedFrame, ListedPayload
-from .header import OPTIONS, GSBHeader
+from .header import GSBHeader
 
 
 class GSBPayload(ListedPayload):
@@ -13,4 +13,4 @@ class GSBFrame(ListedFrame):
 
     header_class = GSBHeader
     payload_class = GSBPayload
-    _header_options = OPTIONS
+    _header_options = ("utc_offset", *ListedFrame._header_options)

@@ -10,7 +10,6 @@ from astropy import units as u
 from ..core import FormatError, ListedHeader, times
 
 SHAPE = ("npol", "nfile", "nchan", "bps", "complex_data")
-OPTIONS = ("utc_offset", *SHAPE, "payload_nbytes", "samples_per_frame")
 _USUAL = {"rawdump": (1, 1, 1, 4, False), "phased": (2, 2, 512, 8, True)}
 _TIME = rb"(\d{4}(?: +\d\d?){5} +0\.\d{%d,12})"
 _LINE = re.compile(rb"\s*(?:%b +%b +(\d{1,18}) +(\d)|%b)\s*" % (_TIME % 1, _TIME % 1, _TIME % 9))
@@ -25,7 +24,7 @@ class GSBHeader(ListedHeader):
     """
 
     _running_keys = frozenset({"pc", "gps", "seq_nr", "mem_block"})
-    _properties = (*OPTIONS, "time")
+    _properties = ("utc_offset", *ListedHeader._properties)
     _duration = Fraction(60 << 22, 10**9)
     utc_offset = 5.5 * u.h
     """How far the timestamps are ahead of UTC."""
@@ -46,8 +45,15 @@ class GSBHeader(ListedHeader):
 
     @classmethod
     def fromvalues(cls, **values: Any) -> Self:
-        """Make a header from its ``mode``, its ``time`` or keys, and options as for reading."""
+        """Make a header from its ``time`` or its keys.
+
+        Parameters
+        ----------
+        **values
+            Those, the ``mode`` (``"rawdump"`` or ``"phased"``), and options as for reading.
+        """
         is_phased = {"pc", "seq_nr", "mem_block"} & set(values) or values.get("complex_data")
+        is_phased = is_phased or values.get("npol", 1) * values.get("nfile", 1) > 1
         if (mode := values.pop("mode", "phased" if is_phased else "rawdump")) not in _USUAL:
             raise ValueError(f"the mode must be 'rawdump' or 'phased'; got {mode!r}")
         line = _SOME_TIME if mode == "rawdump" else f"{_SOME_TIME} {_SOME_TIME} 0 0"

@@ -335,7 +335,15 @@ class GUPPIHeader(bands.BandHeader, DialectSigns):
         super()._set_time(instant)
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the data hold their samples; 2 and 4 bits may need an ``encoding``."""
+        """Return how the data hold their samples, by (pol, chan).
+
+        Parameters
+        ----------
+        levels : sequence of float, optional
+        encoding : {"rawspec", "dspsr"}, optional
+            Needed for 2 and 4 bits, where these two programs disagree; but arrays and setigen
+            follow the first.
+        """
         bps, nchan, npol, ndim = self.bps, self.nchan, self.npol, 1 + self.complex_data
         check_sample_size(nchan * npol * ndim)
         if self.get("PKTFMT") in ("VDIF", "FAST4K") and not self._is_uwls:

@@ -154,7 +154,13 @@ class CORHeader(LWAHeader):
         ) * self._width
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds an integration, by (chan, pol1, pol2); no option applies."""
+        """Return how the payload holds an integration, by (chan, pol1, pol2).
+
+        Parameters
+        ----------
+        levels, encoding : None
+            Neither applies to floats.
+        """
         refuse_levels(levels, encoding)
         return Coding(Packing.in_order(32, self._nvalue), FLOATS, 1, self.sample_shape, True)
 

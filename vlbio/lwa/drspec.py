@@ -188,7 +188,13 @@ class DRSpecHeader(LWAHeader):
         self["tuning_word"] = to_tuning_word(frequency)
 
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
-        """Return how the payload holds its sums, by (tuning, chan, product); no option applies."""
+        """Return how the payload holds its sums, by (tuning, chan, product).
+
+        Parameters
+        ----------
+        levels, encoding : None
+            Neither applies to floats.
+        """
         refuse_levels(levels, encoding)
         check_sample_size(self._nvalue)
         order: np.ndarray = np.arange(self._nvalue)

@@ -69,7 +69,7 @@ class Mark5BParser(Scheduled, FramedParser):
     """Whether the frame numbers were seen to be those of 4096 Mbit/s."""
 
     def _refusal(self, source: Source, reach: int) -> FormatError | None:
-        if self.ignore_crc or replace(self, ignore_crc=True).detect(source, reach) <= 1 / 2:
+        if self.ignore_crc or not replace(self, ignore_crc=True).detect(source, reach):
             return None
         why = "the file has Mark 5B headers, but their CRCs are wrong; True believes them"
         return MissingOptionError({"ignore_crc": why})

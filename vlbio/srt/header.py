@@ -4,6 +4,8 @@ import re
 from fractions import Fraction
 from typing import Any, Self
 
+from astropy import units as u
+
 from ..codecs import OFFSET_BINARY, Packing, encoding_name
 from ..core import Coding, FormatError, ParsedHeader, times
 
@@ -46,7 +48,7 @@ class SRTHeader(ParsedHeader):
     bps, nchan, complex_data, samples_per_frame = 1, 1, False, BLOCK_NSAMPLE
     payload_nbytes = BLOCK_NBYTES
     """Size of the samples, once out of base64."""
-    _rate = Fraction(RATE)
+    _rate, sample_rate = Fraction(RATE), 8 * u.MHz
     _defaults = dict(zip(_KEYS, (2005, 1, 0, 0, 0, 0, 0), strict=True))
 
     def __init__(self, raw: bytes) -> None:

@@ -19,7 +19,17 @@ class VDIFPayload(Payload):
 
     @classmethod
     def fromdata(cls, data: np.ndarray, header: Any = None, **options: Any) -> Self:
-        """Encode samples by (time, channel); without a header, ``bps`` is 2 by default."""
+        """Encode samples.
+
+        Parameters
+        ----------
+        data : array
+            By (time, channel).
+        header : `VDIFHeader`, optional
+            Without one, ``bps`` is an option, and 2 by default.
+        **options
+            As for the header's ``coding``.
+        """
         if header is None:
             header = VDIFHeader.fromvalues(bps=options.pop("bps", 2), **_implied(np.asarray(data)))
         return super().fromdata(data, header, **options)

@@ -76,8 +76,8 @@ class DescribedHeader(BaseHeader):
 
     @property
     def sample_rate(self) -> u.Quantity:
-        """Samples of one channel in a second; `None` if that is not known."""
-        return self._rate and times.to_quantity(self._rate)
+        """Samples (or integrations) of one channel in a second; `None` if that is not known."""
+        return None if self._rate is None else times.to_quantity(self._rate)
 
     @sample_rate.setter
     def sample_rate(self, rate: u.Quantity) -> None:

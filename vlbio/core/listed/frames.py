@@ -1,6 +1,6 @@
 """Single frames, whose payloads lie in files of their own."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..frames.header import read_exactly
 from ..storage.series import open_source
 from ..storage.sink import write_all
 from ..storage.source import Cursor
+from .header import SIZES
 
 
 def data_files(raw: Any) -> tuple[list[Any], dict[str, int]]:
@@ -45,12 +46,27 @@ class ListedPayload(Payload):
 
     @classmethod
     def fromfile(cls, file: Any, header: Any, **options: Any) -> Self:
-        """Read a payload at the positions of the data files, given as for ``raw``."""
+        """Read a payload at the positions of the data files.
+
+        Parameters
+        ----------
+        file : binary file, or tuples of them
+            The data files, as for ``raw``.
+        header : header
+        **options
+            As for the header's ``coding``.
+        """
         parts = (read_exactly(one, header.payload_nbytes, "frame") for one in data_files(file)[0])
         return cls(b"".join(parts), header.coding(**options))
 
     def tofile(self, file: Any) -> None:
-        """Write the payload to the data files, given as for ``raw``."""
+        """Write the payload to the data files.
+
+        Parameters
+        ----------
+        file : binary file, or tuples of them
+            As for ``raw``.
+        """
         files = data_files(file)[0]
         parts = np.split(np.frombuffer(self.tobytes(), "u1"), len(files))
         for one, part in zip(files, parts, strict=True):
@@ -59,6 +75,8 @@ class ListedPayload(Payload):
 
 class ListedFrame(PolChanFrame):
     """A timestamp with its samples."""
+
+    _header_options: ClassVar[tuple[str, ...]] = SIZES
 
     @classmethod
     def fromfile(cls, file: Any, raw: Any = None, **options: Any) -> Self:

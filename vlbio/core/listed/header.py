@@ -10,6 +10,8 @@ from ...codecs import Packing
 from ..errors import FormatError
 from ..frames.described import ParsedHeader
 
+SIZES = ("npol", "nfile", "nchan", "bps", "complex_data", "payload_nbytes", "samples_per_frame")
+"""What the caller can say of a frame."""
 _LONGEST_LINE = 256
 
 
@@ -26,6 +28,7 @@ class ListedHeader(ParsedHeader):
         What it does not say, as for reading.
     """
 
+    _properties: ClassVar[tuple[str, ...]] = (*SIZES, "time")
     npol = nfile = 1
     payload_nbytes: Any
     _duration: ClassVar[Fraction]

@@ -24,7 +24,6 @@ class StampHeader(core.ListedHeader):
 
     bps, nchan, complex_data, payload_nbytes = 8, 1, False, 50
     _duration, _defaults = Fraction(1, 2), {"posix": "0"}
-    _properties = ("npol", "nfile", "nchan", "complex_data", "samples_per_frame", "time")
 
     @classmethod
     def _parse(cls, raw):
@@ -75,6 +74,11 @@ class TestListed:
             assert same_time(fh.start_time, T0)
             assert fh.sample_rate == 100 * u.Hz
             assert_same(fh.read(masked=True), expected.ravel())
+
+    def test_the_caller_can_say_what_the_lines_do_not(self):
+        file = io.BytesIO("".join(f"@{SECOND + i / 2}\n" for i in range(10)).encode())
+        with StampReader(file, raw=io.BytesIO(VALUES.tobytes()), nchan=2) as fh:
+            assert_same(fh.read(), VALUES.reshape(-1, 2))
 
     def test_writing(self, tmp_path):
         with StampWriter(tmp_path / "list", time=T0) as fw:

@@ -207,3 +207,12 @@ def test_a_cut_keeps_the_metadata_of_each_frame(tmp_path):
     frames = [one[:44] + bytes([i + 1]) * 20 + one[64:] for i, (one,) in enumerate(stream(6)[0])]
     vlbio.convert(io.BytesIO(b"".join(frames)), tmp_path / "a", start=128)
     assert (tmp_path / "a").read_bytes() == b"".join(frames[2:])
+
+
+def test_a_header_without_a_rate_keeps_its_blocks():
+    header = vlbio.codif.CODIFHeader.fromvalues(nchan=1, bps=8, block_length=5)
+    assert header.sample_rate == 0 * u.Hz
+    with pytest.raises(ValueError, match="sample_rate must be"):
+        written(np.ones(8000), format="codif", header0=header, time=T0)
+    raw = written(np.ones(8000), format="codif", header0=header, time=T0, sample_rate=1 * u.MHz)
+    assert CODIFFrame.fromfile(io.BytesIO(raw)).header["block_length"] == 5

@@ -309,3 +309,10 @@ def test_a_copy_of_more_than_two_polarizations_numbers_its_files(tmp_path):
     assert [path.name for path in raw[::2]] == ["a.Pol-01.dat", "a.Pol-11.dat", "a.Pol-21.dat"]
     with vlbio.open(name, **options | {"raw": [raw[:2], raw[2:4], raw[4:]]}) as fh:
         assert_same(fh.read(), samples[:, [0, 1, 0]])
+
+
+def test_a_frame_of_two_real_polarizations_is_phased():
+    data = np.arange(128.0).reshape(16, 2, 4)
+    frame = vlbio.gsb.GSBFrame.fromdata(data, time=T0)
+    assert frame.header.mode == "phased"
+    np.testing.assert_array_equal(frame.data, data)

@@ -137,3 +137,7 @@ def test_the_memo_s_lines(recordings):
     data, fh = read_all(text.encode(), verify=True)
     assert (fh.start_time.isot, fh.station) == ("2005-02-18T17:10:00.000000000", "Haystack")
     assert np.packbits(data[8192:8224].data > 0).tobytes().hex() == "000aeebe"
+
+
+def test_the_rate_is_known_without_a_header():
+    assert vlbio.srt.SRTHeader.sample_rate == 8 * u.MHz

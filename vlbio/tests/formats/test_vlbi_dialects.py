@@ -122,11 +122,12 @@ class TestMark5B:
         raw = join(mark5b_header(i, crc=0) + PAYLOAD for i in range(20))
         assert vlbio.open(io.BytesIO(raw), **MARK5B).shape == (50000, 16)
 
-    def test_other_wrong_crcs_name_the_option(self):
-        raw = join(mark5b_header(i, crc=1) + PAYLOAD for i in range(20))
+    @pytest.mark.parametrize("njunk", [0, 500_000])
+    def test_other_wrong_crcs_name_the_option(self, njunk):
+        raw = join(mark5b_header(i, crc=1) + PAYLOAD for i in range(20)) + bytes(njunk)
         with pytest.raises(vlbio.FormatError, match="give ignore_crc="):
             vlbio.open(io.BytesIO(raw), **MARK5B)
-        assert vlbio.open(io.BytesIO(raw), ignore_crc=True, **MARK5B).shape == (50000, 16)
+        assert read_all(raw, ignore_crc=True, **MARK5B)[1].shape == (50000, 16)
 
 
 class TestDeadTracks:

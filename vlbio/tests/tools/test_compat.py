@@ -159,6 +159,11 @@ def test_new_vdif_is_legacy_unless_told(alike):
     alike(script)
 
 
+def test_a_gsb_payload_of_two_real_polarizations(alike):
+    data = np.arange(128, dtype="f4").reshape(16, 2, 4)
+    alike(lambda package, _: package.gsb.GSBPayload.fromdata(data, bps=8).data)
+
+
 def test_gsb_timestamps_and_payloads(alike, data):
     def script(package, _):
         with package.gsb.open(data.SAMPLE_GSB_PHASED_HEADER, "rt") as fh:
