@@ -111,6 +111,8 @@ def wild_times(
         extends = (slot < first) | (slot > last)
     cell = numbered(lane, slot)
     contested = np.bincount(cell, firm)[cell] > 0
+    # Even a frame that is a little late has a better claim to its cell than a suspect.
+    contested |= suspect & (np.bincount(cell, ~suspect & ~wild)[cell] > 0)
     in_small_hole = (places.hole > 0) & (places.hole <= limits.NEAR_NSLOT)
     amid_late = np.maximum(_distance_to_others(slot, places.is_late), places.distance)
     may_be_late = (amid_late <= limits.NEAR_NSLOT) & ~extends & ~contested

@@ -26,6 +26,7 @@ def discover_kinds(
 ) -> list[Kind]:
     """Return the kinds seen in ``nbytes`` from ``begin`` that are not yet known."""
     found = _candidates(parser, identify, known, window, begin, nbytes)
+    found = {kind: at for kind, at in found.items() if not _is_overgrown(kind, found, window)}
     if not found:
         return []
 
@@ -79,6 +80,15 @@ def _candidates(
             ):
                 break
     return found
+
+
+def _is_overgrown(kind: Kind, found: dict[Kind, np.ndarray], window: Window) -> bool:
+    """Whether a kind is just one header with a bad size, whose frame would swallow real ones."""
+    begin = found[kind][0]
+    end = begin + kind.nbytes
+    if len(found[kind]) > 1 or end == window.source.size:  # something bears its size out
+        return False
+    return any(np.count_nonzero((at > begin) & (at < end)) > 1 for at in found.values())
 
 
 def _sightings(window: Window, kind: Kind, start: int) -> np.ndarray:

@@ -305,3 +305,13 @@ def test_segments_say_what_differs():
     assert "station" in vlbio.segments(file)["differs"][1]
     with pytest.warns(vlbio.DataWarning, match="2 segments.*station"):
         vlbio.open(file)
+
+
+@pytest.mark.parametrize("number", [0, 1, 5])
+def test_a_bad_size_that_covers_most_of_the_file_costs_only_its_frame(number):
+    frames = [bytearray(piece.raw) for piece in pieces_of("tbx")[0]]
+    frames[number][18] ^= 4  # 1024 more channels
+    found, _ = read_all(b"".join(frames), squeeze=False)
+    expected = recording("tbx").data.copy()
+    expected[number // 2, 16 * (number % 2) :][:16] = np.ma.masked
+    assert_same(found, expected)

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, note
+from hypothesis import currently_in_test_context, given, note
 from hypothesis import strategies as st
 
 import vlbio
@@ -152,7 +152,8 @@ def keeps_the_promise(format, mixture, seed):
     faults = Faults(format, rng := np.random.default_rng(seed))
     for name in mixture:
         getattr(faults, name)()
-    note(str(faults.pieces))
+    if currently_in_test_context():
+        note(str(faults.pieces))
     truth = Truth(format, faults.pieces, faults.nlane)
     raw, options = b"".join(piece.raw for piece in faults.pieces), truth.clean.options
 
@@ -191,10 +192,17 @@ def test_promise(format, mixture, seed):
 
 
 @pytest.mark.usefixtures("each_strategy")
-@given(st.just(72680))
-def test_promise_with_a_first_frame_that_claims_a_time_after_a_gap(seed):
-    mixture = ["near_time", "lose_stretch", "lose_stretch", "reorder", "lose_stretch"]
-    keeps_the_promise("drx", mixture, seed)
+@pytest.mark.parametrize(
+    ("format", "mixture", "seed"),
+    [
+        ("drx", "near_time lose_stretch lose_stretch reorder lose_stretch", 72680),
+        ("guppi", "repeat repeat far_time reorder", 0),
+        ("tbx", "junk flip_bit lose shorten_lane lose", 128),
+    ],
+    ids=["a first frame claims a later time", "a late block has a rival", "a size is overgrown"],
+)
+def test_promise_in_rare_mixtures(format, mixture, seed):
+    keeps_the_promise(format, mixture.split(), seed)
 
 
 def test_promise_with_a_last_guppi_block_that_is_cut_in_its_first_channel():
