@@ -19,9 +19,7 @@ _LEAST_NBYTES = 64 << 10  # of a read that counts
 _NEAR_NBYTES = 256 << 10  # by which reads that follow each other can overlap, or skip
 _STEADY_NBYTES = 8 << 20  # of slow reads that follow each other, before anything is fetched
 _IDLE_SECONDS = 0.1  # after which the thread ends; starting one takes longer than waking it
-_AHEAD_NBYTES = (
-    6 << 20
-)  # beyond the chunk in use: more than a read takes, so the disk need not wait
+_AHEAD_NBYTES = 6 << 20  # beyond the chunk in use; more than a read takes, lest the disk wait
 _THREAD_NAME = "vlbio-ahead"
 
 Read = Callable[[int, memoryview], None]
