@@ -16,7 +16,7 @@ from .levels import Recoder
 from .moving import FrameMover
 
 _CHUNK_NVALUE = 1 << 21
-_NPROBES = 11, 64  # places looked at for gaps: enough to meet one of a tenth, then to measure it
+_NPROBE = 64  # places at which the input is looked at for gaps before anything is written
 _MUCH_FILLER_NBYTES = 8 << 20  # less is no burden to anyone
 _MUCH_FILLER_FRACTION = 0.1  # of the output; less does not surprise by its size
 
@@ -31,11 +31,8 @@ def announce_filling(reader: Any, writer: Any, plan: Plan, target: Path) -> None
     nbytes = (stop - start) * plan.nvalue * writer.bps * (1 + writer.complex_data) / 8
     if not writer._fills_gaps or nbytes < _MUCH_FILLER_NBYTES:
         return
-    for count in _NPROBES:
-        places = (start + (stop - start) * (2 * i + 1) // (2 * count) for i in range(count))
-        absent = float(np.mean([_span_at(reader, at, at + 1).offsets < 0 for at in places]))
-        if absent < 1 / _NPROBES[-1]:
-            return
+    places = (start + (stop - start) * (2 * i + 1) // (2 * _NPROBE) for i in range(_NPROBE))
+    absent = float(np.mean([_span_at(reader, at, at + 1).offsets < 0 for at in places]))
     if absent >= _MUCH_FILLER_FRACTION and absent * nbytes >= _MUCH_FILLER_NBYTES:
         warn(
             f"{target}: about {absent:.0%} of the {nbytes / 1e9:.3g} GB to be written will only "

@@ -311,3 +311,12 @@ def test_a_writer_doubts_a_rate_other_than_that_of_like():
     like = vlbio.open(vlbio.data.SAMPLE_VDIF, subset=slice(4))
     with pytest.warns(vlbio.DataWarning, match="written as if at.*sample_rate="):
         vlbio.open(io.BytesIO(), "ws", "drspec", like=like, nchan=4)
+
+
+def test_short_gaps_that_add_up_are_announced(tmp_path, monkeypatch):
+    monkeypatch.setattr("vlbio._conversion.copying._MUCH_FILLER_NBYTES", 1)
+    frames, _ = vdif_stream(220, threads=(0,))
+    kept = [frame for slot, frame in enumerate(frames) if not 2 <= slot % 20 < 8]
+    with pytest.warns(vlbio.DataWarning) as heard:
+        vlbio.convert(io.BytesIO(join(kept)), tmp_path / "out.vdif")
+    assert any("will only fill gaps" in str(warning.message) for warning in heard)
