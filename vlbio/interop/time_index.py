@@ -1,6 +1,7 @@
 """The time axis for xarray: computed rather than stored, exact, and aware of the date."""
 
 import datetime
+import inspect
 import numbers
 from fractions import Fraction
 from typing import Any, Self
@@ -17,6 +18,10 @@ from ..core.errors import warn
 
 _MOST_STORED = 1 << 27  # times; they take a gigabyte
 _NPROBE = 3  # windows between the ends; a mean, a sum or an extreme is linear in their number
+_PLAIN_SECONDS = (
+    "these times are plain seconds since the start; select by date or duration before "
+    "you coarsen, join or pick samples"
+)
 _ROUNDINGS: dict[Any, Any] = {
     **dict.fromkeys((None, "nearest"), np.rint),
     **dict.fromkeys(("pad", "ffill"), np.floor),
@@ -29,18 +34,32 @@ class _Seconds(pd.Index):
 
     def slice_indexer(self, start: Any = None, end: Any = None, step: Any = None) -> Any:
         if not all(one is None or isinstance(one, numbers.Real) for one in (start, end)):
-            raise TypeError(
-                "these times are plain seconds since the start; select by date or duration before "
-                "you coarsen, join or pick samples"
-            )
+            raise TypeError(_PLAIN_SECONDS)
         return super().slice_indexer(start, end, step)
 
+    def get_loc(self, key: Any) -> Any:
+        _refuse_dropped_units()
+        return super().get_loc(key)
+
     def get_indexer(self, target: Any, method: Any = None, *others: Any, **options: Any) -> Any:
+        _refuse_dropped_units()
         found = super().get_indexer(target, method, *others, **options)
         if method is None or not len(self):
             return found
         # xarray has made a float of any date, which then lies far beyond every sample.
         return np.where(np.asarray(target) > self.max() + times.DAY, -1, found)
+
+
+def _refuse_dropped_units() -> None:
+    """Raise if xarray is selecting by a duration that it has taken for so many seconds."""
+    # xarray strips the unit before it asks the index, so only its own frame still has the label.
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not xr.indexes.PandasIndex.sel.__code__:
+        frame = frame.f_back
+    for label in frame.f_locals["labels"].values() if frame else ():
+        is_timedelta = getattr(label, "dtype", np.dtype(float)).kind == "m"
+        if is_timedelta or getattr(label, "unit", u.s) != u.s:
+            raise TypeError(_PLAIN_SECONDS)
 
 
 def _stored(seconds: Any, name: Any) -> pd.Index:

@@ -175,3 +175,12 @@ def test_a_date_is_not_taken_for_the_last_of_some_stored_times(unit):
     assert coarse.sel(time=[0.5, 2], method="nearest").values.round(1).tolist() == [504.5, 994.5]
     with pytest.raises(KeyError):
         coarse.sel(time=np.datetime64("2020-01-01T00:00:10.5", unit), method="nearest")
+
+
+@pytest.mark.parametrize("method", [None, "nearest"])
+@pytest.mark.parametrize("label", [10 * u.ms, [0, 10] * u.ms, np.timedelta64(10, "ms")], ids=str)
+def test_a_duration_is_not_taken_for_seconds_after_coarsening(label, method):
+    coarse = counting().coarsen(time=10, coord_func="min").mean()
+    assert coarse.sel(time=0.01 * u.s, method=method) == 14.5
+    with pytest.raises(TypeError, match="plain seconds"):
+        coarse.sel(time=label, method=method)
