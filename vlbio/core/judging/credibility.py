@@ -121,7 +121,8 @@ def wild_times(
     wild |= suspect & in_small_hole & (lonely | extends)
     wild |= in_small_hole & contested
     # Amid general disorder, the hole that a bad header leaves can be anywhere near it.
-    is_disordered = np.count_nonzero(places.displaced) > limits.DISORDERED_FRACTION * len(slot)
+    few = max(limits.DISORDERED_FRACTION * len(slot), limits.RARE_NFRAME)
+    is_disordered = np.count_nonzero(places.displaced) > few
     detached = places.displaced & extends & (distance > limits.LEAST_DISORDER_NSLOT)
     wild |= detached & (in_small_hole | is_disordered)
     wild |= places.like_bad_bit & lonely & (places.at_edge | extends)

@@ -198,8 +198,14 @@ def test_promise(format, mixture, seed):
         ("drx", "near_time lose_stretch lose_stretch reorder lose_stretch", 72680),
         ("guppi", "repeat repeat far_time reorder", 0),
         ("tbx", "junk flip_bit lose shorten_lane lose", 128),
+        ("srt", "lose lose lose_stretch swap lose near_time", 848),
     ],
-    ids=["a first frame claims a later time", "a late block has a rival", "a size is overgrown"],
+    ids=[
+        "a first frame claims a later time",
+        "a late block has a rival",
+        "a size is overgrown",
+        "the earliest frame is late, and its neighbours are lost",
+    ],
 )
 def test_promise_in_rare_mixtures(format, mixture, seed):
     keeps_the_promise(format, mixture.split(), seed)
