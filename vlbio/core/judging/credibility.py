@@ -120,11 +120,11 @@ def wild_times(
     wild |= suspect & places.like_bad_bit & ~may_be_late
     wild |= suspect & in_small_hole & (lonely | extends)
     wild |= in_small_hole & contested
-    # Amid general disorder, the hole that a bad header leaves can be anywhere near it.
-    few = max(limits.DISORDERED_FRACTION * len(slot), limits.RARE_NFRAME)
-    is_disordered = np.count_nonzero(places.displaced) > few
+    # The hole that a bad header leaves is as far from it as frames are commonly out of place.
+    disorder = _disorder(places)
+    by_hole = (places.to_hole <= disorder) & (places.distance > disorder)
     detached = places.displaced & extends & (distance > limits.LEAST_DISORDER_NSLOT)
-    wild |= detached & (in_small_hole | is_disordered)
+    wild |= detached & (in_small_hole | by_hole)
     wild |= places.like_bad_bit & lonely & (places.at_edge | extends)
     return wild if not wild.all() else ~wild
 
@@ -146,11 +146,15 @@ def _counts_up(slot: np.ndarray, lane: np.ndarray) -> bool:
     return bool(((np.diff(slot[order]) == 1) | (np.diff(lane[order]) != 0)).all())
 
 
+def _disorder(places: Places) -> int:
+    """The slots by which late frames, unless they are rare, show that a frame can be displaced."""
+    late = np.sort(places.distance[places.is_late])
+    return 2 * int(late[-limits.RARE_NFRAME - 1]) if len(late) > limits.RARE_NFRAME else 0
+
+
 def suspects(places: Places) -> np.ndarray:
     """Return which frames lie in a hole, further from their time than late frames show to occur."""
-    late = np.sort(places.distance[places.is_late])
-    usual = int(late[-limits.RARE_NFRAME - 1]) if len(late) > limits.RARE_NFRAME else 0
-    disorder = max(2 * usual, limits.LEAST_DISORDER_NSLOT)
+    disorder = max(_disorder(places), limits.LEAST_DISORDER_NSLOT)
     return np.asarray((places.hole > 0) & (places.distance > disorder))
 
 

@@ -19,6 +19,8 @@ class Places(ColumnTable):
     """For a displaced frame, the slots between its time and that of its place."""
     hole: np.ndarray
     """For one, how many frames its lane lacks just where it lies."""
+    to_hole: np.ndarray
+    """For one, how many frames away its lane lacks a frame."""
     like_bad_bit: np.ndarray
     """For one, whether it is off by a power of two or by whole seconds."""
     at_edge: np.ndarray
@@ -42,6 +44,7 @@ class Places(ColumnTable):
             displaced=np.zeros(len(slot), bool),
             distance=np.zeros(len(slot), np.int64),
             hole=np.zeros(len(slot), np.int64),
+            to_hole=np.full(len(slot), NEVER),
             like_bad_bit=np.zeros(len(slot), bool),
             at_edge=is_first | is_last,
             jumps_whole_seconds=np.zeros(len(slot), bool),
@@ -65,6 +68,9 @@ class Places(ColumnTable):
         end = np.append(np.flatnonzero(is_first)[1:], len(slot))[lane]
         level = slot - row  # it stays the same as long as no frame is lost or out of place
         orderly = _is_median(level, begin, end, descends)
+        # By a gap the median can be an early or a late frame; calm ones near it are better guides.
+        is_calm = ~(descends | np.roll(descends, -1))
+        orderly &= is_calm | (_rows_to(orderly & is_calm, begin, end) > 2 * limits.RARE_NFRAME)
         # Next to a gap a frame is no median, but it is orderly if it fits in with all that do.
         neighbours = _Neighbours.of(orderly, slot, begin, end)
         deviation = np.abs(level - level[[neighbours.before, neighbours.after]]).min(axis=0)
@@ -88,10 +94,15 @@ class Places(ColumnTable):
         # A cell that some frame claims, from wherever in the file, is no hole.
         slots, time = np.unique(slot, return_inverse=True)
         cell = lane * len(slots) + time
-        cells = distinct(cell)
-        claimed = cells.searchsorted(cell[after]) - cells.searchsorted(cell[before])
+        nunclaimed = slot - distinct(cell).searchsorted(cell)
         forward = slot[after] > slot[before]
-        self.hole[odd] = np.where(forward, slot[after] - slot[before] - claimed, 0)
+        self.hole[odd] = np.where(forward, nunclaimed[after] - nunclaimed[before], 0)
+
+        rows = np.flatnonzero(orderly)
+        lacks = (np.diff(nunclaimed[rows]) > 0) & (np.diff(lane[rows]) == 0)
+        by_hole = np.zeros(len(slot), bool)
+        by_hole[rows[:-1][lacks]] = by_hole[rows[1:][lacks]] = True
+        self.to_hole[odd] = _rows_to(by_hole, begin, end)[odd]
 
 
 class _Neighbours(NamedTuple):
@@ -112,6 +123,19 @@ class _Neighbours(NamedTuple):
         after = np.where(has_after, after, before)
         fits = (~has_before | (slot[before] < slot)) & (~has_after | (slot < slot[after]))
         return cls(before, after, fits | orderly)
+
+
+def _rows_to(wanted: np.ndarray, begin: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """How far each frame is from the nearest wanted one in its lane."""
+    row, rows = np.arange(len(wanted)), np.concatenate([[-1], np.flatnonzero(wanted), [NEVER]])
+    at = np.cumsum(wanted)
+    before, after = rows[at], rows[at + 1]
+    return np.asarray(
+        np.minimum(
+            np.where(before >= begin, row - before, NEVER),
+            np.where(after < end, after - row, NEVER),
+        )
+    )
 
 
 def _clashes(rows: np.ndarray, slot: np.ndarray, lane: np.ndarray) -> np.ndarray:

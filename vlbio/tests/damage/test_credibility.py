@@ -53,6 +53,13 @@ class TestBadHeaders:
             frames[slot][0] = flipped(frames[slot][0], 0, bit)
         assert_same(read_all(join(frames))[0], without(samples, *cells))
 
+    def test_a_time_beyond_the_end_in_a_frame_that_is_also_late(self):
+        frames, samples = vdif_stream(100, threads=(0,))
+        order = [slot ^ 1 if slot % 6 < 2 else slot for slot in range(100)]
+        frames[90][0] = vdif_stream(106, threads=(0,))[0][105][0]
+        found, _ = read_all(join(frames[i] for i in order))
+        assert_same(found, without(samples, (90, 0))[:, 0])
+
     @pytest.mark.parametrize("nthread", [1, 2])
     @pytest.mark.parametrize("nflip", [5, 20])
     def test_random_bits(self, nflip, nthread):
@@ -201,6 +208,27 @@ class TestRareButRight:
         lost = [(slot, 0) for slot in range(200) if slot not in order]
         found, _ = read_all(join(frames[i] for i in order))
         assert_same(found, without(samples, *lost)[:, 0])
+
+    @pytest.mark.parametrize("is_reversed", [False, True], ids=["earliest", "latest"])
+    @pytest.mark.parametrize("place", [1, 2, 9, 40])
+    def test_an_outermost_frame_whose_neighbours_are_lost_amid_disorder(self, place, is_reversed):
+        frames, samples = vdif_stream(100, threads=(0,))
+        order = [slot ^ 1 if slot % 6 < 2 else slot for slot in range(4, 100) if slot != 75]
+        order.insert(place, 0)
+        order = [99 - slot for slot in reversed(order)] if is_reversed else order
+        lost = [(slot, 0) for slot in range(100) if slot not in order]
+        found, _ = read_all(join(frames[i] for i in order))
+        assert_same(found, without(samples, *lost)[:, 0])
+
+    @pytest.mark.parametrize(
+        "start", [(21, 7, 4, 5, 6), (7, 4, 5, 26, 6), (0, 7, 5, 13, 6)], ids=str
+    )
+    def test_frames_between_an_early_one_and_a_gap(self, start):
+        frames, samples = vdif_stream(60, threads=(0,))
+        order = [*start, *(slot for slot in range(12, 60) if slot != 21)]
+        lost = [(slot, 0) for slot in range(min(order), 60) if slot not in order]
+        found, _ = read_all(join(frames[i] for i in order))
+        assert_same(found, without(samples, *lost)[min(order) * NSAMPLE :, 0])
 
     @pytest.mark.parametrize("slots", [range(2), range(30, 33), range(57, 60)])
     def test_a_short_lane(self, slots):

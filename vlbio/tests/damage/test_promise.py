@@ -199,12 +199,14 @@ def test_promise(format, mixture, seed):
         ("guppi", "repeat repeat far_time reorder", 0),
         ("tbx", "junk flip_bit lose shorten_lane lose", 128),
         ("srt", "lose lose lose_stretch swap lose near_time", 848),
+        ("srt", "lose lose lose_stretch swap near_time swap", 848),
     ],
     ids=[
         "a first frame claims a later time",
         "a late block has a rival",
         "a size is overgrown",
         "the earliest frame is late, and its neighbours are lost",
+        "the same, among other late frames",
     ],
 )
 def test_promise_in_rare_mixtures(format, mixture, seed):
