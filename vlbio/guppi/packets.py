@@ -14,10 +14,8 @@ def settle_packets(
 ) -> dict[str, Any]:
     """Return options with which to read all headers, where the steps overrule the first."""
     first = headers[0]
-    counts = [header.get("PKTIDX") for header in headers]
-    steps = Counter(
-        b - a for a, b in pairwise(counts) if isinstance(a, int) and isinstance(b, int) and b > a
-    )
+    counts = {count for header in headers if isinstance(count := header.get("PKTIDX"), int)}
+    steps = Counter(b - a for a, b in pairwise(sorted(counts)))  # blocks can be out of order
     if not steps or first._states_its_packets:
         return {}
     nsample, stated = first.samples_per_frame - first.overlap, first._stated_packet(encoding)
