@@ -200,6 +200,8 @@ def test_promise(format, mixture, seed):
         ("tbx", "junk flip_bit lose shorten_lane lose", 128),
         ("srt", "lose lose lose_stretch swap lose near_time", 848),
         ("srt", "lose lose lose_stretch swap near_time swap", 848),
+        ("srt", "near_time reorder far_time lose shorten_lane shorten_lane", 672278),
+        ("guppi", "near_time swap reorder shorten_lane swap flip_bit", 36877),
     ],
     ids=[
         "a first frame claims a later time",
@@ -207,6 +209,8 @@ def test_promise(format, mixture, seed):
         "a size is overgrown",
         "the earliest frame is late, and its neighbours are lost",
         "the same, among other late frames",
+        "the earliest frame is late amid disorder, just where another is lost",
+        "no two of the first blocks are in order",
     ],
 )
 def test_promise_in_rare_mixtures(format, mixture, seed):
