@@ -17,7 +17,7 @@ _TABLE_BITS = 16  # the most for which levels can be listed
 
 def plan_levels(plan: Plan, probe: StreamWriter, lossy: bool) -> Recoder | None:
     """Make sure that each level of the input has its own in the output."""
-    have, want = plan.reader._layout.coding.levels, probe._layout.coding.levels
+    have, want = plan.input_layout.coding.levels, probe._layout.coding.levels
     if have == want and plan.same_format:
         _note_decoding_options(plan)
     if have == want and (have.floating or have.bits <= _FLOAT32_BITS):
@@ -36,10 +36,10 @@ def plan_levels(plan: Plan, probe: StreamWriter, lossy: bool) -> Recoder | None:
 
 
 def _note_decoding_options(plan: Plan) -> None:
-    parser = plan.reader._parser
+    parser = plan.input_parser
     unusual = [
         key
-        for key, value in parser._given(tuple(plan.decoding_options)).items()
+        for key, value in parser.given_options(tuple(plan.decoding_options)).items()
         if not (isinstance(value, str) and value == getattr(type(parser), key, None))
     ]
     if unusual:

@@ -61,7 +61,7 @@ def make_plan(
 
 def _keeps_grid(plan: Plan) -> bool:
     """Whether the input's frames are sure to begin at times that the output can express."""
-    return plan.same_format and not plan.reader._parser._offset % 1
+    return plan.same_format and not plan.input_parser._offset % 1
 
 
 def _move_onto_grid(plan: Plan, target: Format, lossy: bool) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._schedules import FormatString, Threaded, spelling_of
 from ..core import (
     Columns,
     FormatError,
@@ -21,6 +20,7 @@ from ..core import (
     lane_grid,
     signs,
 )
+from ..core.schedules import FormatString, Threaded, spelling_of
 from .frame import CODIFFrame
 from .header import EPOCHS, CODIFHeader
 
@@ -40,11 +40,11 @@ class CODIFParser(Threaded, FramedParser):
     axes = ("group", "thread", "chan")
     frame_class = CODIFFrame
     sync, sync_offset = bytes.fromhex("fecaedfe"), 40
-    ticks_per_second, _has_rough_ticks = 10**9, True
+    ticks_per_second, has_rough_ticks = 10**9, True
 
     ignore_invalid: bool = False
 
-    def _refusal(self, source: Source, reach: int) -> FormatError | None:
+    def refusal(self, source: Source, reach: int) -> FormatError | None:
         for layout, (at, sync) in _OLDER_SYNCS.items():
             if source.read(at, 4).hex() == sync:
                 return FormatError(f"this is CODIF with the header {layout}, which is not read")
@@ -70,17 +70,15 @@ class CODIFParser(Threaded, FramedParser):
     def describe(self, segment: Segment) -> Layout:
         header = segment.header()
         coding, rate = self.coding(header), self.fixed_rate(header._rate)
-        self._check_string(
-            bps=header.bps, complex_data=header.complex_data, period=header["period"]
-        )
+        self.check_string(bps=header.bps, complex_data=header.complex_data, period=header["period"])
         coords, lanes = lane_grid(group=segment.lanes >> 16, thread=segment.lanes & 0xFFFF)
         coords["chan"] = np.arange(header.nchan)
         layout = Layout(header, coding, rate, coords, lanes, header.nbytes)
         layout.detected = header["atypical"]
         if self.encoding is None and self.levels is None:
             layout.notes += map(Note, _doubts(header, segment))
-        known = {"station_in_header": header.station, "threads": coords["thread"].tolist()}
-        return self._labelled(layout, self._setup(*self._extent_of(segment), **known))
+        setup = self.setup_for(segment, header.station, coords["thread"].tolist())
+        return self.labelled(layout, setup)
 
 
 def _doubts(header: CODIFHeader, segment: Segment) -> Iterator[str]:

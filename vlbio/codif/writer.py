@@ -79,9 +79,9 @@ def plan_conversion(plan: Plan) -> None:
     """Keep CODIF's own frames; for other input, choose some that lose nothing."""
     if plan.merge_threads:
         plan.options |= {"ngroup": 1, "nthread": 1, "nchan": plan.nvalue}
-    if plan.reader._layout.detected:
+    if plan.input_layout.detected:
         plan.options.setdefault("atypical", True)
     own = plan.reader.samples_per_frame
     if not (plan.has_frame_size or (plan.same_format and plan.probe().samples_per_frame == own)):
         sizes = _sizes(header := plan.first_header(), plan.rate)
-        plan._choose_packet_size(sizes, header._sample_nbytes, plan.gap_edges()[0])
+        plan.choose_packet_size(sizes, header._sample_nbytes, plan.gap_edges()[0])

@@ -116,7 +116,7 @@ class ReaderHabits(_Habits):
         """The bytes of the recording; reading samples moves it to just after their frames."""
         (file, last), locator = self._raw, self._stream.locator
         if last != [self.offset]:
-            first = getattr(getattr(locator, "_segment", None), "_begin", 0)
+            first = getattr(getattr(locator, "segment", None), "begin", 0)
             file.seek(
                 locator.place(min(self.offset, self._stream.nsample) - 1) or 0
                 if self.offset

@@ -111,7 +111,7 @@ class Format(Generic[Reader, Writer, RawReader, RawWriter]):
         if mode == "rs":
             return self.reader(name, **options)
         if mode == "rb":
-            if keys := [key for key in self.parser._stream_options if options.get(key) is not None]:
+            if keys := [key for key in self.parser.stream_options if options.get(key) is not None]:
                 raise TypeError(f"{keys[0]}= is for streams; mode 'rb' gives frames as they are")
             storage_options = options.pop("storage_options", None)
             return self.frame_reader(name, self.parser.from_options(options), storage_options)

@@ -51,7 +51,7 @@ class FrameReader(Cursor):
             found = (
                 self._to_next_frame()
                 if verify
-                else parser._given(parser.frame_class._header_options)
+                else parser.given_options(parser.frame_class._header_options)
             )
             return what.fromfile(self, **found, **options, **({} if verify else {"verify": False}))
         except BaseException:
@@ -87,7 +87,9 @@ class FrameReader(Cursor):
             Of the format's frame class.
         """
         frame_class = self._parser.frame_class
-        return self._read(frame_class, verify, **self._parser._given(frame_class._coding_options))
+        return self._read(
+            frame_class, verify, **self._parser.given_options(frame_class._coding_options)
+        )
 
     def _headers(self) -> Iterator[tuple[int, Any]]:
         """Yield where each frame begins, and its header; the samples are not read."""

@@ -59,7 +59,7 @@ class DADAParser(BlockParser):
         return _BESIDE_SCORE * bool(_header_beside(source.parts[0]))
 
     def blocks_in(self, file: Source) -> Iterator[Block]:
-        options = self._given(DADAFrame._header_options)
+        options = self.given_options(DADAFrame._header_options)
         if not looks_like_dada(file.read(0, USUAL_NBYTES)) and (raw := _header_beside(file)):
             header = DADAHeader(raw)
             header._nbytes_found = file.size
@@ -87,7 +87,7 @@ class DADAParser(BlockParser):
         block.stated_nsample = stated + overlap * (nsample > stated) if stated > 0 else None
         return block
 
-    def _start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
+    def start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
         offset = changes.get("OBS_OFFSET", b"")
         if changes.keys() - COUNTING_KEYS or not offset.isdigit() or len(offset) > 18:
             return None

@@ -61,7 +61,7 @@ class DADAStreamWriter(BlockWriter):
             "samples_per_frame",
             template.samples_per_frame or None if wishes.header_is_given else None,
         )
-        order = wishes.pop("order", wishes.like._parser.order if wishes.same_format else None)
+        order = wishes.pop("order", wishes.like_parser.order if wishes.same_format else None)
         sets_dsb = not {"DSB", "dsb"} & set(options)
         before = None if template is None else (template._sample_nbytes, template._rate)
         if template is not None:

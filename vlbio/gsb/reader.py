@@ -16,8 +16,8 @@ class GSBParser(ListedParser):
 
     utc_offset: Any = None
 
-    def _doubts(self, header: Any, nline: int, sizes: list[int], name: str) -> list[Note]:
-        notes = super()._doubts(header, nline, sizes, name)
+    def size_doubts(self, header: Any, nline: int, sizes: list[int], name: str) -> list[Note]:
+        notes = super().size_doubts(header, nline, sizes, name)
         if header.mode == "phased" and header.nfile == 1 and self.sample_rate is None:
             text = "with one data file for each polarization, the rate is half of that with two"
             notes.append(Note(f"{text}; give both in raw=, or sample_rate= confirms it"))

@@ -52,7 +52,7 @@ class GUPPIParser(ChainedParser):
     name = "guppi"
     axes = ("pol", "chan")
     frame_class = GUPPIFrame
-    _mark, _alignment, _card_nbytes = b"BLOCSIZE=", PADDING, 80
+    mark, alignment, card_nbytes = b"BLOCSIZE=", PADDING, 80
 
     npol: int | None = None
     complex_data: bool | None = None
@@ -60,36 +60,36 @@ class GUPPIParser(ChainedParser):
     samples_per_packet: float | None = None
     start_time: Any = None
 
-    def _header_with_mark(self, source: Source, mark: int, earliest: int) -> int:
+    def header_with_mark(self, source: Source, mark: int, earliest: int) -> int:
         while mark - 80 >= earliest and CARD.fullmatch(source.read(mark - 80, 80)):
             mark -= 80
         return mark
 
-    def _is_own(self, header: GUPPIHeader) -> bool:
+    def is_own(self, header: GUPPIHeader) -> bool:
         return "PKTIDX" in header
 
-    def _may_begin_header(self, raw: bytes) -> bool:
+    def may_begin_header(self, raw: bytes) -> bool:
         return bool(re.match(rb"[\w~-]+ *(=|$)", raw[:9]))
 
-    def _is_padded(self, header: GUPPIHeader) -> bool:
+    def is_padded(self, header: GUPPIHeader) -> bool:
         return bool(header.get("DIRECTIO"))
 
-    def _broken_start(self, source: Source) -> FormatError | None:
+    def broken_start(self, source: Source) -> FormatError | None:
         raw = source.read(0, _FIRST_HEADER_NBYTES)
         if not (re.match(rb"[\w~-]+ *=", raw) and b"BLOCSIZE" in raw and b"PKTIDX" in raw):
             return None
         try:
             GUPPIHeader.fromfile(Cursor(source))
         except FormatError as error:
-            return error._at(*source.place(0))
+            return error
         except EOFError:
             pass
         return None
 
-    def _implied_by(self, headers: list[Any], notes: list[Note]) -> dict[str, Any]:
+    def implied_by(self, headers: list[Any], notes: list[Note]) -> dict[str, Any]:
         return settle_packets(headers, self.encoding, notes)
 
-    def _block(self, header: GUPPIHeader, begin: int) -> Block:
+    def block_of(self, header: GUPPIHeader, begin: int) -> Block:
         nsample, rate = header.samples_per_frame, header._rate
         if header.overlap >= nsample:
             raise FormatError(f"OVERLAP {header.overlap} leaves nothing of {nsample} samples")
@@ -98,10 +98,10 @@ class GUPPIParser(ChainedParser):
         start = header._instant_by(self.encoding)
         return Block(header, *place, start, rate, nsample, setup, header.overlap)
 
-    def _may_differ(self, key: str) -> bool:
+    def may_differ(self, key: str) -> bool:
         return key in _MONITORING_KEYS
 
-    def _start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
+    def start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
         count, (origin, seconds) = changes.get("PKTIDX", b""), _packet_clock(block, self.encoding)
         return (
             origin + seconds * int(count)
@@ -139,7 +139,7 @@ class GUPPIParser(ChainedParser):
             {"pol": np.arange(header.npol), "chan": np.arange(coding.sample_shape[1])},
             polarization=bands.pol_names(header.get("FD_POLN"), header.npol),
             notes=[Note(text) for text in self._doubts(header)],
-            stops=self._stops(block),
+            stops=self.stops_in(block),
             **sky,
         )
 

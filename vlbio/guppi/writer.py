@@ -102,10 +102,10 @@ class GUPPIStreamWriter(FramedWriter):
             layout.notes.append(Note(f"{text} as complex, so they will misread these"))
         return layout, header._instant
 
-    def _prepare(self) -> None:
-        if self._file_size is None and (self._frames_per_file or self._sink.is_series):
-            self._file_size = (self._frames_per_file or 128) * self.header0.frame_nbytes
-        super()._prepare()
+    def _frames_in_file(self, file_size: int | None, is_series: bool) -> int | None:
+        if file_size is None and (self._frames_per_file or is_series):
+            file_size = (self._frames_per_file or 128) * self.header0.frame_nbytes
+        return super()._frames_in_file(file_size, is_series)
 
     def headers(self, slots: np.ndarray) -> np.ndarray:
         header = self.header0.copy()

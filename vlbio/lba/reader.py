@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._schedules import Scheduled
 from ..core import (
     Block,
     BlockParser,
@@ -21,6 +20,7 @@ from ..core import (
     header_text,
     times,
 )
+from ..core.schedules import Scheduled
 from .frame import LBAFrame
 from .header import OLD_HEADER, USUAL_NBYTES, LBAHeader, parse_time
 
@@ -62,7 +62,7 @@ class LBAParser(Scheduled, BlockParser):
         if self.bandwidth is not None and self.sample_rate is not None:
             self.fixed_rate(2 * times.to_hertz(self.bandwidth, "bandwidth"))
         self._complete_by_vex(file)
-        header = LBAHeader.fromfile(Cursor(file), **self._given(LBAFrame._header_options))
+        header = LBAHeader.fromfile(Cursor(file), **self.given_options(LBAFrame._header_options))
         coding, offset = self.coding(header), header.nbytes
         if offset > 16 and "HEADERSIZE" not in header and file.read(offset, 256) == bytes(256):
             raise FormatError(
@@ -80,14 +80,15 @@ class LBAParser(Scheduled, BlockParser):
         """Take from a schedule what the old header, which has only the time, lacks."""
         if self.vex is None or not OLD_HEADER.match(raw := file.read(0, 16)):
             return
-        if setup := self._setup(*[parse_time(raw[:15].decode())] * 2):
+        start = parse_time(raw[:15].decode())
+        if setup := self.setup_between(start, start):
             self.nchan, self.bps = self.nchan or len(setup.channels), self.bps or setup.bps
             if self.bandwidth is None and self.sample_rate is None:
                 self.sample_rate = times.to_quantity(setup.sample_rate())
             if self.encoding is None and self.bps == 2:
                 self.encoding = setup.encoding
 
-    def _start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
+    def start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
         stated = block.header._text
         time = changes.get("TIME", b"").decode("latin-1") or stated["TIME"]
         offset = changes.get("TIMEOFFSET", b"").decode("latin-1") or stated.get("TIMEOFFSET")
@@ -106,7 +107,7 @@ class LBAParser(Scheduled, BlockParser):
         layout.polarization = header.polarization
         if self.mask_marker:
             layout.blank = round(block.rate), header._run
-        stated, is_given = header.get("ENCODING", "AT"), self._given(("encoding", "levels"))
+        stated, is_given = header.get("ENCODING", "AT"), self.given_options(("encoding", "levels"))
         if header._run == 4 and stated != "AT" and not is_given:
             text = f"the header says ENCODING {stated[:20]}, but 64 MHz data are recorded as AT"
             text += " whatever it says, so they are decoded as AT; encoding= overrides that"
@@ -114,8 +115,8 @@ class LBAParser(Scheduled, BlockParser):
         if header.nbytes > 16 and "HEADERSIZE" not in header:
             layout.notes.append(Note("the keyword HEADERSIZE is missing; assuming 4096"))
         stop = block.start + block.nsample / block.rate
-        setup = self._setup(block.start, stop, station_in_header=header.get("ANTENNAID"))
-        return self._labelled(layout, setup)
+        setup = self.setup_between(block.start, stop, station_in_header=header.get("ANTENNAID"))
+        return self.labelled(layout, setup)
 
 
 class LBAStreamReader(StreamReader):

@@ -375,7 +375,7 @@ class DRSpecStreamReader(StreamReader):
 
     @cached_property
     def _all_headers(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._decoder.headers(0, self.shape[0])
+        return self._stored_headers(0, self.shape[0])
 
     def _per_integration(self, key: str) -> np.ndarray | None:
         if key not in self.header0:
@@ -427,7 +427,7 @@ class DRSpecStreamWriter(LWAWriter):
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         options, old = wishes.options, wishes.header
         self._normalize = wishes.pop(
-            "normalize", wishes.like._parser.normalize if wishes.same_format else True
+            "normalize", wishes.like_parser.normalize if wishes.same_format else True
         )
         if old is not None and old.nbytes < DRSpecHeader.size:
             wishes.header = DRSpecHeader.fromvalues(
@@ -455,7 +455,7 @@ class DRSpecStreamWriter(LWAWriter):
                     f"gives {ticks}"
                 )
             nint = ticks // unit
-        is_told = wishes.same_format and wishes.like._parser.frequency is not None
+        is_told = wishes.same_format and wishes.like_parser.frequency is not None
         if is_told and not ({"frequency", "tuning_word"} & set(options) or wishes.header_is_given):
             shape = 2, len(channels), len(products)
             options["frequency"] = wishes.sky("frequency", shape)[:, len(channels) // 2, 0]

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class StandParser(LWAParser):
     """Base of the parsers whose headers count the digitiser's inputs."""
 
-    _stream_options = (*LWAParser._stream_options, "ssmif")
+    stream_options = (*LWAParser.stream_options, "ssmif")
 
     ssmif: Any = None
 
@@ -117,14 +117,14 @@ def _without_repeats(array: np.ndarray) -> np.ndarray:
 
 def has_true_stands(wishes: Wishes) -> bool:
     """Return whether a writer's labels come from a reader that was given a station file."""
-    return getattr(getattr(wishes.like, "_parser", None), "ssmif", None) is not None
+    return getattr(wishes.like_parser, "ssmif", None) is not None
 
 
 def inputs_of(wishes: Wishes, stands: np.ndarray, pols: np.ndarray) -> np.ndarray:
     """Return what headers have for some labels: inputs from 1, with a last axis for ``pols``."""
     if not has_true_stands(wishes):
         return np.asarray(2 * stands[..., None] - 1 + pols)
-    station = wishes.like._parser._station
+    station = wishes.like_parser._station
     known = dict(
         zip(
             (2 * station.stand + station.pol).tolist(),

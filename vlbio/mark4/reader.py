@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._schedules import FormatString, Scheduled, spelling_of
 from ..core import Layout, Note, Segment, StreamReader, tape
+from ..core.schedules import FormatString, Scheduled, spelling_of
 from .frame import Mark4Frame
 from .header import MISSING, Mark4Header
 
@@ -17,30 +17,31 @@ class Mark4Parser(Scheduled, tape.TrackParser):
 
     name = "mark4"
     frame_class = Mark4Frame
-    _date_option = "decade"
-    _shared_words = (slice(40, 48), slice(64, 96))  # what a track carries, and its sync
+    date_option = "decade"
+    shared_words = (slice(40, 48), slice(64, 96))  # what a track carries, and its sync
 
     decade: int | None = None
     format_string: str | None = None
 
-    def _is_marked(self, words: np.ndarray) -> Any:
+    def marked_frames(self, words: np.ndarray) -> Any:
         return words[:, 48:52].any(axis=(1, 2))
 
     def steps(self, header: Mark4Header, times: np.ndarray) -> Any:
-        step = self._step_among(times, header.samples_per_frame)
-        setup = None if step else self._setup(*[self.instant(int(times[0]))] * 2)
+        step = self.step_among(times, header.samples_per_frame)
+        start = self.instant(int(times[0]))
+        setup = None if step else self.setup_between(start, start)
         return tape.step_for(setup.sample_rate(), header.samples_per_frame) if setup else step
 
     def describe(self, segment: Segment) -> Layout:
         header = segment.header()
-        layout = self._layout(header, segment, {**MISSING} if self._lacks_date else {})
+        layout = self.layout_for(header, segment, {**MISSING} if self.lacks_date else {})
         layout.sideband = header.sideband
-        self._check_string(family="mark4", fanout=header.fanout, nchan=header.nchan, bps=header.bps)
-        setup = self._setup(*self._extent_of(segment))
+        self.check_string(family="mark4", fanout=header.fanout, nchan=header.nchan, bps=header.bps)
+        setup = self.setup_for(segment)
         if setup and (setup.is_modulated or setup.is_rolled):
             text = "the VEX file has modulation or a barrel roll, which is not undone in Mark 4"
             layout.notes.append(Note(text, damage=True))
-        return self._labelled(layout, setup)
+        return self.labelled(layout, setup)
 
 
 @spelling_of("mark4")

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._schedules import FormatString, Scheduled, spelling_of
 from ..core import (
     COUNTED_SECOND,
     Columns,
@@ -27,6 +26,7 @@ from ..core import (
     split_counted,
     tape,
 )
+from ..core.schedules import FormatString, Scheduled, spelling_of
 from .doubts import ONE_BIT, is_one_bit
 from .frame import Mark5BFrame
 from .header import (
@@ -56,7 +56,7 @@ class Mark5BParser(Scheduled, FramedParser):
     ticks_per_second = COUNTED_SECOND
     counted = True
     fill_spacing = 512
-    _date_option = "kday"
+    date_option = "kday"
 
     nchan: int | None = None
     bps: int | None = None
@@ -68,7 +68,7 @@ class Mark5BParser(Scheduled, FramedParser):
     _wraps = False
     """Whether the frame numbers were seen to be those of 4096 Mbit/s."""
 
-    def _refusal(self, source: Source, reach: int) -> FormatError | None:
+    def refusal(self, source: Source, reach: int) -> FormatError | None:
         if self.ignore_crc or not replace(self, ignore_crc=True).detect(source, reach):
             return None
         why = "the file has Mark 5B headers, but their CRCs are wrong; True believes them"
@@ -109,12 +109,12 @@ class Mark5BParser(Scheduled, FramedParser):
         return Identity(join_counted(second, number), marked=marked, sane=sane)
 
     def describe(self, segment: Segment) -> Layout:
-        setup = self._setup(*self._extent_of(segment))
+        setup = self.setup_for(segment)
         nchan, bps = self.nchan, self.bps
         if setup is not None:
             nchan, bps = nchan or len(setup.channels), bps or setup.bps
         missing = {"nchan": NCHAN_UNSTATED} if nchan is None else {}
-        if missing := missing | (tape.time_code.MISSING if self._lacks_date else {}):
+        if missing := missing | (tape.time_code.MISSING if self.lacks_date else {}):
             raise MissingOptionError(missing)
         header = segment.header()
         notes: list[Note] = []
@@ -131,7 +131,7 @@ class Mark5BParser(Scheduled, FramedParser):
         layout = Layout(header, coding, rate, {"chan": np.arange(coding.packing.nvalue)})
         layout.payload_offset, layout.notes = header.nbytes, notes
         layout.ignore_flags = segment.all_marked and self.ignore_invalid is None  # a test vector
-        return self._labelled(layout, setup)
+        return self.labelled(layout, setup)
 
 
 @spelling_of("mark5b", "kvn5b", "d2k")

@@ -40,7 +40,7 @@ class Mark5BStreamWriter(FramedWriter):
                 f"sample_rate must be 1 to {MAX_FRAME_RATE}, or {WRAPPING_FRAME_RATE}, times "
                 f"{coding.nsample} Hz; got {times.to_quantity(rate)}"
             )
-        if wishes.same_format and not wishes.like._layout.ignore_flags:
+        if wishes.same_format and not wishes.like_layout.ignore_flags:
             wishes.options.setdefault("internal_tvg", False)  # the first frame may be a stand-in
         start = wishes.time(lambda header: header._instant(per_second))
         header = wishes.new_header(frame_rate=Fraction(per_second), time=start)
@@ -51,7 +51,7 @@ class Mark5BStreamWriter(FramedWriter):
         header, per_second = self.header0, self.header0._per_second
         headers = header.repeat(len(slots), 1).headers
         later, number = np.divmod(slots[:, None] + header._number(per_second), per_second)
-        Mark5BHeader.stamp(headers, int(self._start // 1) + later, number, per_second)
+        Mark5BHeader.stamp(headers, int(self._instant(0) // 1) + later, number, per_second)
         return np.asarray(headers)
 
     def flag(self, frames: np.ndarray, invalid: np.ndarray) -> None:

@@ -21,6 +21,7 @@ from ..core import (
     Source,
     StreamReader,
     header_text,
+    split_counted,
     times,
 )
 from .doubts import LOWEST_FIRST, is_lowest_first
@@ -117,18 +118,18 @@ class SRTParser(FramedParser):
             raise ValueError(
                 f"blank_bytes must be from 0 to {BLOCK_NBYTES}; got {self.blank_bytes}"
             )
-        header, scanner = segment.header(), segment._scanner
+        header, scanner = segment.header(), segment.scanner
         layout = Layout(
             header, self.coding(header), self.fixed_rate(Fraction(RATE)), {"chan": np.zeros(1, int)}
         )
         layout.burst = BURST_NBLOCK, RATE
         layout.blank = (BLOCK_NSAMPLE, 8 * self.blank_bytes) if self.blank_bytes else None
-        layout.meta = pairs_in(comments_in(scanner.source, min(segment._begin, _SEARCH_NBYTES)))
+        layout.meta = pairs_in(comments_in(scanner.source, min(segment.begin, _SEARCH_NBYTES)))
         if self.bit_order is None and is_lowest_first(segment):
             layout.notes.append(Note(LOWEST_FIRST))
         # No read will come upon these, as the stream stops short of them.
         for at in sorted(
-            at for at in getattr(scanner, "garbled", ()) if not segment._begin <= at < segment._end
+            at for at in getattr(scanner, "garbled", ()) if not segment.begin <= at < segment.end
         )[:2]:
             rest = scanner.source.read(at, MAX_LINE)
             is_an_end = at == 0 or not re.search(rb"[\r\n]", rest)
@@ -159,7 +160,8 @@ class SRTStreamReader(StreamReader):
     @cached_property
     def comments(self) -> list[str]:
         """All ``#`` lines.  Finding them takes one pass over the file."""
-        return comments_in(self._stream.source, self._stream.source.size)
+        source = self._locator.scanner.source
+        return comments_in(source, source.size)
 
     @property
     def metadata(self) -> dict[str, Any]:
@@ -213,11 +215,12 @@ class SRTStreamReader(StreamReader):
         time : `~astropy.time.Time`
         data : array
         """
-        locator: Any = self._stream.locator
-        for second in range(-locator._slots.lead * BLOCK_NSAMPLE, self.shape[0], RATE):
+        locator = self._locator
+        first_block = split_counted(locator.segment.first)[1]
+        for second in range(-first_block * BLOCK_NSAMPLE, self.shape[0], RATE):
             start, stop = max(second, 0), min(second + BURST_NBLOCK * BLOCK_NSAMPLE, self.shape[0])
             if locator.recorded(start, stop):
                 yield (
                     times.to_time(self._instant(start)),
-                    self._read(start, stop - start, None, masked),
+                    self._read_at(start, stop - start, masked),
                 )

@@ -69,6 +69,7 @@ class SRTScanner(Scanner):
 
     def __init__(self, parser: Any, source: Source) -> None:
         super().__init__(parser, source)
+        self._text = Scratch()
         self.garbled: set[int] = set()
         """Where lines were seen that are neither data nor comments."""
 
@@ -78,7 +79,7 @@ class SRTScanner(Scanner):
             return Frames.join([])
         # Line ends at either side let every word begin and end inside the text.
         origin = low - len(_STAMP)
-        text = self._scratch.take(high - origin + 1)[: high - origin + 1]
+        text = self._text.take(high - origin + 1)[: high - origin + 1]
         text[: len(_STAMP)] = text[-1] = ord("\n")
         self.source.read_into(low, text.data[len(_STAMP) : -1])
         if low == 0 and text[len(_STAMP) :][:3].tobytes() == b"\xef\xbb\xbf":
@@ -164,7 +165,7 @@ class SRTLocator(FrameLocator):
             if not there.any():
                 yield span
                 continue
-            buffer, offsets = self._scanner.source.fetch(
+            buffer, offsets = self.scanner.source.fetch(
                 span.offsets[there], BLOCK_NCHAR, self._text
             )
             text = rows(buffer, offsets, BLOCK_NCHAR + 1)
@@ -174,11 +175,11 @@ class SRTLocator(FrameLocator):
             yield span._replace(offsets=offsets, buffer=from_base64(text))
 
     def _garbled_near(self, span: Span, start: int) -> str | None:
-        garbled = getattr(self._scanner, "garbled", ())
+        garbled = getattr(self.scanner, "garbled", ())
         if not garbled or span.offsets.max() < -1:
             return None
         known = span.offsets[span.offsets >= 0].tolist() or [self.place(start) or 0]
         near = [at for at in list(garbled) if min(known) - 1500 < at < max(known) + 1500]
         if not near:
             return None
-        return f"skipped a cut or garbled line at {line_number(self._scanner.source, min(near))}"
+        return f"skipped a cut or garbled line at {line_number(self.scanner.source, min(near))}"

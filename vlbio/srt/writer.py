@@ -38,6 +38,7 @@ class SRTStreamWriter(FramedWriter):
     """
 
     frame_class = SRTFrame
+    _frame_nbytes = BLOCK_NBYTES
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         like = wishes.like if wishes.same_format else None
@@ -63,41 +64,40 @@ class SRTStreamWriter(FramedWriter):
         self._pairs = "".join(f" {key} {value}" for key, value in pairs.items())
         if len(self._pairs.encode()) > MAX_LINE - 32:
             raise ValueError(f"the metadata are too long for a line of {MAX_LINE} bytes")
-        bit_order = wishes.pop("bit_order", (like and like._parser.bit_order) or "msb")
+        bit_order = wishes.pop("bit_order", (like and wishes.like_parser.bit_order) or "msb")
         header = wishes.new_header(time=wishes.time())
         coding = wishes.coding(header, bit_order=bit_order)
         coords = {"chan": np.zeros(1, int)}
         layout = Layout(header, coding, Fraction(RATE), coords, burst=(BURST_NBLOCK, RATE))
+        self._first_second, lead = divmod(header._instant, 1)
+        self._first_block = round(lead * RATE) // BLOCK_NSAMPLE
         return layout, header._instant
 
-    def _prepare(self) -> None:
-        self._frame_nbytes = BLOCK_NBYTES
-        self._file_nframe = (
-            None
-            if self._file_size is None
-            else (self._file_size - len(self._comment(0))) // _LONGEST_LINE
-        )
-        if self._file_nframe is not None and self._file_nframe < 1:
-            raise ValueError(f"file_size={self._file_size} is less than a line")
+    def _frames_in_file(self, file_size: int | None, is_series: bool) -> int | None:
+        if file_size is None:
+            return None
+        if (nline := (file_size - len(self._comment(0))) // _LONGEST_LINE) < 1:
+            raise ValueError(f"file_size={file_size} is less than a line")
+        return nline
 
     def _comment(self, slot: int) -> bytes:
         return f"#{clock_text(self._when(slot)[0])}{self._pairs}\n".encode()
 
     def _when(self, slot: int) -> tuple[int, int]:
-        later, block = divmod(slot + self._slots.lead, BURST_NBLOCK)
-        return int(self._start // 1) + later, block
+        later, block = divmod(self._first_block + slot, BURST_NBLOCK)
+        return self._first_second + later, block
 
     def headers(self, slots: np.ndarray) -> np.ndarray:
         return np.zeros((len(slots), 1, 0), np.uint8)
 
-    def _serialised(self, frames: np.ndarray, slots: np.ndarray) -> Any:
+    def _serialised(self, frames: np.ndarray, slots: np.ndarray, begins_file: bool) -> Any:
         places = [self._when(slot) for slot in slots.tolist()]
         clocks = {second: clock_text(second) for second in {second for second, _ in places}}
         lines = [
             head_text(clocks[second], block) + binascii.b2a_base64(frame)
             for (second, block), frame in zip(places, frames, strict=True)
         ]
-        return b"".join(lines if self._in_file else [self._comment(int(slots[0])), *lines])
+        return b"".join([self._comment(int(slots[0])), *lines] if begins_file else lines)
 
 
 def plan_conversion(plan: Plan) -> None:

@@ -31,8 +31,8 @@ def test_a_format_uses_only_exported_names(package):
         for alias in node.names
     }
     for node in nodes_in(package, ast.Attribute):
-        helper = getattr(node.value, "id", None)
-        if helper in ("bands", "header_text", "times"):
+        helper = ast.unparse(node.value)
+        if helper in ("bands", "header_text", "signs", "tape", "tape.time_code", "times"):
             used.add((f"vlbio.core.{helper}", node.attr))
     assert ("vlbio.core", "Format") in used
     hidden = [pair for pair in used if pair[1] not in importlib.import_module(pair[0]).__all__]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..codecs import Levels
-from ..core import Coding, Segment
+from ..core import Coding, Payload, Segment
 from .header import VDIFHeader, elapsed
 
 EXCHANGED_LEVELS = (
@@ -41,7 +41,8 @@ def coding_doubts(header: VDIFHeader, coding: Coding, segment: Segment) -> Itera
         )
     elif 4 <= coding.levels.bits <= 16 and not header["invalid_data"]:
         nsample = min(coding.nsample, -(-_SAMPLED_NVALUE // coding.packing.nvalue))
-        values = coding._decode(segment._scanner.source, segment._head + header.nbytes, 0, nsample)
+        raw = segment.scanner.source.read(segment.head + header.nbytes, header.payload_nbytes)
+        values = Payload(raw, coding)[:nsample]
         if _is_hollow(values.view(np.float32), coding.levels):
             yield (
                 "the samples are mostly near both ends of their range, as two's complement is if "

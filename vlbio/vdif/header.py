@@ -8,10 +8,10 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
-from .._schedules import STATION
 from ..codecs import OFFSET_BINARY, SIGN_MAGNITUDE, TWOS_COMPLEMENT, Levels, Packing, encoding_name
 from ..core import (
     Coding,
+    Columns,
     DescribedHeader,
     FormatError,
     Header,
@@ -21,6 +21,7 @@ from ..core import (
     stored_as,
     times,
 )
+from ..core.schedules import STATION
 from .fields import EXTENDED, LEGACY, MARK5B_EDV, PLAIN, R2DBE, SYNC
 
 ENCODINGS = ("offset_binary", "mark5b", "twos_complement")
@@ -161,10 +162,11 @@ class VDIFHeader(DescribedHeader, Header):
         base[3] = base[3] & 0xBF | 0x40 * (edv is False)
         self._raw = base if edv is False else np.pad(base, (0, 16))
         if edv is not False:
-            PLAIN["edv"]._put(self._raw, edv, "edv")
-            for key, field in EXTENDED.get(edv, {}).items():
-                if field.default and key not in LEGACY:
-                    field._put(self._raw, field.default, key)
+            columns = Columns(EXTENDED.get(edv, PLAIN), self._raw)
+            columns["edv"] = edv
+            for key, field in columns.fields.items():
+                if field.default and key not in PLAIN:
+                    columns[key] = field.default
         self._choose_fields()
         if edv in (2, MARK5B_EDV):
             self["vdif_version"] = 0  # as ALMA and DiFX have it
@@ -447,8 +449,8 @@ def _levels(bps: int, encoding: str) -> Levels:
 
 def masked_channels(headers: np.ndarray, nchan: int) -> np.ndarray:
     """Return which channels the EDV 4 headers among some, as bytes, mark as invalid."""
-    fields = EXTENDED[4]
-    length = fields["mask_length"]._get(headers)[..., None]
-    applies = (fields["edv"]._get(headers)[..., None] == 4) & (length >= 1) & (length <= 64)
+    columns = Columns(EXTENDED[4], headers)
+    length = columns["mask_length"][..., None]
+    applies = (columns["edv"][..., None] == 4) & (length >= 1) & (length <= 64)
     bit = np.minimum(np.arange(nchan) // np.maximum(nchan // np.maximum(length, 1), 1), 63)
-    return np.asarray(applies & (fields["validity_mask"]._get(headers)[..., None] >> bit & 1 == 0))
+    return np.asarray(applies & (columns["validity_mask"][..., None] >> bit & 1 == 0))

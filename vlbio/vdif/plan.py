@@ -13,7 +13,7 @@ _EDV_WITH_OWN_SIZE = (2, 3, MARK5B_EDV)
 def plan_conversion(plan: Plan) -> None:
     """Fit the input to VDIF's threads, and to frames that are counted from the second."""
     reader, options = plan.reader, plan.options
-    if reader._layout.coding.levels.floating:
+    if plan.input_layout.coding.levels.floating:
         raise ValueError(
             f"VDIF holds integers, and these {reader.format} data are floating-point numbers"
         )
@@ -81,4 +81,4 @@ def _choose_frame_size(plan: Plan, between_gaps: int) -> None:
         raise ValueError(f"no VDIF frame of these samples fills a second at {reader.sample_rate}")
     keeps_size = plan.same_format and reader.samples_per_frame in sizes and not plan.merge_threads
     usual = reader.samples_per_frame if keeps_size else None
-    plan._choose_packet_size(sizes, 8 / header._samples_per_8_bytes, between_gaps, usual)
+    plan.choose_packet_size(sizes, 8 / header._samples_per_8_bytes, between_gaps, usual)

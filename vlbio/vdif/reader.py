@@ -7,7 +7,6 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from .._schedules import Threaded
 from ..core import (
     COUNTED_SECOND,
     Columns,
@@ -24,6 +23,7 @@ from ..core import (
     lane_grid,
     times,
 )
+from ..core.schedules import Threaded
 from .doubts import coding_doubts, time_doubts
 from .fields import SYNC
 from .frame import VDIFFrame
@@ -58,11 +58,11 @@ class VDIFParser(Threaded, FramedParser):
         return [STAND_IN]
 
     def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
-        yield from self._try(view, begin)
+        yield from self.proposal_at(view, begin)
         for offset in paired_headers(view.block(begin, begin + nbytes)).tolist():
-            yield from self._try(view, begin + offset)
+            yield from self.proposal_at(view, begin + offset)
 
-    def _score(self, coverage: float, kinds: list[Kind]) -> float:
+    def score(self, coverage: float, kinds: list[Kind]) -> float:
         doubtful = all(kind.nbytes < LEAST_REAL_NBYTES for kind in kinds)
         return coverage if coverage > (0.2 if doubtful else 0.002) else 0
 
@@ -106,10 +106,7 @@ class VDIFParser(Threaded, FramedParser):
         coding = self.coding(telling)
         if self.format_string is not None:
             check_headers(self.format_string, telling, coding)
-        known = {"station_in_header": header0.station, "threads": segment.lanes.tolist()}
-        setup = self._setup(
-            *self._extent_of(segment), **known, file_name=segment._scanner.source.name
-        )
+        setup = self.setup_for(segment, header0.station, segment.lanes.tolist())
         stated, witness = telling._stated_rate, "the header"
         if setup is not None and stated is None:
             stated, witness = setup.sample_rate(coding.complex_data), "the VEX file"
@@ -152,7 +149,7 @@ class VDIFParser(Threaded, FramedParser):
             meta=_cards(segment.preamble(_MAX_PREAMBLE)),
             lane_headers=headers,
         )
-        return self._labelled(layout, setup)
+        return self.labelled(layout, setup)
 
 
 @lru_cache(2)  # most streams repeat the same extended data

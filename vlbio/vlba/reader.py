@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._schedules import FormatString, Scheduled, spelling_of
 from ..core import FormatError, Layout, Note, Segment, StreamReader, tape
+from ..core.schedules import FormatString, Scheduled, spelling_of
 from . import auxiliary
 from .frame import VLBAFrame
 from .header import UNSTATED, VLBAHeader
@@ -20,8 +20,8 @@ class VLBAParser(Scheduled, tape.TrackParser):
 
     name = "vlba"
     frame_class = VLBAFrame
-    _date_option = "kday"
-    _shared_words = (slice(0, 32),)
+    date_option = "kday"
+    shared_words = (slice(0, 32),)
 
     kday: int | None = None
     fanout: int | None = None
@@ -30,11 +30,11 @@ class VLBAParser(Scheduled, tape.TrackParser):
     modulated: bool | None = None
 
     def steps(self, header: VLBAHeader, times: np.ndarray) -> Any:
-        return self._step_among(times, header.fanout and header.fanout * tape.FRAME_NWORD)
+        return self.step_among(times, header.fanout and header.fanout * tape.FRAME_NWORD)
 
     def describe(self, segment: Segment) -> Layout:
         header = segment.header()
-        setup = self._setup(*self._extent_of(segment))
+        setup = self.setup_for(segment)
         if setup and setup.is_rolled:
             raise FormatError(f"by the VEX file {auxiliary.ROLLED}")
         roles = auxiliary.roles_in(segment.first_frames(_COMPARED_NFRAME), header._dead)
@@ -43,14 +43,14 @@ class VLBAParser(Scheduled, tape.TrackParser):
         if header.modulated is None and setup:
             header.modulated = setup.is_modulated
         missing = {key: why for key, why in UNSTATED.items() if getattr(header, key) is None}
-        missing |= tape.time_code.MISSING if self._lacks_date else {}
-        layout = self._layout(header, segment, missing)
+        missing |= tape.time_code.MISSING if self.lacks_date else {}
+        layout = self.layout_for(header, segment, missing)
         if roles is not None and shape == (header.fanout, header.bps):
             layout.sideband = auxiliary.sidebands_of(roles, header._tracks)
         elif roles is not None:
             text = "the auxiliary fields do not fit the standard tracks for this fanout= and bps="
             layout.notes.append(Note(f"{text}, which are used, so channels may be mixed up"))
-        return self._labelled(layout, setup)
+        return self.labelled(layout, setup)
 
     def _complete(self, header: VLBAHeader, stated: tuple[int | None, int | None]) -> None:
         """Settle the fan-out and the bits; the caller's word goes first."""

@@ -49,6 +49,6 @@ def plan_conversion(plan: Plan) -> None:
     if not plan.same_format:
         plan.options.setdefault("modulated", True)
     header = plan.first_header()
-    if not plan.same_format or header.fanout != plan.reader._parser.fanout:
+    if not plan.same_format or header.fanout != plan.input_parser.fanout:
         options = f"fanout={header.fanout}, bps={header.bps} and modulated={header.modulated}"
         plan.notes.append(f"its headers do not say so, so read it with {options}")

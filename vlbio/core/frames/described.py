@@ -45,8 +45,8 @@ def stored_as(
 class DescribedHeader(BaseHeader):
     """Gives a header its `time`, `sample_rate` and `coding`; it comes first among the bases.
 
-    A subclass has ``bps``, ``complex_data``, ``samples_per_frame`` and ``nchan``, and the hooks
-    that :doc:`/add_format` lists.
+    A subclass has ``bps``, ``complex_data``, ``samples_per_frame`` and ``nchan``, and gives
+    ``_instant`` and ``_rate`` among its :doc:`hooks </hooks>`.
     """
 
     bps: Any
@@ -54,15 +54,18 @@ class DescribedHeader(BaseHeader):
     samples_per_frame: Any
     nchan: Any
     _instant: Any
-    """Of the first sample, as a fraction."""
+    """The instant of the first sample."""
     _rate: Any
-    """In Hz, as a fraction; `None` if it is not known."""
+    """The sample rate in Hz, as a fraction; `None` if it is not known."""
     _encodings: ClassVar[tuple[str, ...]] = ("twos_complement", "offset_binary")
+    """The names of what the codes can mean."""
 
     def _set_time(self, instant: Fraction) -> None:
+        """Change `_instant`, for writing."""
         raise AttributeError("the time of this header cannot be set")
 
     def _set_rate(self, hertz: Fraction) -> None:
+        """Change `_rate`, for writing."""
         raise AttributeError("the sample_rate of this header cannot be set")
 
     @property
@@ -95,17 +98,20 @@ class DescribedHeader(BaseHeader):
 
     @property
     def _sample_nbit(self) -> int:
+        """The bits in a sample."""
         return int(self._nvalue * self.bps)
 
     @property
     def _sample_nbytes(self) -> Fraction:
+        """The bytes in a sample, as a fraction."""
         return Fraction(self._sample_nbit, 8)
 
     def _packing(self) -> Packing:
+        """Say where the bits lie; by default the codes follow each other."""
         return Packing.in_order(self.bps, self._nvalue)
 
     def _packing_in(self, block_nbytes: int) -> Packing:
-        """That of samples in blocks, which have spare room at their ends unless those fill them."""
+        """Return the packing of samples in blocks, which have any spare room at their ends."""
         nsample, spare = divmod(8 * block_nbytes, self._sample_nbit)
         if not spare:
             return Packing.in_order(self.bps, self._nvalue)
@@ -114,9 +120,11 @@ class DescribedHeader(BaseHeader):
         return Packing(self.bps, block_nbytes, positions)
 
     def _usual_encoding(self) -> str:
+        """Say what the codes mean unless the caller does; by default the first of `_encodings`."""
         return self._encodings[0]
 
     def _levels(self, encoding: str) -> Levels:
+        """Give the values of the codes for one of `_encodings`."""
         if encoding == "float":
             return FLOATS
         return Levels(self.bps, signed=encoding == "twos_complement")
@@ -142,17 +150,23 @@ class ParsedHeader(DescribedHeader):
     """
 
     _defaults: ClassVar[dict[str, Any]]
+    """The keys and values of a new header."""
+    _values: dict[str, Any]
+    """The keys and values; `_change` changes them."""
+    _stored: bytes
+    """The bytes of the header."""
 
     def __init__(self, raw: bytes) -> None:
         self._values, self._stored = self._parse(raw), raw
 
     @classmethod
     def _parse(cls, raw: bytes) -> dict[str, Any]:
-        """The keys and values; or `FormatError`."""
+        """Give the keys and values in some bytes, or raise `~vlbio.FormatError`."""
         raise NotImplementedError
 
     @classmethod
     def _render(cls, values: dict[str, Any]) -> bytes:
+        """Give the bytes for some keys and values."""
         raise NotImplementedError
 
     @classmethod

@@ -55,7 +55,7 @@ class Payload(_Samples):
     """False where a frame is always one spectrum."""
 
     _axes: ClassVar[tuple[str, ...] | None] = None
-    """Of a sample; by default those that its number of axes suggests."""
+    """The axes of a sample; by default those that their number suggests."""
 
     def __init__(self, raw: Any, coding: Coding) -> None:
         stored = raw if isinstance(raw, np.ndarray) else np.frombuffer(bytearray(raw), np.uint8)
@@ -232,9 +232,9 @@ class Frame(_Samples):
     payload_class: ClassVar[type[Payload]] = Payload
     """The format's payload class."""
     _header_options: ClassVar[tuple[str, ...]] = ()
-    """The options of `fromfile` that the header needs."""
+    """The options of ``fromfile`` that the header needs."""
     _coding_options: ClassVar[tuple[str, ...]] = ("levels", "encoding")
-    """Those that the payload needs."""
+    """The options of ``fromfile`` that the header's ``coding`` takes."""
     _runs_to_the_end: ClassVar[bool] = False
     """Whether the header gives no size, so that nothing can follow the payload."""
     fill_value: Any = 0
@@ -294,7 +294,7 @@ class Frame(_Samples):
 
     @classmethod
     def _implied(cls, data: np.ndarray, values: dict[str, Any]) -> dict[str, Any]:
-        """The header values that follow from the shape and type of the data."""
+        """Give the header values that follow from the shape and type of the data."""
         return {}
 
     def tofile(self, file: Any) -> None:

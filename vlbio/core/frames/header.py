@@ -51,11 +51,14 @@ class BaseHeader(Documented, Mapping[str, Any]):
     """The properties that `update` can set, in the order in which that must be done."""
 
     _running_keys: ClassVar[frozenset[str]] = frozenset()
-    """Those that only date or count a frame, and so say nothing of its set-up."""
+    """The keys that only date or count a frame, and so say nothing of its set-up."""
     _own_keys: ClassVar[tuple[str, ...]] = ()
-    """Those that are free for each frame to use, and that a conversion carries over."""
+    """The keys that are free for each frame to use, and that a conversion carries over."""
     _invalid_key: ClassVar[str | None] = None
-    """The flag that marks the data as bad."""
+    """The field that marks the data as bad; frames read it, and writers set it.
+
+    The parser must still give it to `Identity` as ``marked=``, or flagged frames read as good.
+    """
     _fact_keys: ClassVar[dict[str, str]] = {}
     """The keys or properties that give ``station``, ``source`` and ``edv``."""
 
@@ -74,6 +77,7 @@ class BaseHeader(Documented, Mapping[str, Any]):
 
     @classmethod
     def _read(cls, file: Any, **options: Any) -> Self:
+        """Give the header at the position of a file; a binary one of one size needs none."""
         raise NotImplementedError
 
     @classmethod
@@ -219,13 +223,15 @@ class Header(BaseHeader):
     """Bytes in the header; the most there can be, if that varies."""
     constants: ClassVar[tuple[str, ...]] = ()
     """The fields that must have their default values, such as a sync word."""
+    _raw: np.ndarray
+    """The bytes of the header."""
 
     def __init__(self, raw: bytes) -> None:
         self._raw = np.frombuffer(raw, np.uint8).copy()
         self._choose_fields()
 
     def _choose_fields(self) -> None:
-        """Set `fields`, in a format with several layouts."""
+        """Set ``fields`` from `_raw`, in a format with several layouts."""
 
     @classmethod
     def _whole_number_keys(cls) -> set[str]:
@@ -298,6 +304,7 @@ class Header(BaseHeader):
         return header
 
     def _set_defaults(self) -> None:
+        """Give each field its default."""
         for key, field in self.fields.items():
             if field.default:
                 self[key] = field.default

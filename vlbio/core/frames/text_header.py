@@ -30,20 +30,26 @@ class TextHeader(BaseHeader):
     _types: ClassVar[dict[str, Callable[[str], Any]]]
     """The known keywords, and what reads their values."""
     _defaults: ClassVar[dict[str, Any]] = {}
+    """The keywords and values of a new header."""
     _units: ClassVar[dict[str, str]] = {}
     """The unit of those keywords whose values may name another."""
+    _text: dict[str, str]
+    """The values as text, by keyword in capitals."""
+    _stored: bytes | None
+    """The bytes as they were read; `None` once the header is changed."""
 
     def __init__(self, raw: bytes) -> None:
-        self._stored: bytes | None = raw
+        self._stored = raw
         self._doubts: tuple[str, ...] = ()
         """What the user should hear of how it was written."""
         self._text = self._parse(raw)
 
     def _parse(self, raw: bytes) -> dict[str, str]:
+        """Give the `_text` of some bytes."""
         raise NotImplementedError
 
     def _tidied(self, lines: Iterable[tuple[str, str]]) -> dict[str, str]:
-        """The value of each keyword, with numbers made plain; of a repeated one, the last."""
+        """Return the value of each keyword, made `_plain`; of a repeated one, the last."""
         found: dict[str, str] = {}
         for key, text in lines:
             value = self._plain(key, text)
@@ -56,6 +62,7 @@ class TextHeader(BaseHeader):
         return found
 
     def _plain(self, key: str, text: str) -> str:
+        """Return a value with any number in its usual spelling and unit."""
         is_number = self._types.get(key) in (parse_int, parse_float) or key in self._units
         if not is_number or text in ("", "unset"):
             return text
@@ -69,7 +76,7 @@ class TextHeader(BaseHeader):
     def _stored_at(
         cls, file: Any, begin: int, raw: bytes, size_key: str, data_key: str = ""
     ) -> Self:
-        """The header that is ``raw`` by its ``size_key``, unless an editor changed its length.
+        """Return the header that is ``raw`` by its ``size_key``, unless it was edited.
 
         If ``data_key`` gives the size of the data, that decides.  The file is left after it.
         """
@@ -98,6 +105,7 @@ class TextHeader(BaseHeader):
         return {key for key, read in cls._types.items() if read is parse_int}
 
     def _render(self) -> bytes:
+        """Give the bytes of a header that was changed."""
         raise NotImplementedError
 
     def __getitem__(self, key: str) -> Any:
@@ -108,7 +116,7 @@ class TextHeader(BaseHeader):
             return text
 
     def _value(self, key: str, default: Any = ..., read: Callable[[str], Any] | None = None) -> Any:
-        """A value that must make sense; and be there, unless it has a default."""
+        """Return a value that must make sense; and be there, unless it has a default."""
         if key not in self._text:
             if default is ...:
                 raise FormatError(f"expected the keyword {key} in the header; it is missing")
@@ -121,6 +129,7 @@ class TextHeader(BaseHeader):
             ) from None
 
     def _count(self, key: str, default: Any = ..., least: int = 1) -> int:
+        """Return a `_value` that must be a whole number from ``least`` on."""
         if not least <= (value := self._value(key, default)) < MAX_NSAMPLE:
             raise FormatError(
                 f"expected {key} to be {least} or more, and to fit 62 bits; found {value}"
@@ -128,7 +137,7 @@ class TextHeader(BaseHeader):
         return int(value)
 
     def _rate_from(self, key: str, units_per_second: int) -> Fraction:
-        """The sample rate, from a keyword that holds the time between samples."""
+        """Return the sample rate, from a keyword that holds the time between samples."""
         if key not in self:
             raise MissingOptionError({"sample_rate": f"the header has no {key}"})
         if (interval := self._value(key, read=parse_fraction)) <= 0:
@@ -147,6 +156,7 @@ class TextHeader(BaseHeader):
         self._text[key.upper()], self._stored = text, None
 
     def _check(self, key: str, text: str) -> None:
+        """Raise `ValueError` if a new value would not read back."""
         if re.search(r"(?:^|\s)#", text):
             raise ValueError(
                 f"the value of {key} would be read as a comment from its '#' on: {text!r}"
@@ -157,9 +167,11 @@ class TextHeader(BaseHeader):
         self._stored = None
 
     def _add_defaults(self) -> None:
+        """Add those of `_defaults` that are missing."""
         self._text = {**{key: str(value) for key, value in self._defaults.items()}, **self._text}
 
     def _drop(self, *keys: str) -> None:
+        """Remove some keywords, if they are there."""
         for key in set(keys) & set(self._text):
             del self[key]
 

@@ -150,7 +150,11 @@ class Parser(Hooks):
             Takes a position, and returns the next frame's offset, whether junk lies before that,
             and the options for its header.
         """
-        return lambda position: (position, False, self._given(self.frame_class._header_options))
+        return lambda position: (
+            position,
+            False,
+            self.given_options(self.frame_class._header_options),
+        )
 
     def first_header(self, source: Source) -> Any:
         """Read the first header in a file.

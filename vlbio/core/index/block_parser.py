@@ -73,7 +73,7 @@ class BlockParser(Parser):
                 is_cut = end == source.size and self._is_cut(found[-1], part.size)
                 junk.add(source, begin + found[-1].end, end, "no whole sample", is_cut)
             elif len(found) == 1 and not (stencil and stencil.block.header is found[0].header):
-                stencil = Stencil(copy.copy(found[0]), self._may_differ)
+                stencil = Stencil(copy.copy(found[0]), self.may_differ)
             for block in found:
                 block.begin += begin
                 block.offset += begin
@@ -96,21 +96,47 @@ class BlockParser(Parser):
         if stencil is None or file.size != stencil.block.end:
             return []
         changes = stencil.changes(file.read(0, stencil.nbytes))
-        start = None if changes is None else self._start_of_sibling(stencil.block, changes)
+        start = None if changes is None else self.start_of_sibling(stencil.block, changes)
         return [] if start is None else [stencil.block.sibling(0, start)]
 
-    def _may_differ(self, key: str) -> bool:
+    def may_differ(self, key: str) -> bool:
+        """Return whether a key can differ between headers that need not both be parsed.
+
+        Parameters
+        ----------
+        key : str
+
+        Returns
+        -------
+        bool
+            By default, whether it only dates or counts a block.
+        """
         return key in self.header_class._running_keys
 
-    def _start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
-        """The start of a block whose header differs so from another's; `None` has it parsed."""
+    def start_of_sibling(self, block: Block, changes: dict[str, bytes]) -> Fraction | None:
+        """Return the start of a block whose header differs from another's in such keys alone.
+
+        Parameters
+        ----------
+        block : `Block`
+            The other.
+        changes : dict of bytes
+            The values that differ, by key.
+
+        Returns
+        -------
+        `~fractions.Fraction` or None
+            By default `None`, which has the header parsed.
+        """
         return None
 
     def _with_own_header(self, source: Source, block: Block) -> Block:
         cursor = Cursor(source, block.begin)
         if not self.in_time_order:  # the header's size of the data is that of its own file
             cursor = Cursor(source._part_at(block.begin), source.place(block.begin)[1])
-        header = self.header_class.fromfile(cursor, **self._given(self.frame_class._header_options))
+        header = self.header_class.fromfile(
+            cursor, **self.given_options(self.frame_class._header_options)
+        )
         return dataclasses.replace(block, header=header)
 
     def blocks_in(self, file: Source) -> Iterator[Block]:

@@ -23,7 +23,7 @@ _BROKEN_SCORE = 0.1
 class ChainedParser(ChainHooks):
     """The meaning of such a format's bytes.  The engine finds the headers, and skips the junk.
 
-    A subclass sets ``name``, ``axes``, ``frame_class`` and ``_mark``, and defines ``_block`` and
+    A subclass sets ``name``, ``axes``, ``frame_class`` and `mark`, and defines `block_of` and
     `describe`.
 
     Parameters
@@ -39,38 +39,97 @@ class ChainedParser(ChainHooks):
         """The last block, if the recording ends within it."""
         self._implied: dict[str, Any] = {}
 
-    def _block(self, header: Any, begin: int) -> Block:
-        """That of a header at some offset."""
+    def block_of(self, header: Any, begin: int) -> Block:
+        """Return the block of a header.
+
+        Parameters
+        ----------
+        header : header
+        begin : int
+            Its offset.
+
+        Returns
+        -------
+        `Block`
+        """
         raise NotImplementedError
 
-    def _implied_by(self, headers: list[Any], notes: list[Note]) -> dict[str, Any]:
-        """Options with which to read all headers, that the first few show together."""
+    def implied_by(self, headers: list[Any], notes: list[Note]) -> dict[str, Any]:
+        """Return the options with which to read all headers, that the first few show together.
+
+        Parameters
+        ----------
+        headers : list
+        notes : list of `Note`
+            Any doubt is added to it.
+
+        Returns
+        -------
+        dict
+            The caller's options go before these.
+        """
         return {}
 
-    def _is_own(self, header: Any) -> bool:
-        """Whether a header that was found is no other format's."""
+    def is_own(self, header: Any) -> bool:
+        """Return whether a header that was found is no other format's.
+
+        Parameters
+        ----------
+        header : header
+
+        Returns
+        -------
+        bool
+        """
         return True
 
-    def _may_begin_header(self, raw: bytes) -> bool:
-        """Whether the last bytes of a recording can be the start of a header."""
+    def may_begin_header(self, raw: bytes) -> bool:
+        """Return whether the last bytes of a recording can be the start of a header.
+
+        Parameters
+        ----------
+        raw : bytes
+
+        Returns
+        -------
+        bool
+        """
         return True
 
-    def _is_padded(self, header: Any) -> bool:
-        """Whether padding may follow a header's block."""
+    def is_padded(self, header: Any) -> bool:
+        """Return whether padding, up to the `alignment`, may follow a header's block.
+
+        Parameters
+        ----------
+        header : header
+
+        Returns
+        -------
+        bool
+        """
         return True
 
-    def _broken_start(self, source: Source) -> FormatError | None:
-        """Why a recording that seems to begin with a header has none there."""
+    def broken_start(self, source: Source) -> FormatError | None:
+        """Return why a recording that seems to begin with a header has none there.
+
+        Parameters
+        ----------
+        source : `Source`
+
+        Returns
+        -------
+        `FormatError` or None
+        """
         return None
 
-    def _given(self, names: tuple[str, ...]) -> dict[str, Any]:
+    def given_options(self, names: tuple[str, ...]) -> dict[str, Any]:
         implied = {key: value for key, value in self._implied.items() if key in names}
-        return implied | super()._given(names)
+        return implied | super().given_options(names)
 
     def detect(self, source: Source, reach: int) -> float:
         found = (walker := Walker(self, source)).search(0, reach)
-        if found is None or not self._is_own(found.header):
-            return _BROKEN_SCORE * (self._broken_start(source) is not None)
+        if found is None or not self.is_own(found.header):
+            return _BROKEN_SCORE * (self.broken_start(source) is not None)
         return 1 if found.end == source.size or walker.at(found.end) else _LONE_SCORE
 
     def blocks(self, source: Source, junk: Junk, notes: list[Note]) -> list[Block]:
@@ -95,30 +154,28 @@ class ChainedParser(ChainHooks):
         for before, begin in zip([None, *blocks], begins, strict=True):
             end = 0 if before is None else before.end
             if begin <= end or (
-                before and begin == self._padded(end) and self._is_padded(before.header)
+                before and begin == self._padded(end) and self.is_padded(before.header)
             ):
                 continue
             is_cut = begin - end < usual
             if before is not None and is_cut:
-                is_cut = begin == source.size and self._may_begin_header(source.read(end, 80))
+                is_cut = begin == source.size and self.may_begin_header(source.read(end, 80))
             junk.add(source, end, begin, "no whole block", is_cut)
 
     def _walk(self, source: Source, notes: list[Note]) -> list[Block]:
         """The blocks that are whole, and what there is of the last."""
         blocks: list[Block] = []
-        errors = [error] if (error := self._broken_start(source)) else []
+        errors = [error._at(*source.place(0))] if (error := self.broken_start(source)) else []
         notes += [Note(f"skipped the first block: {error.reason}", damage=True) for error in errors]
         firsts = [
             one for one, _ in itertools.islice(Walker(self, source).walk(0), _COMPARED_NHEADER)
         ]
         with contextlib.suppress(FormatError):  # such a header is reported when its block is made
-            self._implied = (
-                self._implied_by([one.header for one in firsts], notes) if firsts else {}
-            )
+            self._implied = self.implied_by([one.header for one in firsts], notes) if firsts else {}
         walker, last = Walker(self, source), None
         for found, is_whole in walker.walk(firsts[0].begin) if firsts else ():
             try:
-                block = found.sibling or self._block(found.header, found.begin)
+                block = found.sibling or self.block_of(found.header, found.begin)
             except FormatError as error:
                 errors.append(error._at(*source.place(found.begin)))
                 continue
@@ -158,8 +215,19 @@ class ChainedParser(ChainHooks):
         left = np.maximum(nbytes - strands[:: 1 + coding.complex_data] * packing.strand_nbytes, 0)
         return np.minimum(left // packing.block_nbytes * packing.block_nsample, coding.nsample)
 
-    def _stops(self, first: Block) -> np.ndarray | None:
-        """Where each value ends, if the segment that begins with a block ends with a cut one."""
+    def stops_in(self, first: Block) -> np.ndarray | None:
+        """Return the ``stops`` for the `Layout` of a segment: where each value of a sample ends.
+
+        Parameters
+        ----------
+        first : `Block`
+            Of the segment.
+
+        Returns
+        -------
+        array of int or None
+            `None` unless its last block is cut.
+        """
         if (cut := self._cut) is None or cut.setup != first.setup:
             return None
         counts = self._nsample_in(cut.header, cut.end - cut.offset)
@@ -174,7 +242,7 @@ class ChainedParser(ChainHooks):
                 if is_whole:
                     break
             offset = source.size if first is None else first
-            options = self._given(self.frame_class._header_options)
+            options = self.given_options(self.frame_class._header_options)
             return offset, offset > self._padded(position), options
 
         return find

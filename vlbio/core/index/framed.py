@@ -31,7 +31,7 @@ class FramedIndex(Index):
         self._survey, self._locator_class, self.junk = survey, locator_class, junk
         self._parser: FramedHooks = survey.scanner.parser
         self._source = survey.scanner.source
-        self.extents = [(s._begin, min(s._end, self._source.size)) for s in survey.segments]
+        self.extents = [(s.begin, min(s.end, self._source.size)) for s in survey.segments]
         self.notes = [*self._outer_junk_notes(), *self._rejection_notes(), *self._doubt_notes()]
         if survey.census is not None:
             self._add_outer_junk(int(survey.frames.begin[0]), survey.census.reached or 0)
@@ -103,7 +103,7 @@ class FramedIndex(Index):
             layout = self._parser.describe(found)
             clock, start = self._clock(found, layout)
         except FormatError as error:
-            raise error._at(*self._source.place(found._head)) from None
+            raise error._at(*self._source.place(found.head)) from None
         locator = self._locator_class(self._survey, found, clock, layout)
         nsample = locator._slots.first_sample(locator._nslot - 1) + layout.coding.nsample
         if not 0 < nsample < limits.MAX_NSAMPLE:

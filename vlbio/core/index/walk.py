@@ -20,19 +20,33 @@ _MAX_TRIES = 64  # marks that turn out to be in no header
 class ChainHooks(BlockParser):
     """What a walk needs to know of a format."""
 
-    _mark: ClassVar[bytes]
-    """What every header has in it."""
-    _alignment: ClassVar[int] = 1
+    mark: ClassVar[bytes]
+    """The bytes that every header has in it."""
+    alignment: ClassVar[int] = 1
     """Padding after a block may take the next header to a multiple of this."""
-    _card_nbytes: ClassVar[int | None] = None
+    card_nbytes: ClassVar[int | None] = None
     """As for `Stencil`."""
 
-    def _header_with_mark(self, source: Source, mark: int, earliest: int) -> int:
-        """Where the header begins in which a mark may lie."""
+    def header_with_mark(self, source: Source, mark: int, earliest: int) -> int:
+        """Return where the header begins in which a `mark` may lie.
+
+        Parameters
+        ----------
+        source : `Source`
+        mark : int
+            Where the mark is.
+        earliest : int
+            The header cannot begin before this byte.
+
+        Returns
+        -------
+        int
+            By default ``mark``.
+        """
         return mark
 
     def _padded(self, offset: int) -> int:
-        return offset + -offset % self._alignment
+        return offset + -offset % self.alignment
 
 
 class Found(NamedTuple):
@@ -50,18 +64,18 @@ class Walker:
 
     def __init__(self, parser: ChainHooks, source: Source) -> None:
         self._parser, self._source = parser, source
-        self._options = parser._given(parser.frame_class._header_options)
+        self._options = parser.given_options(parser.frame_class._header_options)
         self._stencil: Stencil | None = None
 
     def expect_more_like(self, block: Block) -> None:
         """Spare those headers the parsing that differ from a block's only in their time."""
-        self._stencil = Stencil(block, self._parser._may_differ, self._parser._card_nbytes)
+        self._stencil = Stencil(block, self._parser.may_differ, self._parser.card_nbytes)
 
     def _sibling_at(self, offset: int) -> Block | None:
         if (stencil := self._stencil) is None:
             return None
         changes = stencil.changes(self._source.read(offset, stencil.nbytes))
-        start = None if changes is None else self._parser._start_of_sibling(stencil.block, changes)
+        start = None if changes is None else self._parser.start_of_sibling(stencil.block, changes)
         return None if start is None else stencil.block.sibling(offset, start)
 
     def at(self, offset: int) -> Found | None:
@@ -82,14 +96,14 @@ class Walker:
         """Return the first header from ``begin`` on that has its mark before ``end``."""
         if found := self.at(begin):
             return found
-        source, mark, at, tries = self._source, self._parser._mark, begin, 0
+        source, mark, at, tries = self._source, self._parser.mark, begin, 0
         while at < min(end, source.size) and tries < _MAX_TRIES:
             ahead = source.read(at, min(_SEARCH_NBYTES, end - at) + len(mark)).find(mark)
             if ahead < 0:
                 at += _SEARCH_NBYTES
                 continue
             at += ahead
-            start = self._parser._header_with_mark(source, at, max(begin, at - _LONGEST_HEADER))
+            start = self._parser.header_with_mark(source, at, max(begin, at - _LONGEST_HEADER))
             if found := self.at(start):
                 return found
             at, tries = at + 1, tries + 1

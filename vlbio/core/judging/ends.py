@@ -28,13 +28,13 @@ def extend_ends(scanner: Scanner, segments: list[Segment], overlaps: Overlaps) -
     """Give the outermost segments the slots of the frames with one bad bit that adjoin them."""
     if not (segments and scanner.evenly_spaced):
         return
-    first = min(segments, key=lambda segment: segment._begin)
+    first = min(segments, key=lambda segment: segment.begin)
     for time, head in _continuations(scanner, first, overlaps, _EARLIER):
         # The mended header keeps ``header0`` and ``start_time`` in agreement.
         with contextlib.suppress(FormatError):
             first._mended = scanner.parser.read_header(ArraySource(head), 0, first.kind)
             first.first = time
-    last = max(segments, key=lambda segment: segment._end)
+    last = max(segments, key=lambda segment: segment.end)
     for time, _ in _continuations(scanner, last, overlaps, _LATER):
         last.last = time
 
@@ -45,9 +45,9 @@ def _continuations(
     """Yield the time and the mended header of each frame by which a segment goes on one way."""
     kind, runs = segment.kind, segment._runs
     if way == _EARLIER:
-        outermost, time, ends = segment._begin, segment.first, runs.first
+        outermost, time, ends = segment.begin, segment.first, runs.first
     else:
-        outermost, time, ends = segment._end - kind.stride, segment.last, runs.last
+        outermost, time, ends = segment.end - kind.stride, segment.last, runs.last
     # If a lane lacks the outermost time step, a bad header is rather the frame that it lacks.
     if not segment.step or len(distinct(runs.lane[ends == time])) < len(segment.lanes):
         return

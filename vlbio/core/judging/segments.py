@@ -46,7 +46,7 @@ def organise(scanner: Scanner, judge: Judge, findings: Findings) -> list[Segment
         check_count(len(segments))
     for segment in segments if parser.counted else ():
         segment._ticks = _ticks_of(parser, segment._runs, findings.ticks)
-    segments.sort(key=lambda segment: (segment._begin, segment.first))
+    segments.sort(key=lambda segment: (segment.begin, segment.first))
     if len(segments) > 1:
         _stale_segments_last(segments, findings.seen)
     return segments
@@ -102,7 +102,7 @@ def _overlap(*tables: Runs) -> bool:
 def _weight(segment: Segment, seen: Seen) -> int:
     """Its number of frames, counting those likely to lie between the parts that were seen."""
     begins, ends = seen
-    between = (ends[:-1] > segment._begin) & (begins[1:] < segment._end)
+    between = (ends[:-1] > segment.begin) & (begins[1:] < segment.end)
     unseen = int((begins[1:] - ends[:-1])[between].sum()) // segment.kind.stride
     runs = segment._runs
     inside = np.minimum(runs.last, segment.last) - np.maximum(runs.first, segment.first)
@@ -154,7 +154,7 @@ def _new_bands(grid: Segment) -> list[int]:
 
 def _interruptions(grid: Segment, others: list[Segment], counted: bool) -> list[int]:
     """The times at which a set-up resumes, after another has taken its place."""
-    others = [o for o in others if o is not grid and o._begin < grid._end and o._end > grid._begin]
+    others = [o for o in others if o is not grid and o.begin < grid.end and o.end > grid.begin]
     if not others:
         return []
     runs, cuts = grid._runs, []

@@ -141,7 +141,7 @@ class ListedFrameReader(FrameReader):
         header = self._read(frame_class.header_class, verify, **shape)
         for file in self._raw:
             file.seek(number * header.payload_nbytes)
-        options = self._parser._given(frame_class._coding_options)
+        options = self._parser.given_options(frame_class._coding_options)
         return frame_class(header, frame_class.payload_class.fromfile(self._raw, header, **options))
 
     def close(self) -> None:

@@ -32,7 +32,7 @@ class ListedHeader(ParsedHeader):
     npol = nfile = 1
     payload_nbytes: Any
     _duration: ClassVar[Fraction]
-    """Of a usual frame, in seconds."""
+    """The seconds that a usual frame lasts."""
     _rate = None
 
     def __init__(self, raw: bytes, **options: Any) -> None:
@@ -42,7 +42,7 @@ class ListedHeader(ParsedHeader):
             self.update(**options)
 
     def _usual(self) -> dict[str, Any]:
-        """The attributes that a line with these keys implies, unless the caller says otherwise."""
+        """Give the attributes that a line with these keys implies, unless the caller does."""
         return {}
 
     @classmethod

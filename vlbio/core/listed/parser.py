@@ -65,7 +65,10 @@ class ListedParser(BlockParser):
 
     def _lines_in(self, text: bytes, shape: dict[str, int]) -> list[_Line | None]:
         """What each line says, or `None` if it is garbled; a cut last one is left out."""
-        options, lines = self._given(self.frame_class._header_options) | shape, list[_Line | None]()
+        options, lines = (
+            self.given_options(self.frame_class._header_options) | shape,
+            list[_Line | None](),
+        )
         for raw in filter(bytes.strip, text.rstrip(b"\0").splitlines(keepends=True)):
             try:
                 header = self.header_class(raw, **options)
@@ -102,7 +105,7 @@ class ListedParser(BlockParser):
         paths = [os.path.realpath(name) for name in names if isinstance(name, str | os.PathLike)]
         if len(set(paths)) < len(paths):
             raise ValueError("raw= names a file twice")
-        notes = self._doubts(first, len(lines), [file.size for file in files], source.name)
+        notes = self.size_doubts(first, len(lines), [file.size for file in files], source.name)
         groups = [files[at : at + first.nfile] for at in range(0, len(files), first.nfile)]
         data = interleave(groups, first.payload_nbytes, source)
         self._listing = self._dated(first, lines, Fraction(data.size, first.frame_nbytes), notes)
@@ -111,8 +114,24 @@ class ListedParser(BlockParser):
         finally:
             del self._listing
 
-    def _doubts(self, header: Any, nline: int, sizes: list[int], name: str) -> list[Note]:
-        """What speaks against the caller's options, given the size of each data file."""
+    def size_doubts(self, header: Any, nline: int, sizes: list[int], name: str) -> list[Note]:
+        """Return what the sizes of the files say against the caller's options.
+
+        Parameters
+        ----------
+        header : `ListedHeader`
+            The first.
+        nline : int
+            In the list.
+        sizes : list of int
+            Of the data files.
+        name : str
+            Of the list.
+
+        Returns
+        -------
+        list of `Note`
+        """
         nbytes = header.payload_nbytes
         if max(sizes) < nbytes and self.payload_nbytes is None and self.samples_per_frame is None:
             why = f"the data are shorter than a usual frame of {nbytes} bytes"

@@ -33,15 +33,15 @@ class ListedWriter(FramedWriter):
     _shape_options = "raw= and nchan=, or like=,"
 
     def _template(self, wishes: Wishes) -> Any:
-        """The header to start from if none is given; the options may choose it."""
+        """Give the header to start from if there is none; the options may choose it."""
         return self.frame_class.header_class.fromvalues()
 
     def _usual_names(self, name: str) -> Any:
-        """The data files that go with a list, as for ``raw``."""
+        """Give the data files that go with a list, as for ``raw``."""
         raise NotImplementedError
 
     def _line_at(self, number: int) -> Any:
-        """The header of a frame."""
+        """Give the header of a frame; by default the first, with a later time."""
         header = self.header0.copy()
         header.time = self._instant(number * self._unit)
         return header

@@ -45,8 +45,8 @@ class Hooks:
     polarization: Any = None
     time_offset: Any = None
 
-    _stream_options: ClassVar[tuple[str, ...]] = (*SKY, "time_offset")
-    """Those that mean nothing frame by frame."""
+    stream_options: ClassVar[tuple[str, ...]] = (*SKY, "time_offset")
+    """Those of its options that mean nothing frame by frame."""
 
     @classmethod
     def from_options(cls, options: dict[str, Any], others: tuple[str, ...] = ()) -> Any:
@@ -126,12 +126,22 @@ class Hooks:
 
     def _completed(self, stream: Stream) -> Stream:
         """A stream with what the caller knows better than the file."""
-        override_sky(stream.layout, self._given(SKY))
+        override_sky(stream.layout, self.given_options(SKY))
         stream.start += self._offset
         split(stream.start)  # it must still be a date
         return stream
 
-    def _given(self, names: tuple[str, ...]) -> dict[str, Any]:
+    def given_options(self, names: tuple[str, ...]) -> dict[str, Any]:
+        """Return those of some options that the caller gave.
+
+        Parameters
+        ----------
+        names : tuple of str
+
+        Returns
+        -------
+        dict
+        """
         return {key: value for key in names if (value := getattr(self, key, None)) is not None}
 
     def coding(self, header: Any) -> Any:
@@ -146,7 +156,7 @@ class Hooks:
         `Coding`
             With ``levels``, ``encoding`` and the like applied.
         """
-        return header.coding(**self._given(self.frame_class._coding_options))
+        return header.coding(**self.given_options(self.frame_class._coding_options))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -169,7 +179,7 @@ class FramedHooks(Hooks):
     """Without effect: frames that are much older than the rest are judged alike in all formats."""
     fill_spacing: ClassVar[int | None] = None
     """Where a frame comes in several packets: at which spacing to look for the fill pattern."""
-    _has_rough_ticks: ClassVar[bool] = False
+    has_rough_ticks: ClassVar[bool] = False
     """Whether a frame lasts no whole number of ticks, so that only its header has its true time."""
 
     @property
@@ -245,7 +255,7 @@ class FramedHooks(Hooks):
         """The instant at which a segment starts."""
         if self.counted:  # the rest follows from the rate
             return Fraction(split_counted(segment.first)[0])
-        if not self._has_rough_ticks:
+        if not self.has_rough_ticks:
             return self.instant(segment.first)
         header = segment.header()
         own = int(self.identify(header.repeat(1), segment.kind).time[0])
@@ -316,9 +326,21 @@ class FramedHooks(Hooks):
         for _ in range(_MAX_STARTS):
             if (at := block.find(self.sync, at + 1)) < 0:
                 return
-            yield from self._try(view, begin + at - self.sync_offset)
+            yield from self.proposal_at(view, begin + at - self.sync_offset)
 
-    def _try(self, view: Window, start: int) -> Iterator[tuple[int, Kind]]:
+    def proposal_at(self, view: Window, start: int) -> Iterator[tuple[int, Kind]]:
+        """Yield what `propose` should for one offset: nothing, unless a header is there.
+
+        Parameters
+        ----------
+        view : `Window`
+        start : int
+
+        Yields
+        ------
+        offset : int
+        kind : `Kind`
+        """
         kind = None
         with contextlib.suppress(FormatError, EOFError):
             kind = self.kind(self.read_header(view, start, None))
@@ -382,7 +404,7 @@ class FramedHooks(Hooks):
         dict
             Keywords for the header's ``fromfile``.
         """
-        return self._given(self.frame_class._header_options)
+        return self.given_options(self.frame_class._header_options)
 
     def read_header(self, source: Source, offset: int, kind: Kind | None) -> Any:
         """Return the header at an offset.

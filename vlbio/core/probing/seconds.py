@@ -24,7 +24,7 @@ class _Bound(NamedTuple):
 def probe_ticks(probes: Probes, segment: Segment, count: int, margin: int) -> None:
     """Scan ``margin`` bytes around each of some ticks, spread over a segment."""
     frames = _own(probes.frames, segment)
-    frames = frames[(frames.begin >= segment._begin) & (frames.begin < segment._end)]
+    frames = frames[(frames.begin >= segment.begin) & (frames.begin < segment.end)]
     probe = probes.seen[0].searchsorted(frames.begin, "right")
     bounds = [_typical(frames[rows]) for rows in groups(probe)]
     brackets, latest = [], {}

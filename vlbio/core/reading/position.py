@@ -20,6 +20,7 @@ class Position:
     """Sample ``i`` is at ``start_time + i / sample_rate``, always."""
 
     _layout: Layout
+    """The `Layout` of the stream, before anything is selected from it."""
     _items: Items
     _start: Fraction
     offset: int
@@ -88,6 +89,7 @@ class Position:
         return (float(self.offset / self._layout.sample_rate) * u.s).to(unit)
 
     def _instant(self, sample: int) -> Fraction:
+        """Return the instant of a sample."""
         return self._start + sample / self._layout.sample_rate
 
     def _samples(self, amount: Any) -> int:

@@ -122,6 +122,8 @@ class StreamReader(Position):
 
     parser_class: ClassVar[type[Parser]]
     """What the format's bytes mean."""
+    _parser: Any
+    """The instance of that, which has the options of the format."""
     _intact = none_until(0)
     _next_offset = _nread_on = _asked_at = 0
 
@@ -589,6 +591,19 @@ class StreamReader(Position):
     @cached_property
     def _decoder(self) -> Decoder:
         return Decoder(self._stream, self._selection, self._items)
+
+    @property
+    def _locator(self) -> Any:
+        """What finds the frames: an instance of the parser's ``locator_class``, if it has one."""
+        return self._stream.locator
+
+    def _read_at(self, start: int, count: int, masked: bool) -> np.ndarray:
+        """Return some samples, leaving the position alone."""
+        return self._read(start, count, None, masked)
+
+    def _stored_headers(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the bytes of the headers for some samples by (slot, lane), and which are lost."""
+        return self._decoder.headers(start, stop)
 
     @property
     def _piece_nsample(self) -> int:

@@ -16,22 +16,33 @@ from .tracks import FRAME_NWORD, NTRACKS, TICKS, dead_tracks, from_tracks, most_
 
 
 class TrackHeader(DescribedHeader, Header):
-    """Each field is an array with a value for each track.  ``fields`` describes one track."""
+    """A header that every track has for itself.  Each field is an array with a value for each.
+
+    A subclass has ``fields``, which describes one track, ``bps``, ``fanout``, and the
+    :doc:`hooks </hooks>` for tracks.
+
+    Parameters
+    ----------
+    raw : bytes
+        As stored: a word for each bit of a track.
+    """
 
     complex_data = False
     _rate = None
     _lost_nword = 0
-    """Of samples, in whose place the header is."""
+    """The words of samples in whose place the header is."""
     _title: ClassVar[str]
+    """The name of the format, for messages."""
     _nword: ClassVar[int]
     """The bits that it has on a track."""
     _tracks: Any
     """The track of each (sign or magnitude, place in the fan-out, channel)."""
+    _dead: np.ndarray
+    """Which tracks were dead in the file.  Their fields here are what they should have been."""
 
     def __init__(self, raw: bytes) -> None:
         self._raw = to_tracks(np.frombuffer(raw, np.uint8), self._nword)
         self._dead = self._dead_among(self._raw)
-        """Tracks that were dead in the file.  Their fields here are what they should have been."""
         self._dead &= self._dead.sum() <= most_dead(self.ntrack)
         if self._dead.any():
             self._mend()
@@ -39,7 +50,7 @@ class TrackHeader(DescribedHeader, Header):
 
     @staticmethod
     def _checksum(tracks: np.ndarray) -> np.ndarray:
-        """The CRC that each track's header should have."""
+        """Give the CRC that the header of each track should have."""
         raise NotImplementedError
 
     @classmethod
@@ -49,11 +60,11 @@ class TrackHeader(DescribedHeader, Header):
 
     @staticmethod
     def _ticks_of(columns: Columns, context: int) -> tuple[np.ndarray, np.ndarray]:
-        """The times of tracks' headers since 1970, and whether they are possible."""
+        """Give the times of tracks' headers since 1970, and whether they are possible."""
         raise NotImplementedError
 
     def _context(self, guess: bool = False) -> int:
-        """What `_ticks_of` needs to complete such dates; raises if it is unknown, or guesses."""
+        """Give what `_ticks_of` needs to complete such dates; if it is unknown, raise or guess."""
         raise NotImplementedError
 
     def _complete_date(self, second: int) -> None:
@@ -61,6 +72,7 @@ class TrackHeader(DescribedHeader, Header):
         raise NotImplementedError
 
     def _mend(self) -> None:
+        """Restore the fields of dead tracks; by default from the first live one."""
         self._raw[self._dead] = self._raw[self._dead.argmin()]
 
     @classmethod
@@ -68,7 +80,7 @@ class TrackHeader(DescribedHeader, Header):
         return dead_tracks(tracks, cls.fields["sync_pattern"].byte)
 
     def _dead_channels(self, dead: np.ndarray) -> np.ndarray:
-        """Which channels have a track among some that are marked along the last axis."""
+        """Return which channels have a track among some that are marked along the last axis."""
         return np.asarray(dead[..., self._tracks].any(axis=(-3, -2)))
 
     def __getitem__(self, key: str) -> Any:

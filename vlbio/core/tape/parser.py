@@ -30,7 +30,19 @@ _MOSTLY_ONES = bytes(0xFF * (byte.bit_count() >= 6) for byte in range(256))  # t
 
 
 def step_for(rate: Fraction, nsample: int) -> int:
-    """Return the ticks from one frame of so many samples to the next."""
+    """Return the ticks from one frame to the next; raise if those are not whole.
+
+    Parameters
+    ----------
+    rate : `~fractions.Fraction`
+        In Hz.
+    nsample : int
+        In a frame.
+
+    Returns
+    -------
+    int
+    """
     if (step := nsample * TICKS / rate) % 1:
         usual = ", ".join(str(times.to_quantity(nsample * TICKS // n)) for n in STEPS[:4])
         raise ValueError(
@@ -54,12 +66,23 @@ def layout_of(header: TrackHeader, coding: Coding, step: int) -> Layout:
 
 @dataclass(kw_only=True, eq=False)
 class TrackParser(FramedParser):
-    """Base of the parsers of formats whose ``header_class`` is a `TrackHeader`."""
+    """Base of the parsers of formats whose ``header_class`` is a `TrackHeader`.
+
+    A subclass sets ``name``, ``frame_class`` and `shared_words`, and defines ``steps`` and
+    ``describe``.
+
+    Parameters
+    ----------
+    ntrack, ref_time, sample_rate, levels, encoding, clock_from, time_offset : optional
+        The reader's options of these names.
+    frequency, sideband, polarization : optional
+        The reader's options of these names.
+    """
 
     axes = ("chan",)
     ticks_per_second = TICKS
     fill_spacing = 1024
-    _shared_words: ClassVar[tuple[slice, ...]]
+    shared_words: ClassVar[tuple[slice, ...]]
     """Those of a header that all frames of a kind have in common; the sync is the last."""
 
     ntrack: int | None = None
@@ -69,8 +92,19 @@ class TrackParser(FramedParser):
     def _is_dated_at_start(self) -> bool:
         return self.ref_time is None
 
-    def _is_marked(self, words: np.ndarray) -> Any:
-        """Which of some headers by (frame, word, byte) say that their data are bad."""
+    def marked_frames(self, words: np.ndarray) -> Any:
+        """Return which of some headers say that their data are bad.
+
+        Parameters
+        ----------
+        words : array of uint8
+            By (frame, word, byte), with the bits of dead tracks cleared.
+
+        Returns
+        -------
+        array of bool
+            By default `False` for all.
+        """
         return False
 
     @property
@@ -92,11 +126,11 @@ class TrackParser(FramedParser):
             # The words on either side of the sync can be all ones too.
             for ntrack in (n for n in NTRACKS if 4 * n <= end - start <= 5 * n + 16):
                 for sync in range(max(start, lead * ntrack - begin), end - 4 * ntrack + 1):
-                    yield from self._try(view, begin + sync - lead * ntrack)
+                    yield from self.proposal_at(view, begin + sync - lead * ntrack)
 
     def kind(self, header: TrackHeader) -> Kind | None:
-        mask = np.zeros((self._shared_words[-1].stop, header.ntrack // 8), np.uint8)
-        for words in self._shared_words:
+        mask = np.zeros((self.shared_words[-1].stop, header.ntrack // 8), np.uint8)
+        for words in self.shared_words:
             mask[words] = np.packbits(~header._dead, bitorder="little")
         value = np.frombuffer(header.tobytes(), np.uint8, mask.size) & mask.ravel()
         pattern = Pattern(value.tobytes(), mask.tobytes())
@@ -119,10 +153,23 @@ class TrackParser(FramedParser):
         first = Columns(header_class.fields, np.packbits(words[:, :, byte] >> bit & 1, axis=-1))
         time, sane = header_class._ticks_of(first, kind.context)
         sane &= header_class._checksum(first.headers) == first["crc"]
-        return Identity(time, step=0, marked=self._is_marked(words & live), sane=sane)
+        return Identity(time, step=0, marked=self.marked_frames(words & live), sane=sane)
 
-    def _step_among(self, times: np.ndarray, nsample: int | None) -> int:
-        """The step that some times show; or the caller's, unless they contradict it."""
+    def step_among(self, times: np.ndarray, nsample: int | None) -> int:
+        """Return the step that some times show; or the caller's, unless they contradict it.
+
+        Parameters
+        ----------
+        times : array of int
+            As ``steps`` gets them.
+        nsample : int or None
+            In a frame, if that is known.
+
+        Returns
+        -------
+        int
+            0 if neither says.
+        """
         gaps = np.diff(times)
         found = common_step(gaps, STEPS)
         if nsample is None or self.given_rate is None:
@@ -132,8 +179,21 @@ class TrackParser(FramedParser):
             self.fixed_rate(Fraction(nsample * TICKS, found))
         return given
 
-    def _layout(self, header: TrackHeader, segment: Segment, missing: dict[str, str]) -> Layout:
-        """That of a segment, with its dead tracks masked; raises if any options are missing."""
+    def layout_for(self, header: TrackHeader, segment: Segment, missing: dict[str, str]) -> Layout:
+        """Return the layout of a segment, with its dead tracks masked.
+
+        Parameters
+        ----------
+        header : `TrackHeader`
+            Its first.
+        segment : `~vlbio.core.Segment`
+        missing : dict
+            For `~vlbio.MissingOptionError`, which is raised if any options are missing.
+
+        Returns
+        -------
+        `~vlbio.core.Layout`
+        """
         missing |= {} if segment.step else {"sample_rate": "it takes two headers to show it"}
         if missing:
             raise MissingOptionError(missing)

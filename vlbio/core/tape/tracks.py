@@ -13,19 +13,53 @@ _LEAST_LIVE_ONES = 29  # of the sync's 32; a bit error or two is no death
 
 
 def to_tracks(stored: np.ndarray, nword: int) -> np.ndarray:
-    """From so many words as stored, by (..., byte), to bytes by (..., track, byte)."""
+    """Sort the bits of some words by track.
+
+    Parameters
+    ----------
+    stored : array of uint8
+        By (..., byte).
+    nword : int
+        The words along that axis.
+
+    Returns
+    -------
+    array of uint8
+        By (..., track, byte).
+    """
     bits = np.unpackbits(stored.reshape(*stored.shape[:-1], nword, -1), axis=-1, bitorder="little")
     return np.ascontiguousarray(np.packbits(bits.swapaxes(-1, -2), axis=-1))
 
 
 def from_tracks(tracks: np.ndarray) -> np.ndarray:
-    """Undo `to_tracks`."""
+    """Undo `to_tracks`.
+
+    Parameters
+    ----------
+    tracks : array of uint8
+        By (..., track, byte).
+
+    Returns
+    -------
+    array of uint8
+        By (..., byte).
+    """
     bits = np.unpackbits(tracks, axis=-1).swapaxes(-1, -2)
     return np.packbits(bits, axis=-1, bitorder="little").reshape(*tracks.shape[:-2], -1)
 
 
 def standard_tracks(ntrack: int, fanout: int, bps: int) -> np.ndarray:
-    """Return the usual track of each (sign or magnitude, place in the fan-out, channel)."""
+    """Return which track usually has which bits.
+
+    Parameters
+    ----------
+    ntrack, fanout, bps : int
+
+    Returns
+    -------
+    array of int
+        By (sign or magnitude, place in the fan-out, channel).
+    """
     if ntrack not in NTRACKS or fanout not in (1, 2, 4) or bps not in (1, 2):
         raise ValueError(
             f"this format needs ntrack in {NTRACKS}, fanout 1, 2 or 4, and bps 1 or 2; got "

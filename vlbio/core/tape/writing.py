@@ -34,12 +34,20 @@ def choose_tracks(wishes: Wishes, rate: Fraction, usual_nchan: int) -> dict[str,
 
 
 class TrackWriter(FramedWriter):
-    """Base of the writers of formats whose ``header_class`` is a `TrackHeader`."""
+    """Base of the writers of formats whose ``header_class`` is a `TrackHeader`.
+
+    Parameters
+    ----------
+    name : path, file object, template or list of paths
+    **options
+        As for `~vlbio.core.StreamWriter`.
+    """
 
     _usual_nchan: int
+    """The channels that are written if nothing says how many."""
 
     def _template(self, wishes: Wishes, shape: dict[str, int]) -> Any:
-        """The header to start from, for some ``ntrack``, ``fanout`` and ``bps``."""
+        """Give the header to start from, for some ``ntrack``, ``fanout`` and ``bps``."""
         raise NotImplementedError
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:

@@ -30,7 +30,7 @@ class BlockWriter(StreamWriter):
     """The samples after which a new header is due."""
 
     def _header_at(self, sample: int, nbytes: int | None) -> Any:
-        """The header of a block that starts at a sample, and has ``nbytes`` if that is known."""
+        """Give the header of a block that starts at a sample, and has ``nbytes`` if known."""
         raise NotImplementedError
 
     @property

@@ -25,6 +25,7 @@ class FramedWriter(StreamWriter):
 
     _buffer = np.empty((0, 0, 0), np.uint8)
     _lane_headers: np.ndarray
+    """The bytes of the first header of each lane, for `_copies`."""
     _in_file = 0
     _keeps_flagged = True
     _amend_headers: Callable[[int, np.ndarray], None] | None = None
@@ -59,7 +60,10 @@ class FramedWriter(StreamWriter):
         Columns(self.header0.fields, frames)[key] = invalid.all(axis=-1)
 
     def _set_lanes(self, header: Any, **fields: Any) -> np.ndarray:
-        """Give each lane a header, and the first its fields; return lanes in the fields' shape."""
+        """Set `_lane_headers` to copies of a header with arrays of values for some fields.
+
+        The header gets those of the first lane.  Returns the lanes, in the shape of the arrays.
+        """
         shape = np.broadcast_shapes(*map(np.shape, fields.values()))
         columns = header.repeat(*shape)
         for key, values in fields.items():
@@ -69,7 +73,7 @@ class FramedWriter(StreamWriter):
         return np.arange(len(self._lane_headers)).reshape(shape)
 
     def _copies(self, slots: np.ndarray) -> Columns:
-        """The lanes' headers by (slot, lane), to be dated."""
+        """Return the lanes' headers as `Columns` by (slot, lane), to be dated."""
         return Columns(self.header0.fields, np.tile(self._lane_headers, (len(slots), 1, 1)))
 
     @property
@@ -100,17 +104,26 @@ class FramedWriter(StreamWriter):
     def _padding_badness(self, nsample: int) -> int:
         return nsample * self._group_nvalue * self._can_flag
 
+    @cached_property
+    def _frame_nbytes(self) -> int:
+        """The bytes of a frame before it is `_serialised`; by default as its header says."""
+        return int(self.header0.frame_nbytes)
+
+    def _frames_in_file(self, file_size: int | None, is_series: bool) -> int | None:
+        """Give the most frames in a file, by the caller's ``file_size``; `None` for no limit."""
+        if file_size is None:
+            return None
+        if (count := file_size // self._frame_nbytes) < 1:
+            raise ValueError(
+                f"file_size={file_size} is less than a frame, {self._frame_nbytes} bytes"
+            )
+        return count // self._nlane * self._nlane or count
+
     def _prepare(self) -> None:
         self.headers(np.zeros(1, np.int64))
-        self._frame_nbytes = int(self.header0.frame_nbytes)
-        self._file_nframe: int | None = None
-        if self._file_size is not None:
-            count = self._file_size // self._frame_nbytes
-            if count < 1:
-                raise ValueError(
-                    f"file_size={self._file_size} is less than a frame, {self._frame_nbytes} bytes"
-                )
-            self._file_nframe = count // self._nlane * self._nlane or count
+        self._file_nframe = self._frames_in_file(self._file_size, self._sink.is_series)
+        if self._file_nframe is not None:
+            self._require_series()
 
     def _emit(self, start: int, values: np.ndarray, bad: np.ndarray | None) -> None:
         nslot, first = len(values) // self._unit, start // self._unit
@@ -180,9 +193,9 @@ class FramedWriter(StreamWriter):
                 self._in_file = 0
             room = len(rows) if self._file_nframe is None else self._file_nframe - self._in_file
             part = slice(done, min(done + room, len(rows)))
-            self._sink.write(self._serialised(rows[part], slots[part]))
+            self._sink.write(self._serialised(rows[part], slots[part], self._in_file == 0))
             self._in_file, done = self._in_file + part.stop - done, part.stop
 
-    def _serialised(self, frames: np.ndarray, slots: np.ndarray) -> Any:
-        """The bytes to write for some frames."""
+    def _serialised(self, frames: np.ndarray, slots: np.ndarray, begins_file: bool) -> Any:
+        """Give the bytes to write for some frames by (frame, byte); by default just those."""
         return frames

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataWarning, FormatError
-from ..model.layout import Span
+from ..model.layout import Layout, Span
 from ..progress import Progress
 from ..reading.reader import StreamReader
 from ..storage.sink import Nowhere
@@ -135,9 +135,19 @@ class Plan:
     notes: list[str] = field(default_factory=list)
 
     @property
+    def input_layout(self) -> Layout:
+        """The `Layout` of the input, before anything is selected from it."""
+        return self.reader._layout
+
+    @property
+    def input_parser(self) -> Any:
+        """The parser of the input, which has the options that it was opened with."""
+        return self.reader._parser
+
+    @property
     def rate(self) -> Fraction:
         """The sample rate in Hz."""
-        return self.reader._layout.sample_rate
+        return self.input_layout.sample_rate
 
     @property
     def same_format(self) -> bool:
@@ -198,7 +208,7 @@ class Plan:
         ragged : bool
             Whether some values of a sample can be invalid while others are good.
         """
-        layout, start = self.reader._layout, self.start
+        layout, start = self.input_layout, self.start
         divisor = math.gcd(*layout.blank, self.phase) if layout.blank else 0
         ragged, before = bool(layout.amend), None
         for span in self._spans():
@@ -246,10 +256,22 @@ class Plan:
                 f"chose frames of {size} samples to fit the data to the format's grid"
             )
 
-    def _choose_packet_size(
+    def choose_packet_size(
         self, sizes: list[int], sample_nbytes: Fraction, gap_edges: int, usual: int | None = None
     ) -> None:
-        """As `choose_frame_size`, for frames that are sent as packets."""
+        """Do as `choose_frame_size` does, for frames that are sent as packets.
+
+        Parameters
+        ----------
+        sizes : list of int
+            The samples that a frame can have, ascending.
+        sample_nbytes : `~fractions.Fraction`
+            The room that a sample takes.
+        gap_edges : int
+            The first result of `gap_edges`.
+        usual : int, optional
+            By default what `packet_size` chooses.
+        """
         usual, least = usual or packet_size(sizes, sample_nbytes), _LEAST_NBYTES / sample_nbytes
         self.choose_frame_size(sizes, usual, math.ceil(least), gap_edges)
 

@@ -94,6 +94,16 @@ class Wishes:
         )
         self.header: Any = None if template is None else template.copy()
 
+    @property
+    def like_layout(self) -> Any:
+        """The `Layout` of ``like``, before anything is selected from it; `None` without one."""
+        return None if self.like is None else self.like._layout
+
+    @property
+    def like_parser(self) -> Any:
+        """The parser of ``like``, with the options that it was opened with; `None` without one."""
+        return None if self.like is None else self.like._parser
+
     def alias(
         self, key: str, option: str, convert: Callable[[Any], Any] = lambda value: value
     ) -> None:
@@ -204,7 +214,7 @@ class Wishes:
             From ``sample_rate=``, ``header0``, ``like`` or the default, in that order.
         """
         if "sample_rate" not in self.options and self.like is not None and not self.header_is_given:
-            return Fraction(self.like._layout.sample_rate)
+            return Fraction(self.like_layout.sample_rate)
         rate = self.take("sample_rate", default)
         if rate is None:
             raise TypeError("give sample_rate= (or like=)")
@@ -281,7 +291,7 @@ class Wishes:
             value = getattr(self.like, key)
             if value is None:
                 return None
-            if key == "frequency" and self.like._layout.one_sided:
+            if key == "frequency" and self.like_layout.one_sided:
                 raise ValueError(
                     "like= has complex samples with the edge of their band at 0 Hz, which this "
                     "format cannot record; frequency= says what to write"
@@ -387,7 +397,7 @@ class Wishes:
         """
         if given or not self.same_format or self.like.bps != getattr(header, "bps", self.like.bps):
             return dict(given)
-        return dict(self.like._parser._given(("levels", "encoding")))
+        return dict(self.like_parser.given_options(("levels", "encoding")))
 
     def coding(self, header: Any, **more: Any) -> Coding:
         """Take ``levels`` and ``encoding``, and return a header's coding under `coding_options`.

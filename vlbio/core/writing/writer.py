@@ -79,16 +79,20 @@ class StreamWriter(Position):
     flags_per_frame = 1
     """Into how many groups, each valid or not on its own, the values of a frame's sample fall."""
     _implied_sky: ClassVar[tuple[str, ...]] = ()
-    """What a reader will know from the format alone: upper sidebands, X and Y, or frequencies."""
+    """Which of ``frequency``, ``sideband`` and ``polarization`` the format itself implies."""
     _others: Sequence[Sink] = ()
     """The files that are written beside the one that was named."""
     _varying = Varying()
+    """The `Varying` fields of a name template, by which the files of a series are known."""
+    _file_size: int | None
+    """The caller's ``file_size``."""
     _fills_gaps: bool
     """Whether invalid samples take room in the file."""
     _fate_of_invalid: str
     _fate_of_padding: str
 
     _shape_options: ClassVar[str] = "like=, or the options for the axes,"
+    """The options that set the shape, for the error about data of another."""
 
     def __init__(
         self,
@@ -192,7 +196,7 @@ class StreamWriter(Position):
         """Complete the present file."""
 
     def _name_fields(self, sample: int) -> dict[str, Any]:
-        """What a name template can use for the file that starts at a sample."""
+        """Give what a name template can use for the file that starts at a sample."""
         return {key.lower(): value for key, value in self.header0.items()}
 
     def _emit(self, start: int, values: np.ndarray, bad: np.ndarray | None) -> None:
@@ -356,7 +360,7 @@ class StreamWriter(Position):
             raise
 
     def _pack(self, values: np.ndarray, frames: np.ndarray, offset: int) -> int:
-        """Encode, and keep count of what could not be held; returns the number of NaN."""
+        """Encode values by (sample, value) into frames, and return the number of NaN."""
         if self._layout.coding.nsample == 1 and self._nlane > 1:
             frames = frames.reshape(-1, 1, frames.shape[-1])
             values = values.reshape(len(frames), -1)

@@ -99,7 +99,7 @@ class LinkHeader(core.ParsedHeader):
 
     @classmethod
     def _parse(cls, raw):
-        if not raw.startswith(LinkParser._mark):
+        if not raw.startswith(LinkParser.mark):
             raise vlbio.FormatError("expected JSON")
         return json.loads(raw)
 
@@ -114,9 +114,9 @@ class LinkFrame(core.Frame):
 
 class LinkParser(core.ChainedParser):
     name, axes, frame_class = "links", ("chan",), LinkFrame
-    _mark = b'{"second"'
+    mark = b'{"second"'
 
-    def _block(self, header, begin):
+    def block_of(self, header, begin):
         place = begin, begin + header.nbytes, begin + header.frame_nbytes
         return core.Block(header, *place, header._instant, header._rate, 50, setup=None)
 

@@ -335,7 +335,7 @@ class TestScanningInBatches:
         at = len(faults.pieces[0].raw) * 9
         raw[at - 16 : at] = FILL * 4
         fh = vlbio.open(io.BytesIO(raw), verify=False, **recording(format).options)
-        scanner = fh._stream.locator._scanner
+        scanner = fh._stream.locator.scanner
         begins, ends = np.sort(rng.choice(len(raw), 24, replace=False)).reshape(-1, 2).T
         frames, is_left = scan_regular(scanner, begins, ends)
         expected = Frames.join(list(map(scanner.scan, begins[~is_left], ends[~is_left])))

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vlbio
-from vlbio._schedules import FormatString
+from vlbio.core.schedules import FormatString
 
 from ..helpers import T0, assert_same, join, lba_file, same_time, vdif_frame, vdif_stream, written
 from ..schedules import CHANNELS, datastreams, tracks, vex

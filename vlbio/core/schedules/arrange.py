@@ -5,7 +5,9 @@ import os
 import numpy as np
 from astropy import units as u
 
-from ..core import FormatError, Layout, MissingOptionError, Note, times
+from .. import times
+from ..errors import FormatError, MissingOptionError, Note
+from ..model.layout import Layout
 from .setups import Channel, Setup
 
 ORDERS = ("name", "dbbc")
@@ -81,7 +83,9 @@ def _in_place(layout: Layout, setup: Setup) -> list[Channel] | None:
 
 def _in_turn(layout: Layout, setup: Setup, order: str | None) -> list[Channel]:
     """The channels given to the threads in turn; if some threads are absent, by their IDs."""
-    channels = setup.in_dbbc_order() if order == "dbbc" and not setup.is_ordered else setup.channels
+    channels = (
+        setup._in_dbbc_order() if order == "dbbc" and not setup.is_ordered else setup.channels
+    )
     nchan, threads = layout.shape[-1], layout.coords.get("thread", np.zeros(1)).tolist()
     nthread, rest = divmod(len(channels), nchan)
     usual = threads if len(threads) == nthread else range(nthread)
@@ -107,7 +111,7 @@ def _in_turn(layout: Layout, setup: Setup, order: str | None) -> list[Channel]:
 
 def _guesses(layout: Layout, setup: Setup, family: str) -> list[Note]:
     if not setup.is_ordered:
-        alike = setup.in_dbbc_order() == setup.channels
+        alike = setup._in_dbbc_order() == setup.channels
         return [
             Note(
                 "the VEX file does not say where each channel is, so their order is a guess: by "

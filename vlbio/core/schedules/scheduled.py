@@ -7,7 +7,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar
 
-from ..core import FormatError, Layout, MissingOptionError, Note, Source, times
+from .. import times
+from ..errors import FormatError, MissingOptionError, Note
+from ..model.layout import Layout
+from ..model.segment import Segment
+from ..storage.source import Source
 from .arrange import ORDERS, choose_stream, label
 from .schedule import load
 from .setups import Setup
@@ -32,7 +36,7 @@ class Scheduled:
     """
 
     name: ClassVar[str]
-    _stream_options: ClassVar[tuple[str, ...]] = (
+    stream_options: ClassVar[tuple[str, ...]] = (
         *("frequency", "sideband", "polarization", "time_offset"),
         *_OPTIONS,
     )
@@ -42,7 +46,7 @@ class Scheduled:
     vex_mode: str | None = None
     vex_order: str | None = None
 
-    _date_option: ClassVar[str] = ""
+    date_option: ClassVar[str] = ""
     """If the headers lack a part of the date: the option, besides ``ref_time``, that gives it."""
     _is_dated_by_vex = False
 
@@ -68,29 +72,75 @@ class Scheduled:
             raise ValueError(f"{self.vex}: {FormatError(error.reason)}") from None
 
     @property
-    def _lacks_date(self) -> bool:
-        options = (self._date_option, "ref_time") if self._date_option else ()
+    def lacks_date(self) -> bool:
+        """Whether neither the caller nor the schedule has given that part of the date."""
+        options = (self.date_option, "ref_time") if self.date_option else ()
         return bool(options) and all(getattr(self, key) is None for key in options)
 
     def catalogue(self, source: Source, effort: Any) -> Any:
-        """Find the segments; the start of the schedule serves as ``ref_time``, if need be."""
-        if self._lacks_date and self.vex is not None:
+        """Find the segments; the start of the schedule serves as ``ref_time``, if need be.
+
+        Parameters
+        ----------
+        source, effort
+            As for any parser.
+
+        Returns
+        -------
+        index
+        """
+        if self.lacks_date and self.vex is not None:
             with self._blaming_vex():
                 start = load(self.vex).start
             self._is_dated_by_vex = start is not None
             self.ref_time = None if start is None else times.to_time(start)
         return super().catalogue(source, effort)  # type: ignore[misc]
 
-    def _setup(
+    def setup_for(
+        self, segment: Segment, station_in_header: object = None, threads: list[int] | None = None
+    ) -> Setup | None:
+        """Return what the schedule has for a segment of a format with frames.
+
+        Parameters
+        ----------
+        segment : `~vlbio.core.Segment`
+        station_in_header, threads : optional
+            As for `setup_between`.
+
+        Returns
+        -------
+        `Setup` or None
+            `None` without ``vex=``.
+        """
+        first, last = self._extent_of(segment)  # type: ignore[attr-defined]
+        file_name = segment.scanner.source.name
+        return self.setup_between(first, last, station_in_header, threads, file_name)
+
+    def setup_between(
         self,
         first: Fraction | int,
         last: Fraction | int,
-        *,
         station_in_header: object = None,
         threads: list[int] | None = None,
         file_name: str = "",
     ) -> Setup | None:
-        """What the schedule has for a recording between two times, if there is a schedule."""
+        """Return what the schedule has for a recording between two instants.
+
+        Parameters
+        ----------
+        first, last : `~fractions.Fraction`
+            By its headers.
+        station_in_header : str or int, optional
+            It counts if the caller names no station.
+        threads : list of int, optional
+        file_name : str, optional
+            These two choose among a station's streams.
+
+        Returns
+        -------
+        `Setup` or None
+            `None` without ``vex=``.
+        """
         if self.vex is None:
             return None
         first, last = (time + self._offset for time in (first, last))  # type: ignore[attr-defined]
@@ -110,12 +160,31 @@ class Scheduled:
         choose_stream(setup, stream, threads or [], file_name)
         return setup
 
-    def _check_string(self, **found: Any) -> None:
-        """Raise if the caller gave a format string that what the headers give contradicts."""
+    def check_string(self, **found: Any) -> None:
+        """Raise if the parser has a ``format_string`` that the headers contradict.
+
+        Parameters
+        ----------
+        **found
+            What they give, by the names in `FormatString`.
+        """
         if string := (text := getattr(self, "format_string", None)) and FormatString.of(text):
             string.check(**found)
 
-    def _labelled(self, layout: Layout, setup: Setup | None) -> Layout:
+    def labelled(self, layout: Layout, setup: Setup | None) -> Layout:
+        """Give a layout the frequencies, sidebands and polarizations of a set-up.
+
+        Parameters
+        ----------
+        layout : `~vlbio.core.Layout`
+            It is changed in place.
+        setup : `Setup` or None
+
+        Returns
+        -------
+        `~vlbio.core.Layout`
+            The same.
+        """
         if setup is not None:
             label(layout, setup, self.name, self.vex_order)
         return layout

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from astropy import units as u
 
-from ..core import Layout, Note
+from ..errors import Note
+from ..model.layout import Layout
 from .scheduled import Scheduled
 from .setups import Setup
 from .strings import FormatString
@@ -13,7 +14,7 @@ from .strings import FormatString
 
 @dataclass(kw_only=True, eq=False)
 class Threaded(Scheduled):
-    """For the parsers of those formats; it comes first among their bases.
+    """In place of `Scheduled`, for the parsers of formats with threads and complex samples.
 
     Parameters
     ----------
@@ -24,15 +25,17 @@ class Threaded(Scheduled):
         Whether complex samples have their bands mirrored, compared with the VEX file.
     format_string : str, optional
         What the headers must agree with; ``format=`` of `vlbio.open` sets it.
+    **options
+        As for `Scheduled`.
     """
 
-    _stream_options = (*Scheduled._stream_options, "one_sided", "vex_conjugate")
+    stream_options = (*Scheduled.stream_options, "one_sided", "vex_conjugate")
 
     one_sided: bool | None = None
     vex_conjugate: bool | None = None
     format_string: str | None = None
 
-    def _labelled(self, layout: Layout, setup: Setup | None) -> Layout:
+    def labelled(self, layout: Layout, setup: Setup | None) -> Layout:
         is_complex = layout.coding.complex_data
         if not is_complex and (self.one_sided is False or self.vex_conjugate):
             raise ValueError(
@@ -48,7 +51,7 @@ class Threaded(Scheduled):
             setup.thread_order = string.threads or setup.thread_order
         if self.one_sided is not None:
             setup.is_centred = not self.one_sided
-        layout = super()._labelled(layout, setup)
+        layout = super().labelled(layout, setup)
         if self.vex_conjugate:
             width = float(layout.sample_rate) * u.Hz * layout.one_sided
             layout.frequency = layout.frequency + layout.sideband * width

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from ..core import FormatError, times
+from .. import times
+from ..errors import FormatError
 
 _PIECE = re.compile(
     r"start_literal\s*\((?P<tag>[^()\n]{0,80})\)\s*;|(?P<comment>\*[^\n]*)"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from ..core import FormatError, Note
+from ..errors import FormatError, Note
 from .strings import FormatString
 from .syntax import HERTZ, RATES, Statement
 
@@ -33,11 +33,33 @@ class Channel:
 
 @dataclass
 class Setup:
-    """The recorded channels, in the order of the data as far as the schedule gives that."""
+    """The recorded channels, in the order of the data as far as the schedule gives that.
+
+    Parameters
+    ----------
+    channels : list
+    family : str or None
+        The name of the format.
+    rate : `~fractions.Fraction`, optional
+        As stated, in Hz; use `sample_rate`.
+    bps, fanout : int, optional
+    is_ordered : bool
+        Whether the schedule gives the order of the channels.
+    is_centred : bool
+        Whether complex samples have the centre of their band at 0 Hz.
+    is_modulated, is_rolled : bool
+        Whether tracks are scrambled, and whether they have a barrel roll.
+    encoding : str, optional
+    thread_order : tuple of int, optional
+    labels : dict
+        For each stream, what the names of its files have in them.
+    meta : dict
+    notes : list of `~vlbio.core.Note`
+        These two are for the reader.
+    """
 
     channels: list[Channel]
     family: str | None
-    """The name of the format."""
     rate: Fraction | None = None
     bps: int | None = None
     is_ordered: bool = True
@@ -48,17 +70,26 @@ class Setup:
     encoding: str | None = None
     thread_order: tuple[int, ...] | None = None
     labels: dict[str, str] = field(default_factory=dict)
-    """For each stream, what the names of its files have in them."""
     meta: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
 
     def sample_rate(self, complex_data: bool = False) -> Fraction:
-        """Return the rate; schedules state that of real samples even where they are complex."""
+        """Return the rate; schedules state that of real samples even where they are complex.
+
+        Parameters
+        ----------
+        complex_data : bool
+
+        Returns
+        -------
+        `~fractions.Fraction`
+            In Hz.
+        """
         nyquist = 2 * self.channels[0].bandwidth
         rate = self.rate or nyquist
         return rate / 2 if complex_data and rate == nyquist else rate
 
-    def in_dbbc_order(self) -> list[Channel]:
+    def _in_dbbc_order(self) -> list[Channel]:
         """Return the channels as a DBBC sends them."""
         return sorted(
             self.channels,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
-from ..core import times
+from .. import times
 
 _COUNT = "[1-9][0-9]{0,8}"
 _NAME = re.compile(
@@ -25,29 +25,53 @@ Options = dict[str, Any]
 
 
 class FormatString(NamedTuple):
-    """What a string says; `None` where it says nothing."""
+    """What a string such as ``"VDIF_8000-2048-16-2"`` says; `None` where it says nothing.
+
+    Parameters
+    ----------
+    text : str
+    family : str
+        The name of the format, in lower case.
+    complex_data, is_legacy, is_modulated : bool
+    is_centred : bool
+        Whether complex samples are said to have the centre of their band at 0 Hz.
+    nbytes : int
+        Of a frame: without its header for mark5access and jive5ab, and with it for vex2difx.
+    fanout, nchan, bps : int
+    rate : `~fractions.Fraction`
+        Samples in a second.
+    period : int
+        In seconds.
+    threads : tuple of int
+    """
 
     text: str
     family: str
-    """The name of the format, in lower case."""
     complex_data: bool = False
     is_centred: bool = False
-    """Whether complex samples are said to have the centre of their band at 0 Hz."""
     is_legacy: bool = False
     is_modulated: bool = False
     nbytes: int | None = None
-    """Of a frame: without its header for mark5access and jive5ab, and with it for vex2difx."""
     fanout: int | None = None
     nchan: int | None = None
     bps: int | None = None
     rate: Fraction | None = None
-    """Samples in a second."""
     period: int | None = None
     threads: tuple[int, ...] | None = None
 
     @classmethod
     def of(cls, text: str) -> Self | None:
-        """Return what a string says; `None` if it names no format, and an error if it is faulty."""
+        """Return what a string says; a faulty one raises `ValueError`.
+
+        Parameters
+        ----------
+        text : str
+
+        Returns
+        -------
+        `FormatString` or None
+            `None` if it names no format.
+        """
         head, separator, tail = re.split(r"([-/]|$)", text.strip().upper(), maxsplit=1)
         if (name := _NAME.fullmatch(head)) is None:
             return None
@@ -104,17 +128,39 @@ class FormatString(NamedTuple):
         return self._replace(period=period, nbytes=nbytes, bps=bps, threads=order)
 
     def options(self, *keys: str) -> dict[str, Any]:
-        """Return ``sample_rate`` and some fields as options, as far as the string gives them."""
+        """Return ``sample_rate`` and some fields as options, as far as the string gives them.
+
+        Parameters
+        ----------
+        *keys : str
+            The fields.
+
+        Returns
+        -------
+        dict
+        """
         values = {key: getattr(self, key) for key in keys}
         values["sample_rate"] = self.rate and times.to_quantity(self.rate)
         return {key: value for key, value in values.items() if value is not None}
 
     def for_checking(self) -> dict[str, Any]:
-        """Return the options for a reader whose headers say the rest, and are held against it."""
+        """Return the options for a reader whose headers say the rest, and are held against it.
+
+        Returns
+        -------
+        dict
+            With ``format_string``.
+        """
         return {**self.options(), "format_string": self.text}
 
     def check(self, **found: Any) -> None:
-        """Raise if what the headers give for some fields is not what the string says."""
+        """Raise if what the headers give is not what the string says.
+
+        Parameters
+        ----------
+        **found
+            By field.
+        """
         for key, value in found.items():
             if getattr(self, key) not in (None, value):
                 raise ValueError(
@@ -126,7 +172,18 @@ class FormatString(NamedTuple):
 def spelling_of(
     *families: str,
 ) -> Callable[[Callable[[FormatString, bool], Options]], Callable[[str, bool], Options | None]]:
-    """Make a format's ``spelling`` of a function that is given only its own strings, parsed."""
+    """Make a `~vlbio.core.Format`'s ``spelling`` of a function that gets only its own strings.
+
+    Parameters
+    ----------
+    *families : str
+        The names of the format in such strings, in lower case.
+
+    Returns
+    -------
+    decorator
+        For a function of a `FormatString`, and of whether the options are for writing.
+    """
 
     def decorate(options: Callable[[FormatString, bool], Options]) -> Any:
         def spelling(text: str, for_writing: bool) -> Options | None:

@@ -5,7 +5,8 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from ..core import FormatError, MissingOptionError, Note, times
+from .. import times
+from ..errors import FormatError, MissingOptionError, Note
 from .setups import Setup, read_setup
 from .syntax import SECONDS, Blocks, Statement, parse
 
