@@ -107,7 +107,7 @@ class DescribedHeader(BaseHeader):
         return Fraction(self._sample_nbit, 8)
 
     def _packing(self) -> Packing:
-        """Say where the bits lie; by default the codes follow each other."""
+        """Give where the bits lie; by default the codes follow each other."""
         return Packing.in_order(self.bps, self._nvalue)
 
     def _packing_in(self, block_nbytes: int) -> Packing:
@@ -120,7 +120,7 @@ class DescribedHeader(BaseHeader):
         return Packing(self.bps, block_nbytes, positions)
 
     def _usual_encoding(self) -> str:
-        """Say what the codes mean unless the caller does; by default the first of `_encodings`."""
+        """Give what the codes mean unless the caller does; by default the first of `_encodings`."""
         return self._encodings[0]
 
     def _levels(self, encoding: str) -> Levels:

@@ -77,7 +77,7 @@ class BaseHeader(Documented, Mapping[str, Any]):
 
     @classmethod
     def _read(cls, file: Any, **options: Any) -> Self:
-        """Give the header at the position of a file; a binary one of one size needs none."""
+        """Give the header at the position of a file; `Header` does so for a fixed ``size``."""
         raise NotImplementedError
 
     @classmethod
@@ -304,7 +304,7 @@ class Header(BaseHeader):
         return header
 
     def _set_defaults(self) -> None:
-        """Give each field its default."""
+        """Set each field to its default."""
         for key, field in self.fields.items():
             if field.default:
                 self[key] = field.default

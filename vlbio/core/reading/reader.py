@@ -123,7 +123,7 @@ class StreamReader(Position):
     parser_class: ClassVar[type[Parser]]
     """What the format's bytes mean."""
     _parser: Any
-    """The instance of that, which has the options of the format."""
+    """The instance of ``parser_class`` that has this reader's options."""
     _intact = none_until(0)
     _next_offset = _nread_on = _asked_at = 0
 
