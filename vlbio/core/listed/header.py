@@ -71,6 +71,7 @@ class ListedHeader(ParsedHeader):
     @property
     def sample_shape(self) -> tuple[int, ...]:
         """The shape of one sample: (pol, chan)."""
+        self._check_shape()
         return self.npol, self.nchan
 
     def _check_shape(self) -> None:
@@ -99,7 +100,7 @@ class ListedHeader(ParsedHeader):
         """One polarization follows another."""
         plain = Packing.in_order(self.bps, self._pol_nbit // self.bps)
         if self.payload_nbytes < 1 or self.payload_nbytes % plain.block_nbytes:
-            raise ValueError(f"payload_nbytes must be a multiple of {plain.block_nbytes}")
+            raise ValueError(f"payload_nbytes must be a positive multiple of {plain.block_nbytes}")
         return Packing(
             self.bps,
             plain.block_nbytes,

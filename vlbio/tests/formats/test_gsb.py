@@ -281,6 +281,8 @@ def test_slips_in_the_options_are_refused(tmp_path):
         read(lines, **options | {"raw": (path, str(path))})
     with pytest.raises(TypeError, match="with a unit"):
         read(lines, utc_offset=5.5, **options)
+    with pytest.raises(ValueError, match="got nchan=0"):
+        read(lines, **options | {"nchan": 0})
 
 
 @pytest.mark.parametrize(
