@@ -73,7 +73,8 @@ class TestBadHeaders:
             ):
                 raw[96 * frame + bit // 8] ^= 1 << bit % 8
             fh = vlbio.open(io.BytesIO(raw), verify=False)
-            nwrong += fh.shape != samples.shape or not same_time(fh.start_time, T0)
+            is_right = fh.shape == samples.shape and same_time(fh.start_time, T0)
+            nwrong += not (is_right and np.ma.allequal(fh.read(masked=True), samples))
         assert nwrong == 0
 
     @pytest.mark.parametrize("bit", range(4))
@@ -91,6 +92,30 @@ class TestBadHeaders:
         frames[junk][0] = flipped(frames[junk][0], 2, 2)
         found, _ = read_all(join(frames), squeeze=False)
         assert_same(found[:, :, 0], without(samples, (slot, 0), (junk, 0)))
+
+    @pytest.mark.parametrize("nthread", [1, 2, 3])
+    @pytest.mark.parametrize(("word", "bit"), [(2, 2), (1, 22), (0, 20), (3, 5)])
+    @pytest.mark.parametrize(("slot", "claimed"), [(44, 45), (43, 41), (2, 0), (58, 59)])
+    def test_nor_does_it_take_the_time_of_another_bad_header(
+        self, slot, claimed, word, bit, nthread
+    ):
+        frames, samples = vdif_stream(60, range(nthread))
+        frames[slot][0] = flipped(frames[slot][0], 1, (slot % 10 ^ claimed % 10).bit_length() - 1)
+        frames[claimed][0] = flipped(frames[claimed][0], word, bit)
+        found, _ = read_all(join(frames), squeeze=False)
+        assert_same(found[:, :, 0], without(samples, (slot, 0), (claimed, 0)))
+
+    def test_but_it_may_have_changed_places_with_one(self):
+        frames, samples = vdif_stream(60, threads=(0,))
+        frames[44], frames[45] = frames[45], [flipped(frames[44][0], 2, 2)]
+        assert_same(read_all(join(frames))[0], without(samples, (44, 0))[:, 0])
+
+    def test_or_with_a_frame_of_another_station(self):
+        frames, samples = vdif_stream(60)
+        for row in frames:
+            row[1] = flipped(flipped(row[1], 3, 16), 3, 0)
+        frames[30].reverse()
+        assert_same(read_all(join(frames), segment=0)[0], without(samples)[:, 0])
 
     @pytest.mark.parametrize("claimed", [45, 215, -7])
     def test_nor_amid_disorder(self, claimed):
