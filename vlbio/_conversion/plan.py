@@ -1,6 +1,7 @@
 """Choosing the writer's options so that a conversion keeps the time of every sample."""
 
 import math
+import re
 from fractions import Fraction
 from typing import Any
 
@@ -8,6 +9,7 @@ from .._registry import get_format
 from ..core import times
 from ..core.format import Format
 from ..core.reading.reader import StreamReader
+from ..core.schedules import STATION
 from ..core.writing.framed import FramedWriter
 from ..core.writing.plan import Plan, TimeGrid, as_output_options
 from ..core.writing.wishes import MissingLabelsError
@@ -45,6 +47,7 @@ def make_plan(
         plan.options.setdefault("bps", 16 if 8 < reader.bps < 16 else reader.bps)
     if merge_threads and not (target.plan and "thread" in target.parser.axes):
         raise ValueError(f"{target.name} has no threads to merge")
+    _keep_station(plan, target)
     plan.phase = _usual_phase(plan, target)
     if target.plan:
         target.plan(plan)
@@ -62,6 +65,16 @@ def make_plan(
 def _keeps_grid(plan: Plan) -> bool:
     """Whether the input's frames are sure to begin at times that the output can express."""
     return plan.same_format and not plan.input_parser._offset % 1
+
+
+def _keep_station(plan: Plan, target: Format) -> None:
+    """Carry a station's two characters into another format that has room for just those."""
+    station = plan.reader.header0._facts().get("station")
+    is_code = isinstance(station, str) and re.fullmatch("[0-9A-Za-z]{2}", station)
+    has_room = getattr(target.parser.frame_class.header_class, "station", None) is STATION
+    is_open = not (plan.same_format or {"station", "station_id", "header0"} & set(plan.output))
+    if is_code and has_room and is_open:
+        plan.options["station"] = station
 
 
 def _move_onto_grid(plan: Plan, target: Format, lossy: bool) -> None:
@@ -90,11 +103,11 @@ def _move_onto_grid(plan: Plan, target: Format, lossy: bool) -> None:
 
 
 def _usual_phase(plan: Plan, target: Format) -> int:
-    """Frames begin where the input's do, else on the target's grid, else with the cut."""
-    if _keeps_grid(plan) and target.time_grid is not TimeGrid.ANY:
-        return 0
+    """Frames begin with the second, else where the input's do, on the grid, or with the cut."""
     if target.time_grid is TimeGrid.SECOND:
         return int(plan.origin * plan.rate)
+    if _keeps_grid(plan) and target.time_grid is not TimeGrid.ANY:
+        return 0
     if target.time_grid is TimeGrid.PERIOD:
         return times.period_start(plan.origin, plan.rate)[1]
     return -plan.start
@@ -102,7 +115,8 @@ def _usual_phase(plan: Plan, target: Format) -> int:
 
 def _first_probe(plan: Plan, target: Format) -> StreamWriter:
     """A writer that starts at a time it is sure to take; lanes without labels are numbered."""
-    time = plan.origin if _keeps_grid(plan) else Fraction(plan.origin // 1)
+    is_counted = target.time_grid in (TimeGrid.SECOND, TimeGrid.PERIOD)
+    time = plan.origin if _keeps_grid(plan) and not is_counted else Fraction(plan.origin // 1)
     try:
         return plan.probe(time=time)
     except MissingLabelsError as error:
@@ -171,6 +185,9 @@ def _check_fit(plan: Plan, probe: StreamWriter, target: Format) -> None:
             f"a sample of the input has {plan.nvalue} values, but one of this {target.name} output "
             f"would have {nvalue}; select from the input, or give the axes in output="
         )
+    nthread = len(probe.coords.get("thread", ()))
+    if plan.merge_threads and nthread > 1 and not {"nchan", "nthread", "thread"} & set(plan.output):
+        raise ValueError(f"cannot merge: this {target.name} output would have {nthread} threads")
     rate = probe._layout.sample_rate
     if "sample_rate" not in plan.output and abs(rate / plan.rate - 1) > _RATE_TOLERANCE:
         raise ValueError(

@@ -81,7 +81,9 @@ def plan_conversion(plan: Plan) -> None:
         plan.options |= {"ngroup": 1, "nthread": 1, "nchan": plan.nvalue}
     if plan.input_layout.detected:
         plan.options.setdefault("atypical", True)
-    own = plan.reader.samples_per_frame
-    if not (plan.has_frame_size or (plan.same_format and plan.probe().samples_per_frame == own)):
-        sizes = _sizes(header := plan.first_header(), plan.rate)
-        plan.choose_packet_size(sizes, header._sample_nbytes, plan.gap_edges()[0])
+    header, own = plan.first_header(), plan.reader.samples_per_frame
+    if not (plan.same_format and header.samples_per_frame == own):
+        plan.phase = times.period_start(plan.origin, plan.rate)[1]
+        if not plan.has_frame_size:
+            sizes = _sizes(header, plan.rate)
+            plan.choose_packet_size(sizes, header._sample_nbytes, plan.gap_edges()[0])

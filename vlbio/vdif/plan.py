@@ -17,7 +17,6 @@ def plan_conversion(plan: Plan) -> None:
         raise ValueError(
             f"VDIF holds integers, and these {reader.format} data are floating-point numbers"
         )
-    plan.phase = int(plan.origin * plan.rate)
     # Looking for gaps takes a pass over the headers, and none can lie inside a frame.
     between_gaps, ragged = (
         (reader.samples_per_frame, True) if _keeps_frames(plan) else plan.gap_edges()

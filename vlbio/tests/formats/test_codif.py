@@ -216,3 +216,27 @@ def test_a_header_without_a_rate_keeps_its_blocks():
         written(np.ones(8000), format="codif", header0=header, time=T0)
     raw = written(np.ones(8000), format="codif", header0=header, time=T0, sample_rate=1 * u.MHz)
     assert CODIFFrame.fromfile(io.BytesIO(raw)).header["block_length"] == 5
+
+
+@pytest.mark.filterwarnings("ignore::vlbio.DataWarning")
+@pytest.mark.parametrize("output", [{"bps": 4}, {"samples_per_frame": 1600}, {}], ids=str)
+def test_a_copy_with_other_frames_of_a_start_within_a_second(tmp_path, output):
+    samples = np.random.default_rng(0).integers(-7, 8, (16000, 4))
+    options = {"sample_rate": 1 * u.MHz, "nthread": 4, "samples_per_frame": 1000}
+    with vlbio.open(tmp_path / "a.codif", "ws", time=T0 + 7 * u.ms, **options) as fw:
+        fw.write(samples)
+    vlbio.convert(tmp_path / "a.codif", tmp_path / "b.codif", output=output, lossy=True)
+    with vlbio.open(tmp_path / "b.codif", verify=False) as fh:
+        fh.seek(T0 + 8 * u.ms)
+        assert np.corrcoef(fh.read(14000).ravel(), samples[1000:15000].ravel())[0, 1] > 0.9
+
+
+@pytest.mark.filterwarnings("ignore:.*chose frames")
+@pytest.mark.parametrize(("output", "station"), [({}, "Xx"), ({"station_id": 7}, 7)])
+def test_the_station_goes_from_vdif_and_back(tmp_path, output, station):
+    vlbio.convert(vlbio.data.SAMPLE_VDIF, tmp_path / "a.codif", output=output)
+    assert read_all((tmp_path / "a.codif").read_bytes())[1].header0.station == station
+    vlbio.convert(tmp_path / "a.codif", tmp_path / "b.vdif", output={"edv": 1})
+    assert read_all((tmp_path / "b.vdif").read_bytes())[1].header0.station == (
+        0 if output else station
+    )

@@ -320,3 +320,18 @@ def test_short_gaps_that_add_up_are_announced(tmp_path, monkeypatch):
     with pytest.warns(vlbio.DataWarning) as heard:
         vlbio.convert(io.BytesIO(join(kept)), tmp_path / "out.vdif")
     assert any("will only fill gaps" in str(warning.message) for warning in heard)
+
+
+def test_fewer_mark5b_channels_from_a_start_within_a_second(tmp_path):
+    options = {"sample_rate": 1 * u.MHz, "bps": 2}
+    samples = np.random.default_rng(0).choice([-1, 1], (100_000, 8))
+    with vlbio.open(tmp_path / "a.m5b", "ws", time=T0 + 5 * u.ms, nchan=8, **options) as fw:
+        fw.write(samples)
+    options["ref_time"] = T0
+    with pytest.warns(DataWarning):
+        vlbio.convert(
+            tmp_path / "a.m5b", tmp_path / "b.m5b", nchan=8, chan=[0, 1], lossy=True, **options
+        )
+    with vlbio.open(tmp_path / "b.m5b", nchan=2, verify=False, **options) as fh:
+        assert same_time(fh.start_time, T0)
+        np.testing.assert_array_equal(fh[20_000:100_000], samples[15_000:95_000, :2])
