@@ -8,7 +8,7 @@ scales could make it download a newer one.
 import datetime
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, overload
 
 import erfa
 import numpy as np
@@ -91,20 +91,26 @@ def midnight(day: Any) -> Any:
     return instant if isinstance(day, np.ndarray) else int(instant)
 
 
-def from_posix(seconds: Fraction | int) -> Fraction:
+@overload
+def from_posix(seconds: Fraction | int) -> Fraction: ...
+@overload
+def from_posix(seconds: np.ndarray) -> np.ndarray: ...
+def from_posix(seconds: Any) -> Any:
     """Return the instant of a count of seconds that gives every day 86400.
 
     Parameters
     ----------
-    seconds : `~fractions.Fraction` or int
+    seconds : `~fractions.Fraction`, int or array of int
         Since 1970.
 
     Returns
     -------
-    `~fractions.Fraction`
+    `~fractions.Fraction` or array of int
         Larger by the leap seconds so far.
     """
     day, rest = divmod(seconds, DAY)
+    if isinstance(seconds, np.ndarray) and seconds.ndim:
+        return midnight(day) + rest
     return Fraction(midnight(int(day)) + rest)
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..core import (
-    COUNTED_SECOND,
     Columns,
     FormatError,
     FramedParser,
@@ -53,7 +52,6 @@ class Mark5BParser(Scheduled, FramedParser):
     axes = ("chan",)
     frame_class = Mark5BFrame
     sync = bytes.fromhex("eddeadab")
-    ticks_per_second = COUNTED_SECOND
     counted = True
     fill_spacing = 512
     date_option = "kday"

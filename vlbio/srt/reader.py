@@ -12,7 +12,6 @@ from astropy import units as u
 from astropy.time import Time
 
 from ..core import (
-    COUNTED_SECOND,
     FramedParser,
     Kind,
     Layout,
@@ -76,7 +75,6 @@ class SRTParser(FramedParser):
     name = "srt"
     axes = ("chan",)
     frame_class = SRTFrame
-    ticks_per_second = COUNTED_SECOND
     counted = True
     frames_per_second = BURST_NBLOCK
     scanner_class = SRTScanner

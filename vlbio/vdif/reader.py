@@ -8,7 +8,6 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ..core import (
-    COUNTED_SECOND,
     Columns,
     FramedParser,
     Identity,
@@ -44,7 +43,6 @@ class VDIFParser(Threaded, FramedParser):
     name = "vdif"
     axes = ("thread", "chan")
     frame_class = VDIFFrame
-    ticks_per_second = COUNTED_SECOND
     counted = True
 
     ignore_invalid: bool | None = None

@@ -236,7 +236,10 @@ class Frame(_Samples):
     _coding_options: ClassVar[tuple[str, ...]] = ("levels", "encoding")
     """The options of ``fromfile`` that the header's ``coding`` takes."""
     _runs_to_the_end: ClassVar[bool] = False
-    """Whether the header gives no size, so that nothing can follow the payload."""
+    """Whether the header gives no size, so that nothing can follow the payload.
+
+    The header's ``_read`` then sets its ``payload_nbytes`` by the size of the file.
+    """
     fill_value: Any = 0
     """What invalid samples read as."""
 

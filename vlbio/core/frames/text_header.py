@@ -45,7 +45,7 @@ class TextHeader(BaseHeader):
         self._text = self._parse(raw)
 
     def _parse(self, raw: bytes) -> dict[str, str]:
-        """Give the `_text` of some bytes."""
+        """Give the `_text` of some bytes; for a new header there are none."""
         raise NotImplementedError
 
     def _tidied(self, lines: Iterable[tuple[str, str]]) -> dict[str, str]:

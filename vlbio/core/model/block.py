@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from ..errors import FormatError
+
 
 @dataclass(eq=False)
 class Block:
@@ -39,6 +41,10 @@ class Block:
     setup: Hashable
     overlap: int = 0
     stated_nsample: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.rate.numerator < 1:
+            raise FormatError(f"expected a sample rate above 0; found {float(self.rate)} Hz")
 
     def sibling(self, begin: int, start: Fraction) -> "Block":
         """Make a block that is like this one.

@@ -15,7 +15,7 @@ from ..frames.frame import Frame
 from ..storage.source import Cursor, Source
 from ..storage.window import Pattern, Window
 from ..times import from_posix, rounded, split, to_hertz, to_quantity, to_seconds
-from .clock import split_counted
+from .clock import COUNTED_SECOND, split_counted
 from .kinds import Identity, Kind
 from .layout import Layout, Stream
 from .segment import Segment
@@ -126,6 +126,7 @@ class Hooks:
 
     def _completed(self, stream: Stream) -> Stream:
         """A stream with what the caller knows better than the file."""
+        self.fixed_rate(stream.layout.sample_rate)
         override_sky(stream.layout, self.given_options(SKY))
         stream.start += self._offset
         split(stream.start)  # it must still be a date
@@ -166,7 +167,7 @@ class FramedHooks(Hooks):
     sync: ClassVar[bytes]
     """The bytes by which a header is found."""
     sync_offset: ClassVar[int] = 0
-    """Where they are in it."""
+    """The offset of ``sync``, the bytes by which a header is found, in a frame."""
     ticks_per_second: ClassVar[int]
     """The unit of the times that `identify` returns."""
     counted: ClassVar[bool] = False
@@ -181,6 +182,11 @@ class FramedHooks(Hooks):
     """Where a frame comes in several packets: at which spacing to look for the fill pattern."""
     has_rough_ticks: ClassVar[bool] = False
     """Whether a frame lasts no whole number of ticks, so that only its header has its true time."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.counted and not hasattr(cls, "ticks_per_second"):
+            cls.ticks_per_second = COUNTED_SECOND
 
     @property
     def _is_dated_at_start(self) -> bool:
@@ -238,6 +244,8 @@ class FramedHooks(Hooks):
 
     def instant(self, time: int) -> Fraction:
         """Return a time as seconds elapsed since 1970; by default ticks are POSIX time.
+
+        It is not asked of a `counted` parser, whose seconds must include the leap seconds.
 
         Parameters
         ----------

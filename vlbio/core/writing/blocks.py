@@ -14,6 +14,8 @@ from .writer import StreamWriter
 class BlockWriter(StreamWriter):
     """Base of the writers of such formats.  A series leaves a gap by starting a new file.
 
+    A subclass sets ``frame_class``, and defines ``describe`` and the hook ``_header_at``.
+
     Parameters
     ----------
     name : path, file object, template or list of paths

@@ -81,7 +81,7 @@ class TimeGrid(enum.Enum):
     SECOND = enum.auto()
     """A whole number of frames after a whole second."""
     PERIOD = enum.auto()
-    """Likewise, but the frames may take several seconds to return to a whole one."""
+    """As ``SECOND``, but the frames may take several seconds to return to a whole one."""
 
 
 @dataclass(eq=False)
