@@ -43,10 +43,11 @@ def discover_kinds(
         if inside.mean() < limits.MAJORITY and len(taken) < limits.MAX_KINDS:
             taken.append((kind, found[kind]))
     starts = np.unique(np.concatenate([offsets for _, offsets in taken]))
-    return [
+    fresh = [
         dataclasses.replace(kind, prefix=_prefix(kind, offsets, starts), anchor=int(offsets[0]))
         for kind, offsets in taken[len(known) :]
     ]
+    return [kind for kind in fresh if not _is_stunted(kind, known + fresh)]
 
 
 def _candidates(
@@ -89,6 +90,14 @@ def _is_overgrown(kind: Kind, found: dict[Kind, np.ndarray], window: Window) -> 
     if len(found[kind]) > 1 or end == window.source.size:  # something bears its size out
         return False
     return any(np.count_nonzero((at > begin) & (at < end)) > 1 for at in found.values())
+
+
+def _is_stunted(kind: Kind, others: list[Kind]) -> bool:
+    """Whether a kind is just the start of another, as where cut frames suggest a smaller size."""
+    return any(
+        (other.pattern, other.stride) == (kind.pattern, kind.stride) and other.nbytes > kind.nbytes
+        for other in others
+    )
 
 
 def _sightings(window: Window, kind: Kind, start: int) -> np.ndarray:
