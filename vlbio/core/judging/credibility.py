@@ -122,7 +122,8 @@ def wild_times(
     disorder = _disorder(places)
     adjoins_amid_disorder = (distance == 1) & (disorder > 0)
     wild |= suspect & in_small_hole & (lonely | extends) & ~adjoins_amid_disorder
-    wild |= in_small_hole & contested
+    # Of two that claim one cell from within one time step, only their offsets can tell.
+    wild |= in_small_hole & contested & ~_has_rival_in_step(cell, lane)
     # There, too, the hole that a bad header leaves can be as far from it as they are.
     by_hole = (places.to_hole <= disorder) & (places.distance > disorder)
     detached = places.displaced & extends & (distance > limits.LEAST_DISORDER_NSLOT)
@@ -146,6 +147,14 @@ def _counts_up(slot: np.ndarray, lane: np.ndarray) -> bool:
     """Whether each lane goes from slot to slot, in whatever turns."""
     order = order_by(lane)
     return bool(((np.diff(slot[order]) == 1) | (np.diff(lane[order]) != 0)).all())
+
+
+def _has_rival_in_step(cell: np.ndarray, lane: np.ndarray) -> np.ndarray:
+    """Which frames share their cell with the next of their lane, before all lanes had a turn."""
+    order, found = order_by(lane), np.zeros(len(cell), bool)
+    is_close = (np.diff(cell[order]) == 0) & (np.diff(order) < len(distinct(lane)))
+    found[order[:-1][is_close]] = found[order[1:][is_close]] = True
+    return found
 
 
 def _disorder(places: Places) -> int:

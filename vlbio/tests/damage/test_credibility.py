@@ -117,8 +117,16 @@ class TestBadHeaders:
         frames[30].reverse()
         assert_same(read_all(join(frames), segment=0)[0], without(samples)[:, 0])
 
+    @pytest.mark.parametrize("lost", [(23, 1), (23, 3), (25, 0), (25, 1), (25, 2)], ids=str)
+    @pytest.mark.parametrize("thread", range(4))
+    def test_a_bad_id_next_to_a_loss_does_not_displace_the_intact_frame(self, thread, lost):
+        frames, samples = vdif_stream(40, range(4))
+        frames[24][thread] = flipped(frames[24][thread], 3, 16)
+        frames[lost[0]][lost[1]] = b""
+        assert_same(read_all(join(frames))[0], without(samples, (24, thread), lost))
+
     @pytest.mark.parametrize("claimed", [45, 215, -7])
-    def test_nor_amid_disorder(self, claimed):
+    def test_a_bad_number_does_not_displace_it_amid_disorder(self, claimed):
         """Nor does it lengthen the stream there."""
         frames, samples = vdif_stream(200, threads=(0,))
         frames[30][0] = vdif_frame(frames[30][0][32:], 10 + claimed // 10, claimed % 10)

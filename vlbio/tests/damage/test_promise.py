@@ -202,6 +202,10 @@ def test_promise(format, mixture, seed):
         ("srt", "lose lose lose_stretch swap near_time swap", 848),
         ("srt", "near_time reorder far_time lose shorten_lane shorten_lane", 672278),
         ("guppi", "near_time swap reorder shorten_lane swap flip_bit", 36877),
+        ("mark4", "lose_stretch near_time", 698391),
+        ("drx", "cut cut_start flip_bit lose_stretch lose junk", 913663),
+        ("cor", "repeat far_time cut junk cut shorten_lane repeat lose", 978332),
+        ("cor", "near_time cut cut shorten_lane near_time cut cut_start cut_start", 293242),
     ],
     ids=[
         "a first frame claims a later time",
@@ -211,6 +215,10 @@ def test_promise(format, mixture, seed):
         "the same, among other late frames",
         "the earliest frame is late amid disorder, just where another is lost",
         "no two of the first blocks are in order",
+        "a range is probed while it waits for its probe",
+        "a wrong ID follows the loss of a frame of that lane",
+        "two frames are cut to a size that frames can have",
+        "the same, at the end of the file",
     ],
 )
 def test_promise_in_rare_mixtures(format, mixture, seed):
