@@ -149,11 +149,17 @@ def _counts_up(slot: np.ndarray, lane: np.ndarray) -> bool:
     return bool(((np.diff(slot[order]) == 1) | (np.diff(lane[order]) != 0)).all())
 
 
+def are_interleaved(lane: np.ndarray) -> bool:
+    """Return whether the lanes of some frames in file order take turns of one frame, as a rule."""
+    nchange = int(np.count_nonzero(np.diff(lane)))
+    return bool(is_outnumbered(len(lane) - 1 - nchange, nchange))
+
+
 def _has_rival_in_step(cell: np.ndarray, lane: np.ndarray) -> np.ndarray:
     """Which frames share their cell with the next of their lane, before all lanes had a turn."""
     order, found = order_by(lane), np.zeros(len(cell), bool)
     is_close = (np.diff(cell[order]) == 0) & (np.diff(order) < len(distinct(lane)))
-    found[order[:-1][is_close]] = found[order[1:][is_close]] = True
+    found[order[:-1][is_close]] = found[order[1:][is_close]] = are_interleaved(lane)
     return found
 
 

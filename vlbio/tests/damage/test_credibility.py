@@ -125,6 +125,16 @@ class TestBadHeaders:
         frames[lost[0]][lost[1]] = b""
         assert_same(read_all(join(frames))[0], without(samples, (24, thread), lost))
 
+    @pytest.mark.parametrize("turn", [2, 5, 40])
+    @pytest.mark.parametrize("thread", range(3))
+    @pytest.mark.parametrize("slot", [22, 23, 24, 25])
+    def test_nor_does_a_bad_number_where_lanes_take_long_turns(self, slot, thread, turn):
+        frames, samples = vdif_stream(40, range(3))
+        frames[slot][thread] = flipped(frames[slot][thread], 1, 0)
+        cells = sorted(np.ndindex(40, 3), key=lambda cell: (cell[0] // turn, cell[1]))
+        found, _ = read_all(b"".join(frames[i][j] for i, j in cells))
+        assert_same(found, without(samples, (slot, thread)))
+
     @pytest.mark.parametrize("claimed", [45, 215, -7])
     def test_a_bad_number_does_not_displace_it_amid_disorder(self, claimed):
         """Nor does it lengthen the stream there."""
