@@ -118,13 +118,13 @@ def wild_times(
     may_be_late = (amid_late <= limits.NEAR_NSLOT) & ~extends & ~contested
 
     wild |= suspect & places.like_bad_bit & ~may_be_late
+    # Of two that claim one cell from within one time step, only their offsets can tell.
+    wild |= in_small_hole & contested & ~_has_rival_in_step(cell, lane)
     # Where frames are commonly out of place, one that adjoins the stream is likely another such.
     disorder = _disorder(places)
     adjoins_amid_disorder = (distance == 1) & (disorder > 0)
     wild |= suspect & in_small_hole & (lonely | extends) & ~adjoins_amid_disorder
-    # Of two that claim one cell from within one time step, only their offsets can tell.
-    wild |= in_small_hole & contested & ~_has_rival_in_step(cell, lane)
-    # There, too, the hole that a bad header leaves can be as far from it as they are.
+    # And the hole that a bad header leaves can be as far from it as those are from their places.
     by_hole = (places.to_hole <= disorder) & (places.distance > disorder)
     detached = places.displaced & extends & (distance > limits.LEAST_DISORDER_NSLOT)
     wild |= detached & (in_small_hole | by_hole)
