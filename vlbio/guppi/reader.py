@@ -93,6 +93,7 @@ class GUPPIParser(ChainedParser):
         nsample, rate = header.samples_per_frame, header._rate
         if header.overlap >= nsample:
             raise FormatError(f"OVERLAP {header.overlap} leaves nothing of {nsample} samples")
+        header._stated_packet(self.encoding)  # a garbled one must cost only this block
         setup = rate, "STT_OFFS" in header, *(header.get(key) for key in _SETUP + _LAYOUT_KEYS)
         place = begin, begin + header.nbytes, begin + header.frame_nbytes
         start = header._instant_by(self.encoding)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import FormatError, Note
+from ..errors import FormatError, Note, plural
 from ..model.block import Block
 from ..storage.source import Source
 from .base import FindFrame, Junk
@@ -170,19 +170,25 @@ class ChainedParser(ChainHooks):
         firsts = [
             one for one, _ in itertools.islice(Walker(self, source).walk(0), _COMPARED_NHEADER)
         ]
-        with contextlib.suppress(FormatError):  # such a header is reported when its block is made
-            self._implied = self.implied_by([one.header for one in firsts], notes) if firsts else {}
-        walker, last = Walker(self, source), None
+        for nbad in range(len(firsts)):
+            with contextlib.suppress(FormatError):  # that header is reported when its block is made
+                self._implied = self.implied_by([one.header for one in firsts[nbad:]], notes)
+                break
+        walker, last, refused = Walker(self, source), None, list[FormatError]()
         for found, is_whole in walker.walk(firsts[0].begin) if firsts else ():
             try:
                 block = found.sibling or self.block_of(found.header, found.begin)
             except FormatError as error:
-                errors.append(error._at(*source.place(found.begin)))
+                refused.append(error._at(*source.place(found.begin)))
                 continue
             last = None if is_whole else block
             blocks += [block] * is_whole
             if found.sibling is None:
                 walker.expect_more_like(block)
+        if refused:
+            text = f"skipped {plural(len(refused), 'block')} with a bad header; the first is in"
+            notes.append(Note(f"{text} {refused[0]}", damage=True))
+            errors += refused
         if last is not None and last.end > source.size:
             blocks += self._rest_of(last, source, blocks, notes)
         if last is not None and not blocks:

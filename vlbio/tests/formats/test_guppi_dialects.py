@@ -244,3 +244,14 @@ def test_cards_that_we_are_given_are_obeyed(keys):
     assert_reads([raw], noise())
     theirs = {"axes": (0, 2, 1)} if "CHANMAJ" in keys else {"dtype": "<f2"}
     assert raw[-1024:] == blocks(GBT, noise(), **theirs)[-1][-1024:]
+
+
+@pytest.mark.parametrize(("step", "nlost"), [(4, 64), (64, 0)], ids=["needed", "not needed"])
+def test_a_garbled_packet_size_in_the_first_header_costs_at_most_its_block(step, nlost):
+    data = noise(6 * 64)
+    first, *rest = blocks(GBT, data, step)
+    first = first.replace(b"PKTSIZE = 256", b"PKTSIZE = 2$6")
+    with heard() as told, vlbio.open(io.BytesIO(b"".join([first, *rest]))) as fh:
+        assert same_time(fh.start_time, START + nlost * u.us)
+        np.testing.assert_array_equal(fh.read(), data[nlost:])
+    assert any("skipped 1 block" in text for text in told) == bool(nlost)
