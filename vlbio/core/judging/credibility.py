@@ -158,7 +158,9 @@ def are_interleaved(lane: np.ndarray) -> bool:
 def _has_rival_in_step(cell: np.ndarray, lane: np.ndarray) -> np.ndarray:
     """Which frames share their cell with the next of their lane, before all lanes had a turn."""
     order, found = order_by(lane), np.zeros(len(cell), bool)
-    is_close = (np.diff(cell[order]) == 0) & (np.diff(order) < len(distinct(lane)))
+    apart = np.diff(order)
+    is_close = (np.diff(cell[order]) == 0) & (apart < len(distinct(lane)))
+    is_close &= (np.roll(apart, 1) != 1) | (np.roll(apart, -1) != 1)  # else the lane is alone there
     found[order[:-1][is_close]] = found[order[1:][is_close]] = are_interleaved(lane)
     return found
 

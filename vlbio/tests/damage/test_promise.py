@@ -206,6 +206,7 @@ def test_promise(format, mixture, seed):
         ("drx", "cut cut_start flip_bit lose_stretch lose junk", 913663),
         ("cor", "repeat far_time cut junk cut shorten_lane repeat lose", 978332),
         ("cor", "near_time cut cut shorten_lane near_time cut cut_start cut_start", 293242),
+        ("cor", "flip_bit reorder shorten_lane junk lose_stretch near_time lose reorder", 957428),
     ],
     ids=[
         "a first frame claims a later time",
@@ -219,6 +220,7 @@ def test_promise(format, mixture, seed):
         "a wrong ID follows the loss of a frame of that lane",
         "two frames are cut to a size that frames can have",
         "the same, at the end of the file",
+        "a lane that lags has a bad time after the others have ended",
     ],
 )
 def test_promise_in_rare_mixtures(format, mixture, seed):
