@@ -207,6 +207,7 @@ def test_promise(format, mixture, seed):
         ("cor", "repeat far_time cut junk cut shorten_lane repeat lose", 978332),
         ("cor", "near_time cut cut shorten_lane near_time cut cut_start cut_start", 293242),
         ("cor", "flip_bit reorder shorten_lane junk lose_stretch near_time lose reorder", 957428),
+        ("mark5b", "swap far_time repeat shorten_lane cut swap lose_stretch", 463467),
     ],
     ids=[
         "a first frame claims a later time",
@@ -221,6 +222,7 @@ def test_promise(format, mixture, seed):
         "two frames are cut to a size that frames can have",
         "the same, at the end of the file",
         "a lane that lags has a bad time after the others have ended",
+        "the only last frames of their seconds are exchanged",
     ],
 )
 def test_promise_in_rare_mixtures(format, mixture, seed):
