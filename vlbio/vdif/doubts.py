@@ -41,7 +41,8 @@ def coding_doubts(header: VDIFHeader, coding: Coding, segment: Segment) -> Itera
         )
     elif 4 <= coding.levels.bits <= 16 and not header["invalid_data"]:
         nsample = min(coding.nsample, -(-_SAMPLED_NVALUE // coding.packing.nvalue))
-        raw = segment.scanner.source.read(segment.head + header.nbytes, header.payload_nbytes)
+        nbytes = -(-nsample // coding.packing.block_nsample) * coding.packing.block_nbytes
+        raw = segment.scanner.source.read(segment.head + header.nbytes, nbytes)
         values = Payload(raw, coding)[:nsample]
         if _is_hollow(values.view(np.float32), coding.levels):
             yield (

@@ -43,7 +43,7 @@ class Block:
     stated_nsample: int | None = None
 
     def __post_init__(self) -> None:
-        if self.rate.numerator < 1:
+        if self.rate <= 0:
             raise FormatError(f"expected a sample rate above 0; found {float(self.rate)} Hz")
 
     def sibling(self, begin: int, start: Fraction) -> "Block":
