@@ -50,7 +50,8 @@ from .stands import StandParser, StandReader, pairs_of
 
 __all__ = ["CORFrame", "CORHeader", "CORPayload", "CORStreamReader", "CORStreamWriter", "open"]
 
-_START = re.compile(re.escape(LWAParser.sync) + b"[\x02\x06]")
+_SYNC = re.compile(re.escape(LWAParser.sync))
+_START = re.compile(_SYNC.pattern + b"[\x02\x06]")
 _MAX_NCHAN = 4096
 _CENTISECOND = CLOCK // 100
 _LEAST_TICKS = 10**6  # a larger Navg counts ticks: as 10 ms units it would be hours
@@ -59,7 +60,10 @@ _LEAST_TICKS = 10**6  # a larger Navg counts ticks: as 10 ms units it would be h
 def _spacings(block: bytes, at_end: bool) -> tuple[list[int], list[int]]:
     """Where frames start in some bytes, and the channel counts that their distances imply."""
     starts = [match.start() for match in _START.finditer(block)]
-    gaps = np.diff(starts + [len(block)] * at_end)
+    # Any LWA frame ends one, or another mode's header with a bad ID would swallow its file.
+    ends = np.array([match.start() for match in _SYNC.finditer(block)] + [len(block)] * at_end)
+    following = ends.searchsorted(starts, "right")
+    gaps = (ends[following.clip(max=len(ends) - 1)] - starts)[following < len(ends)]
     return starts, np.where(gaps < 64 + 32 * _MAX_NCHAN, gaps // 32 - 1, 0).tolist()
 
 
