@@ -37,7 +37,9 @@ class Accounts:
 
     def __init__(self, parts: list[Part], frames: Frames, probes: Probes) -> None:
         self.unseen, self._stride = probes.unseen, probes.scanner.stride
-        self.size, self.is_junk = _sizes(self.unseen, frames, probes.width + self._stride)
+        self.size, self.is_junk, self._may_cut_a_frame = _sizes(
+            self.unseen, frames, probes.width + self._stride
+        )
         self.needed = np.zeros(len(self.size))
         """With the frames of each lane spread evenly between its marks."""
         self.needed_by_neighbours = np.zeros(len(self.size))
@@ -86,7 +88,8 @@ class Accounts:
     @property
     def is_exact(self) -> np.ndarray:
         """Which ranges hold just the frames between those on either side."""
-        return np.asarray(np.abs(self.size - self.needed_by_neighbours) < self._stride)
+        excess = self.size - self.needed_by_neighbours
+        return np.asarray((np.abs(excess) < self._stride) & ~(self._may_cut_a_frame & (excess > 0)))
 
     @property
     def _tolerance(self) -> np.ndarray:
@@ -136,8 +139,11 @@ class Accounts:
         )
 
 
-def _sizes(unseen: Unseen, frames: Frames, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """The bytes of each range, counted from frame to frame; and whether no frame is near it."""
+def _sizes(unseen: Unseen, frames: Frames, width: int) -> tuple[np.ndarray, ...]:
+    """The bytes of each range, counted from frame to frame; and whether no frame is near it.
+
+    The third is whether no frame follows it, so that its last bytes can be the start of one more.
+    """
     row = frames.begin.searchsorted(unseen.end)
     before, after = (
         np.append(-NEVER // 2, frames.end)[row],
@@ -145,9 +151,10 @@ def _sizes(unseen: Unseen, frames: Frames, width: int) -> tuple[np.ndarray, np.n
     )
     stride = int((frames.end - frames.begin).max(initial=0))
     begin = np.maximum(unseen.begin, before)
-    end = np.where(after < unseen.end + stride, after, unseen.end)
+    is_followed = after < unseen.end + stride
+    end = np.where(is_followed, after, unseen.end)
     is_junk = np.minimum(unseen.begin - before, after - unseen.end) >= limits.MAJORITY * width
-    return np.maximum(end - begin, 0), is_junk
+    return np.maximum(end - begin, 0), is_junk, ~is_followed
 
 
 def _disorder(marks: Marks, unseen: Unseen) -> int:
