@@ -46,6 +46,11 @@ def pieces_of(format):
     return [Piece(raw, *divmod(i, nlane)) for i, raw in enumerate(frames)], nlane
 
 
+def header_of(format, raw):
+    nbytes = raw.rindex(b" ") if format == "srt" else recording(format, NSLOT).reader.header0.nbytes
+    return raw[:nbytes]
+
+
 def rewritten(format, raw, change):
     options = recording(format, NSLOT).options
     frame_class = vlbio._registry.get_format(format).parser.frame_class
@@ -154,7 +159,7 @@ class Faults:
 
     def flip_bit(self):
         piece = self.pieces[i := self._intact()]
-        nbytes = piece.raw.rindex(b" ") if self.format == "srt" else self.clean.header0.nbytes
+        nbytes = len(header_of(self.format, piece.raw))
         raw = bytearray(piece.raw)
         byte, bit = self.rng.integers(nbytes), self.rng.integers(8)
         raw[byte] ^= 1 << bit

@@ -65,7 +65,7 @@ def rivalry_note(survey: Survey, rivalry: Rivalry) -> Note:
             fatal=True,
         )
     cause = "a header is wrong, or the clock steps back"
-    return Note(f"{text}: {cause}; of such frames only one is read", damage=True)
+    return Note(f"{text}: {cause}; of such frames at most one is read", damage=True)
 
 
 def separate_streams(survey: Survey, rivalry: Rivalry) -> list[Source]:

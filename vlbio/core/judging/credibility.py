@@ -118,8 +118,7 @@ def wild_times(
     may_be_late = (amid_late <= limits.NEAR_NSLOT) & ~extends & ~contested
 
     wild |= suspect & places.like_bad_bit & ~may_be_late
-    # Of two that claim one cell from within one time step, only their offsets can tell.
-    wild |= in_small_hole & contested & ~_has_rival_in_step(cell, lane)
+    wild |= in_small_hole & contested
     # Where frames are commonly out of place, one that adjoins the stream is likely another such.
     disorder = _disorder(places)
     adjoins_amid_disorder = (distance == 1) & (disorder > 0)
@@ -147,22 +146,6 @@ def _counts_up(slot: np.ndarray, lane: np.ndarray) -> bool:
     """Whether each lane goes from slot to slot, in whatever turns."""
     order = order_by(lane)
     return bool(((np.diff(slot[order]) == 1) | (np.diff(lane[order]) != 0)).all())
-
-
-def are_interleaved(lane: np.ndarray) -> bool:
-    """Return whether the lanes of some frames in file order take turns of one frame, as a rule."""
-    nchange = int(np.count_nonzero(np.diff(lane)))
-    return bool(is_outnumbered(len(lane) - 1 - nchange, nchange))
-
-
-def _has_rival_in_step(cell: np.ndarray, lane: np.ndarray) -> np.ndarray:
-    """Which frames share their cell with the next of their lane, before all lanes had a turn."""
-    order, found = order_by(lane), np.zeros(len(cell), bool)
-    apart = np.diff(order)
-    is_close = (np.diff(cell[order]) == 0) & (apart < len(distinct(lane)))
-    is_close &= (np.roll(apart, 1) != 1) | (np.roll(apart, -1) != 1)  # else the lane is alone there
-    found[order[:-1][is_close]] = found[order[1:][is_close]] = are_interleaved(lane)
-    return found
 
 
 def _disorder(places: Places) -> int:

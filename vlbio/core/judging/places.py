@@ -76,7 +76,7 @@ class Places(ColumnTable):
         deviation = np.abs(level - level[[neighbours.before, neighbours.after]]).min(axis=0)
         fitting = np.flatnonzero(neighbours.fits)
         pairs = _clashes(fitting, slot, lane)
-        # Of two that claim one slot and fit equally well, only their offsets can tell.
+        # Of two that claim one slot and fit equally well, `rivals` tells which is true.
         pairs = pairs[:, (np.diff(slot[pairs], axis=0) | np.diff(deviation[pairs], axis=0))[0] != 0]
         worse = pairs[deviation[pairs].argmax(axis=0), np.arange(pairs.shape[1])]
         fitting = fitting[~np.isin(fitting, worse)]

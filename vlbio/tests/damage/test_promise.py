@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import vlbio
 from vlbio.core import limits
 
-from ..faults import NSLOT, Faults
+from ..faults import NSLOT, Faults, header_of, pieces_of
 from ..helpers import assert_same, read_all, recording
 
 FRAMED = [
@@ -35,6 +35,7 @@ class Truth:
     def __init__(self, format, pieces, nlane):
         self.clean, self.nlane = recording(format, NSLOT), nlane
         self.frames = self.by_frame(self.clean.data)
+        self.headers = {(p.slot, p.lane): header_of(format, p.raw) for p in pieces_of(format)[0]}
         self.pieces = [p for p in pieces if p.slot is not None]
         self.intact = {(p.slot, p.lane) for p in self.pieces if p.is_intact}
         self.tampered = [p for p in self.pieces if p.tampered]
@@ -112,18 +113,36 @@ class Truth:
         is_disordered = self.disorder or any(p.moved for p in self.pieces)
         return 2 * bool(tampered and (is_disordered or near_an_end))
 
+    def rivals(self, slot, lane):
+        """The frames with bad headers that are just that of a slot and lane."""
+        header = self.headers[slot, lane]
+        return [p for p in self.tampered if p.change != "cut" and p.raw.startswith(header)]
+
+    def is_undecidable(self, slot, lane):
+        """Whether the intact frame of a slot and lane has a rival that may fit as well."""
+        cells = [(p.slot, p.lane) for p in self.pieces]
+        is_disordered = self.disorder or any(p.moved for p in self.pieces)
+        return any(
+            is_disordered
+            or self.adjoins_a_loss(slot, lane, p)
+            or (p.lane != lane and cells != sorted(cells))
+            for p in self.rivals(slot, lane)
+        )
+
+    def adjoins_a_loss(self, slot, lane, rival):
+        """Whether the true frame could as well stand for one that is lacking, on its other side."""
+        if rival.lane != lane:
+            return any((slot, i) not in self.intact for i in set(range(self.nlane)) - {rival.lane})
+        between = range(min(slot, rival.slot), max(slot, rival.slot))[1:]
+        beyond = slot + np.sign(slot - rival.slot)
+        return not any((s, lane) in self.intact for s in [*between, beyond])
+
     def impostors(self, slot, lane):
-        """The frames with bad headers that cannot be told from the true one for a slot and lane."""
-        rows = [i for i, p in enumerate(self.pieces) if (p.slot, p.lane) == (slot, lane)]
-        rows = [i for i in rows if self.pieces[i].is_intact and not self.pieces[i].moved]
-        if not rows:
+        """The frames with bad headers that can seem more likely than the true one."""
+        true = [p for p in self.pieces if p.is_intact and (p.slot, p.lane) == (slot, lane)]
+        if all(p.moved for p in true):
             return self.tampered
-        # Of two frames in a row that claim one time, either can be the true one.
-        before, after = self.neighbours(rows[0])
-        reach = 2 * self.disorder + 1
-        low, high = ([-1] * reach + before)[-reach], (after + [NSLOT] * reach)[reach - 1]
-        lacks_two = high - low > 3 or min(len(before), len(after)) < 2
-        return [p for p in self.tampered if low <= p.slot <= high and lacks_two]
+        return [p for p in self.rivals(slot, lane) if p.moved or self.adjoins_a_loss(slot, lane, p)]
 
     def check(self, data, first):
         """Assert that samples which begin at some slot are right."""
@@ -131,7 +150,7 @@ class Truth:
         found = self.by_frame(data)
         is_there = ~np.ma.getmaskarray(found).all(axis=(2, 3))
         cells = {(slot + first, lane) for slot, lane in np.argwhere(is_there).tolist()}
-        assert self.required <= cells
+        assert all(self.is_undecidable(*cell) for cell in self.required - cells)
         for slot, lane in cells:
             frame, clean = found[slot - first, lane], self.frames
             if (slot, lane) in self.intact and np.ma.allequal(frame, clean[slot, lane]):
@@ -208,6 +227,12 @@ def test_promise(format, mixture, seed):
         ("cor", "near_time cut cut shorten_lane near_time cut cut_start cut_start", 293242),
         ("cor", "flip_bit reorder shorten_lane junk lose_stretch near_time lose reorder", 957428),
         ("mark5b", "swap far_time repeat shorten_lane cut swap lose_stretch", 463467),
+        ("guppi", "lose_stretch near_time near_time cut_start reorder cut", 612455),
+        ("guppi", "shorten_lane reorder near_time far_time junk near_time swap cut_start", 234548),
+        ("tbw", "cut swap lose swap near_time reorder reorder", 868087),
+        ("drx8", "near_time shorten_lane junk far_time repeat", 865591),
+        ("tbw", "shorten_lane swap junk lose lose_stretch shorten_lane flip_bit reorder", 237466),
+        ("drx8", "swap far_time lose_stretch cut_start junk shorten_lane repeat reorder", 341993),
     ],
     ids=[
         "a first frame claims a later time",
@@ -223,6 +248,12 @@ def test_promise(format, mixture, seed):
         "the same, at the end of the file",
         "a lane that lags has a bad time after the others have ended",
         "the only last frames of their seconds are exchanged",
+        "a late block has a rival that lies far off",
+        "and one that lies near",
+        "an early frame has a rival that is early too",
+        "a rival is no frame of a lane that has not begun",
+        "a bad ID is that of COR",
+        "the last frame of a lane lies just before junk",
     ],
 )
 def test_promise_in_rare_mixtures(format, mixture, seed):
