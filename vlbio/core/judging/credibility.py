@@ -114,7 +114,9 @@ def wild_times(
     # Even a frame that is a little late has a better claim to its cell than a suspect.
     contested |= suspect & (np.bincount(cell, ~suspect & ~wild)[cell] > 0)
     in_small_hole = (places.hole > 0) & (places.hole <= limits.NEAR_NSLOT)
-    amid_late = np.maximum(_distance_to_others(slot, places.is_late), places.distance)
+    # In a burst of disorder, one loss puts all its frames in a hole; but they fill other holes.
+    is_late = places.is_late | (places.displaced & ~places.like_bad_bit & ~contested & ~extends)
+    amid_late = np.maximum(_distance_to_others(slot, is_late), places.distance)
     may_be_late = (amid_late <= limits.NEAR_NSLOT) & ~extends & ~contested
 
     wild |= suspect & places.like_bad_bit & ~may_be_late

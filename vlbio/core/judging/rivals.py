@@ -39,16 +39,22 @@ class Claims(ColumnTable):
     """Whether it is not believed, going by its own place alone."""
 
 
-def unread(claims: Claims, differ: Differ, clock: Clock | None = None) -> np.ndarray:
-    """Return ``claims.wild``, with the rivals judged anew; ``clock`` gives the headers' times."""
-    verdict = claims.wild.copy()
-    if not _may_share_cells(claims):
+def unread(
+    claims: Claims, differ: Differ, clock: Clock | None = None, wanted: np.ndarray | None = None
+) -> np.ndarray:
+    """Return ``claims.wild``, with the rivals judged anew, or just those that are ``wanted``.
+
+    ``clock`` gives the times that the headers have.
+    """
+    verdict, wanted = claims.wild.copy(), np.ones(len(claims), bool) if wanted is None else wanted
+    if not _may_share_cells(claims.slot[wanted], claims.lane[wanted]):
         return verdict
     cell = numbered(claims.lane, claims.slot)
     is_shared = np.bincount(cell, ~claims.flagged)[cell] > 1
     is_shared &= np.bincount(cell, ~claims.wild)[cell] > 0
     is_witness = ~is_shared & ~claims.wild
-    rows = np.flatnonzero(is_shared & ~claims.flagged & _are_isolated(claims, cell, is_shared))
+    is_disputed = is_shared & ~claims.flagged & _are_isolated(claims, cell, is_shared)
+    rows = np.flatnonzero(is_disputed & wanted)
     disputes = [_versions(claims, rows[some], differ) for some in groups(cell[rows])]
     disputes = [versions for versions in disputes if len(versions) > 1]
     if disputes and is_witness.any():
@@ -60,8 +66,8 @@ def unread(claims: Claims, differ: Differ, clock: Clock | None = None) -> np.nda
     return verdict
 
 
-def _may_share_cells(claims: Claims) -> bool:
-    cells = claims.slot * (int(claims.lane.max(initial=0)) + 1) + claims.lane
+def _may_share_cells(slot: np.ndarray, lane: np.ndarray) -> bool:
+    cells = slot * (int(lane.max(initial=0)) + 1) + lane
     return len(distinct(cells)) < len(cells)
 
 

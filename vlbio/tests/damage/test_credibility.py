@@ -273,6 +273,16 @@ class TestRareButRight:
         found, _ = read_all(join(frames[i] for i in order))
         assert_same(found, without(samples, *lost)[min(order) * NSAMPLE :, 0])
 
+    @pytest.mark.parametrize(
+        "burst", [(57, 58, 52, 50, 59, 51, 54, 56, 53), (58, 59, 57, 52, 54, 53, 51)], ids=str
+    )
+    def test_a_burst_of_disorder_next_to_a_loss(self, burst):
+        frames, samples = vdif_stream(100, threads=(0,))
+        order = [*range(49), *burst, *range(60, 100)]
+        lost = [(slot, 0) for slot in range(100) if slot not in order]
+        found, _ = read_all(join(frames[i] for i in order))
+        assert_same(found, without(samples, *lost)[:, 0])
+
     @pytest.mark.parametrize("slots", [range(2), range(30, 33), range(57, 60)])
     def test_a_short_lane(self, slots):
         frames, samples = vdif_stream(60, threads=(0, 1, 5))
