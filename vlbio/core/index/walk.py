@@ -116,5 +116,13 @@ class Walker:
             after = self.at(found.end) or self.at(self._parser._padded(found.end))
             if after is None and found.end != size:
                 after = self.search(found.begin + found.header.nbytes, size)
+            elif after is not None and after.sibling is None:
+                after = self._whole_of(after, found)
             yield found, found.end <= (size if after is None else after.begin)
             found = after
+
+    def _whole_of(self, found: Found, before: Found) -> Found:
+        """The header of which one may be just the end, if the block before lacks a few cards."""
+        earliest = max(before.begin + before.header.nbytes, found.begin - before.header.nbytes)
+        begin = self._parser.header_with_mark(self._source, found.begin, earliest)
+        return (begin < found.begin and self.at(begin)) or found

@@ -186,6 +186,15 @@ def test_what_exists_of_a_cut_last_block(kept, axes):
     assert vlbio.check(io.BytesIO(raw)).ok
 
 
+@pytest.mark.parametrize("ncard", [1, 3])
+def test_a_block_that_lacks_the_bytes_of_a_few_cards_is_cut(ncard):
+    raw = blocks(GBT, noise())
+    raw[1] = raw[1][: -80 * ncard]
+    expected = np.ma.array(noise(), mask=False)
+    expected[64:128] = np.ma.masked
+    assert_same(read(raw, verify=False)[0], expected)
+
+
 @pytest.mark.parametrize("nblock", [1, 3])
 def test_a_first_header_that_an_editor_made_longer(nblock):
     raw = b"".join(blocks(GBT, noise(64 * nblock))).replace(b"'GBT'", b"'Green Bank'", 1)
