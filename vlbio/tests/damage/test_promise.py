@@ -121,9 +121,11 @@ class Truth:
     def is_undecidable(self, slot, lane):
         """Whether the intact frame of a slot and lane has a rival that may fit as well."""
         cells = [(p.slot, p.lane) for p in self.pieces]
-        is_disordered = self.disorder or any(p.moved for p in self.pieces)
+        moved = {p.lane for p in self.pieces if p.moved}
+        reach = range(slot - 2 * self.disorder - 1, slot + 2 * self.disorder + 2)
         return any(
-            is_disordered
+            (self.disorder and any((s, lane) not in self.intact for s in reach))
+            or moved & {lane, p.lane}
             or self.adjoins_a_loss(slot, lane, p)
             or (p.lane != lane and cells != sorted(cells))
             for p in self.rivals(slot, lane)
