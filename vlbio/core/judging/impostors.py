@@ -10,6 +10,7 @@ from .. import limits
 from ..model.kinds import Kind
 from ..model.tables import changes, order_by
 from ..scanning.scanner import Scanner
+from .places import amid_disorder
 
 
 def impostors(
@@ -27,7 +28,8 @@ def impostors(
     is_vacant = has_room[at] & (begins[at] <= homes) & (homes + kind.nbytes <= ends[at])
     for row, home in zip(rows[is_vacant].tolist(), homes[is_vacant].tolist(), strict=True):
         found[row] = _has_a_double(scanner, kind, int(offset[row]), home)
-    return found
+    # Where frames often change places, that is the likelier cause.
+    return found & ~amid_disorder(slot, lane) if found.any() else found
 
 
 def _out_of_step(

@@ -105,6 +105,16 @@ class Places(ColumnTable):
         self.to_hole[odd] = _rows_to(by_hole, begin, end)[odd]
 
 
+def amid_disorder(slot: np.ndarray, lane: np.ndarray) -> np.ndarray:
+    """Return which frames lie where their lane goes back too often for that to be an accident."""
+    order, found = order_by(lane), np.empty(len(slot), bool)
+    descents = np.flatnonzero((np.diff(slot[order]) < 0) & (np.diff(lane[order]) == 0))
+    row = np.arange(len(slot))
+    low, high = descents.searchsorted([row - limits.NEAR_NSLOT, row + limits.NEAR_NSLOT])
+    found[order] = high - low > limits.RARE_NFRAME
+    return found
+
+
 class _Neighbours(NamedTuple):
     """The orderly frames before and after each in its lane; one stands for both at an end."""
 

@@ -16,6 +16,7 @@ from ..model.clock import Clock
 from ..model.tables import ColumnTable, distinct, groups, numbered, order_by
 from .credibility import is_outnumbered
 from .order import Order
+from .places import Places, amid_disorder
 
 _MARGIN = 1.5  # times the disorder that is seen, or that the best account needs; more is ruled out
 _UNEXPLAINED = 32  # times that disorder, beyond which a frame may as well be from anywhere
@@ -124,7 +125,11 @@ class _Court:
         self._claims, self._clock = claims, clock
         self._order = Order(claims.slot, claims.lane, is_witness)
         believed = claims[~claims.wild]
-        self._by_slot = believed[order_by(believed.slot)]
+        # A lone frame in a hole may have a bad header too, and hide that another is lacking.
+        is_doubtful = Places.of(believed.slot, believed.lane, None).hole > 0
+        is_doubtful &= is_witness[~claims.wild] & ~amid_disorder(believed.slot, believed.lane)
+        present = believed[~is_doubtful]
+        self._by_slot = present[order_by(present.slot)]
 
     def true_version(self, versions: list[list[int]]) -> list[int] | None:
         """Return the rows to read: those of one version, or none.

@@ -115,6 +115,13 @@ def test_one_bad_bit_is_likelier_than_several(slot, lost):
     assert_same(read(join(frames)), without(samples, (slot, 0), (lost, 0)))
 
 
+def test_a_bad_header_that_claims_the_time_of_a_rival_hides_nothing():
+    frames, samples = vdif_stream(96, range(4), per_second=32)
+    frames[44][0] = flipped(frames[44][0], NUMBER, 1)
+    frames[46][0] = flipped(frames[46][0], THREAD, 16)
+    assert_same(read(join(frames)), without(samples, (44, 0), (46, 0)))
+
+
 def test_repeats_amid_disorder_and_loss_are_read():
     frames, samples = vdif_stream(96, (0,), per_second=32)
     frames[41] = frames[40]
