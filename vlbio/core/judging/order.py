@@ -107,10 +107,13 @@ def _first_turns(
     slot: np.ndarray, lane: np.ndarray, rows: np.ndarray, guide: np.ndarray
 ) -> np.ndarray:
     """For each lane the place of its frame of slot 0, by how its rows lag behind those of one."""
+    # Beyond the guide's ends a lag seems less than it is, so those rows are a last resort.
+    is_beside = (guide[0] <= rows) & (rows <= guide[-1])
+    rows = rows[is_beside | (np.bincount(lane[rows], is_beside)[lane[rows]] == 0)]
     lags, lane_lags = np.interp(rows, guide, slot[guide]) - slot[rows], np.zeros(lane.max() + 1)
     order, count = np.lexsort([lags, lane[rows]]), np.bincount(lane[rows])
     lanes = np.flatnonzero(count)
-    # Beyond the guide's ends a lag seems whole, so the mean of the two middle ones is taken.
+    # The median of each lane, which for an even count is the mean of the two middle ones.
     middle = np.cumsum(count)[lanes] - 1 - np.array([count[lanes] - 1, count[lanes]]) // 2
     lane_lags[lanes] = lags[order[middle]].mean(axis=0)
     nslot, fraction = np.divmod(lane_lags, 1)

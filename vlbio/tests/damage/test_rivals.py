@@ -99,6 +99,16 @@ def test_the_usual_order_of_threads_tells_a_bad_id(thread, lag, threads):
     assert_same(read(b"".join(frames[i][j] for i, j in cells)), without(samples, (40, thread)))
 
 
+@pytest.mark.parametrize("lag", [40, 50, 70])
+@pytest.mark.parametrize("slot", [12, 13])
+@pytest.mark.parametrize("bit", range(3))
+def test_a_thread_that_lags_by_much_of_the_file_keeps_its_intact_frame(bit, slot, lag):
+    frames, samples = vdif_stream(96, range(3), per_second=32)
+    frames[slot][2] = flipped(frames[slot][2], NUMBER, bit)
+    cells = sorted(np.ndindex(96, 3), key=lambda cell: (cell[0] + lag * (cell[1] == 2), cell[1]))
+    assert_same(read(b"".join(frames[i][j] for i, j in cells)), without(samples, (slot, 2)))
+
+
 @pytest.mark.parametrize("bit", range(3))
 def test_frames_that_are_far_out_elsewhere_are_no_disorder(bit):
     frames, samples = vdif_stream(96, (0,), per_second=32)
