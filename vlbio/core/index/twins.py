@@ -40,7 +40,7 @@ def find_rivalry(
             continue
         slot, lane, own = segment._claim(frames, locator._clock)
         cells = list(zip(slot[own].tolist(), lane[own].tolist(), strict=True))
-        for cell in cells[: max(int(_SEARCHED_PLACES / locator._nplace), 1)]:
+        for cell in cells[: max(int(_SEARCHED_PLACES / locator._ranges.nplace), 1)]:
             offsets = sorted(locator._claimants(*cell))
             if offsets[1:] and scanner._payloads_differ(offsets[0], offsets[-1], segment.kind):
                 return Rivalry(offsets[0], offsets[-1])

@@ -17,6 +17,8 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     """
     if len(frames) <= limits.RARE_NFRAME or np.ptp(frames.time) < limits.TICK_SECONDS * second:
         return {}
+    if (np.diff(frames.time) >= 0).all():  # then no lane disagrees with the frames around it
+        return {}
     lane, order, fresh = Grouping.by(frames.lane)
     firsts, counts = order[fresh], np.bincount(lane)
     lanes = frames.lane[firsts]
