@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import limits
-from ..model.tables import NEVER, ColumnTable, changes, distinct, order_by
+from ..model.tables import NEVER, ColumnTable, changes, numbered, order_by
 
 
 @dataclass(eq=False)
@@ -92,9 +92,7 @@ class Places(ColumnTable):
         self.at_edge[odd] = before == after
 
         # A cell that some frame claims, from wherever in the file, is no hole.
-        slots, time = np.unique(slot, return_inverse=True)
-        cell = lane * len(slots) + time
-        nunclaimed = slot - distinct(cell).searchsorted(cell)
+        nunclaimed = slot - numbered(lane, slot)
         forward = slot[after] > slot[before]
         self.hole[odd] = np.where(forward, nunclaimed[after] - nunclaimed[before], 0)
 
