@@ -1,10 +1,12 @@
 """The reader's and writer's interface."""
 
+import gc
 import io
 import pickle
 import socket
 import subprocess
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -341,6 +343,7 @@ def test_no_network(monkeypatch):
 def test_only_astropy_and_numpy_are_needed():
     code = """
 import sys
+import weakref
 for name in "matplotlib", "dask", "xarray", "fsspec", "vlbio.codecs._kernels":
     sys.modules[name] = None
 import vlbio
@@ -370,3 +373,18 @@ def test_a_template_that_the_extension_belies_is_told(tmp_path):
             vlbio.open(tmp_path / "a.vdif", "ws", like=fh).close()
         for name, format in ("a.vdif", "lba"), ("a.raw", None), ("a.lba", None):
             vlbio.open(tmp_path / name, "ws", format, like=fh).close()
+
+
+@pytest.mark.usefixtures("each_strategy")
+@pytest.mark.parametrize("format", RECIPES)
+def test_a_reader_that_is_dropped_lets_go_of_its_file_at_once(format):
+    clean = recording(format)
+    file = io.BytesIO(clean.raw)
+    held = weakref.ref(file)
+    gc.disable()  # a loop over many files can run out of descriptors before it collects
+    try:
+        vlbio.open(file, format=format, verify=False, **clean.options).read(1)
+        del file
+        assert held() is None
+    finally:
+        gc.enable()
