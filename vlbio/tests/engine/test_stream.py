@@ -343,7 +343,6 @@ def test_no_network(monkeypatch):
 def test_only_astropy_and_numpy_are_needed():
     code = """
 import sys
-import weakref
 for name in "matplotlib", "dask", "xarray", "fsspec", "vlbio.codecs._kernels":
     sys.modules[name] = None
 import vlbio
