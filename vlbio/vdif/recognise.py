@@ -19,8 +19,8 @@ STAND_IN = Pattern(
 
 def paired_headers(block: np.ndarray) -> np.ndarray:
     """Return offsets in a block whose would-be header recurs a frame or more later."""
-    count = len(block) - 15
-    if count <= 0:
+    count = len(block) - 15  # the places where a header can start
+    if count < 2:
         return np.zeros(0, np.int64)
     words = np.ndarray(len(block) - 3, "<u4", block, strides=(1,))
     low, middle, high = (block[i : i + count] for i in (8, 9, 10))

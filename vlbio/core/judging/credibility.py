@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..model.tables import NEVER, distinct, numbered, order_by, union
-from .places import Places
+from .places import Places, is_whole_seconds
 
 Extent = tuple[int, int]
 """A first and a last slot."""
@@ -94,7 +94,7 @@ def wild_times(
     """
     wild = np.zeros(len(slot), bool) if reach is None else _too_far(slot, reach, marked, known)
     has_plain_ends = reach is None or (slot[0], slot[-1]) == (slot.min(), slot.max())
-    if (has_plain_ends and _is_nearly_in_order(slot, lane)) or _counts_up(slot, lane):
+    if (has_plain_ends and _is_nearly_in_order(slot, lane)) or _counts_up(slot, lane, per_second):
         return wild
     places = Places.of(slot, lane, per_second)
     if not (places.displaced.any() or places.jumps_whole_seconds.any()):
@@ -144,10 +144,11 @@ def _is_nearly_in_order(slot: np.ndarray, lane: np.ndarray) -> bool:
     return len(distinct(cells)) == len(cells)
 
 
-def _counts_up(slot: np.ndarray, lane: np.ndarray) -> bool:
-    """Whether each lane goes from slot to slot, in whatever turns."""
+def _counts_up(slot: np.ndarray, lane: np.ndarray, per_second: int | None) -> bool:
+    """Whether each lane goes forward, in whatever turns, and never skips whole seconds."""
     order = order_by(lane)
-    return bool(((np.diff(slot[order]) == 1) | (np.diff(lane[order]) != 0)).all())
+    steps = np.diff(slot[order])[np.diff(lane[order]) == 0]
+    return bool((steps > 0).all() and not is_whole_seconds(steps - 1, per_second).any())
 
 
 def _disorder(places: Places) -> int:
@@ -196,6 +197,8 @@ def _too_far(
     all_marked = np.zeros(len(slot), bool)
     if marked is not None and not marked[~rare].all():
         all_marked = np.bincount(island, ~marked)[island] == 0
+    if not (rare | all_marked).any():
+        return rare
     first, last = _extent(slot[~rare & ~all_marked], known)
     far = max(limits.FAR_NSPAN * (last + 1 - first), reach.least)
     beyond = (slot < first) | (slot > last)

@@ -53,7 +53,7 @@ class Places(ColumnTable):
             places._examine_disorder(slot, is_first, step < 1, per_second)
         rows = np.flatnonzero(~places.displaced)
         nmissing = np.diff(slot[rows]) - np.diff(rows)
-        skips = _is_whole_seconds(nmissing, per_second) & (np.diff(lane[order][rows]) == 0)
+        skips = is_whole_seconds(nmissing, per_second) & (np.diff(lane[order][rows]) == 0)
         places.jumps_whole_seconds[rows[:-1][skips]] = True
         places.jumps_whole_seconds[rows[1:][skips]] = True
         back = np.empty_like(order)
@@ -88,7 +88,7 @@ class Places(ColumnTable):
         offsets = np.abs(level[odd] - level[[before, after]])
         is_power_of_two = (offsets > 0) & (offsets & offsets - 1 == 0)
         self.displaced[odd], self.distance[odd] = True, offsets.min(axis=0)
-        self.like_bad_bit[odd] = (is_power_of_two | _is_whole_seconds(offsets, per_second)).any(0)
+        self.like_bad_bit[odd] = (is_power_of_two | is_whole_seconds(offsets, per_second)).any(0)
         self.at_edge[odd] = before == after
 
         # A cell that some frame claims, from wherever in the file, is no hole.
@@ -152,7 +152,8 @@ def _clashes(rows: np.ndarray, slot: np.ndarray, lane: np.ndarray) -> np.ndarray
     return pairs[:, (np.diff(slot[rows]) < 1) & (np.diff(lane[rows]) == 0)]
 
 
-def _is_whole_seconds(nslot: np.ndarray, per_second: int | None) -> np.ndarray:
+def is_whole_seconds(nslot: np.ndarray, per_second: int | None) -> np.ndarray:
+    """Return which numbers of slots make one or more whole seconds."""
     if per_second is None or per_second < limits.LEAST_FRAME_RATE:
         return np.zeros(nslot.shape, bool)
     return np.asarray((nslot > 0) & (nslot % per_second == 0))

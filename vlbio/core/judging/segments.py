@@ -11,7 +11,7 @@ from ..errors import FormatError
 from ..model.clock import COUNTED_SECOND
 from ..model.hooks import FramedHooks
 from ..model.segment import Segment, Ticks
-from ..model.tables import Flag, Frames, Runs, groups, numbered, setup_columns, union
+from ..model.tables import Flag, Frames, Runs, groups, numbered, setup_columns, union, varying
 from ..scanning.scanner import Scanner
 from .credibility import is_outnumbered
 from .judge import Judge, Seen
@@ -72,6 +72,8 @@ def _concurrent_states(runs: Runs) -> np.ndarray:
     """Number the streams that share a lane, told apart by states that it has at the same time."""
     stream = np.zeros(len(runs), np.int64)
     known = np.flatnonzero((runs.state != 0) & (runs.flag != Flag.MARKED))
+    if not varying(runs.state[known]):
+        return stream
     _, pairs = np.unique(numbered(runs.lane[known], runs.state[known]), return_index=True)
     lanes, nstate = np.unique(runs.lane[known[pairs]], return_counts=True)
     for lane in lanes[nstate > 1]:

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import limits
-from ..model.tables import ColumnTable, Grouping, changes, numbered
+from ..model.tables import ColumnTable, Grouping, changes
 from .probes import Unseen
 
 _LEAST_NTURN = 2  # with fewer, a probe sees most lanes, and they count as interleaved
@@ -71,9 +71,9 @@ class Turns(NamedTuple):
         """Measure them, from marks with a track for each lane and probes ``width`` bytes wide."""
         probe = seen[0].searchsorted(marks.offset, "right") - 1
         early = marks.offset < seen[0][probe] + width
-        distinct = np.unique(numbered(probe[early], marks.track[early]), return_index=True)[1]
-        counts = np.unique(probe[early][distinct], return_counts=True)[1]
-        together = int(np.median(counts)) if len(counts) else 1
+        _, order, fresh = Grouping.by(probe[early], marks.track[early])
+        counts = np.bincount(probe[early][order[fresh]])
+        together = int(np.median(counts[counts > 0])) if len(counts) else 1
 
         spacing, nslot = np.diff(marks.offset), np.diff(marks.slot)
         is_dense = nslot * float(stride * together) >= limits.DENSE_FRACTION * spacing
