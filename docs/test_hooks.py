@@ -15,6 +15,7 @@ from vlbio import core
 from vlbio._registry import _BUILT_IN
 
 PACKAGES = sorted({module.partition(".")[0] for module in _BUILT_IN.values()})
+ENGINE = ("vlbio.core", "vlbio._families")
 OF_NAMED_TUPLES = {"_replace", "_asdict"}
 
 
@@ -67,7 +68,7 @@ def modules_of(package):
 
 def trespasses_of(cls):
     """The engine's own members that a class replaces or uses."""
-    bases = [base for base in cls.__mro__ if base.__module__.startswith("vlbio.core")]
+    bases = [base for base in cls.__mro__ if base.__module__.startswith(ENGINE)]
     inherited = {name for base in bases for name in defined_by(base)}
     hooks = {name for base, name in listed_hooks() if issubclass(cls, base)}
     touched = defined_by(cls) | {at.attr for at in of_self(tree_of(cls))}

@@ -5,11 +5,11 @@ import re
 from fractions import Fraction
 from typing import Any
 
+from .._families.schedules import STATION
 from .._registry import get_format
 from ..core import times
 from ..core.format import Format
 from ..core.reading.reader import StreamReader
-from ..core.schedules import STATION
 from ..core.writing.framed import FramedWriter
 from ..core.writing.plan import Plan, TimeGrid, as_output_options
 from ..core.writing.wishes import MissingLabelsError

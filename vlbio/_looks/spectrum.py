@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -69,7 +68,9 @@ class Spectrum:
         -------
         `matplotlib.figure.Figure`
         """
-        return import_module("vlbio.interop.panels").draw_spectrum(self, figure)
+        from ..interop.panels import draw_spectrum
+
+        return draw_spectrum(self, figure)
 
     def __repr__(self) -> str:
         frequency = self.frequency.reshape(len(self.power), -1).to_value(u.MHz)

@@ -1,7 +1,6 @@
 """The levels of each channel, and whether its sampler is set well."""
 
 import math
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,9 @@ _SUMMED_NROW = 64  # in single precision, which then loses a millionth
 class _Stats(QTable):
     def plot(self, figure: Any = None) -> Any:
         """Draw the table, in a new matplotlib figure or in an empty one; return that."""
-        return import_module("vlbio.interop.panels").draw_stats(self, figure)
+        from ..interop.panels import draw_stats
+
+        return draw_stats(self, figure)
 
 
 def stats(

@@ -2,7 +2,6 @@
 
 import math
 from fractions import Fraction
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +21,9 @@ _GRAIN = 10_000  # parts of a hertz to which frequencies count; a float in MHz h
 class _Tones(QTable):
     def plot(self, figure: Any = None) -> Any:
         """Draw the table, in a new matplotlib figure or in an empty one; return that."""
-        return import_module("vlbio.interop.panels").draw_tones(self, figure)
+        from ..interop.panels import draw_tones
+
+        return draw_tones(self, figure)
 
 
 def tones(

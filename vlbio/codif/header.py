@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from .._families.schedules import STATION
 from ..codecs import OFFSET_BINARY, TWOS_COMPLEMENT, Levels, Packing
 from ..core import DescribedHeader, Field, FormatError, Header, stored_as, times
-from ..core.schedules import STATION
 
 EPOCHS = times.DAY * np.array([times.day_number(2000 + i // 2, 1 + i % 2 * 6) for i in range(256)])
 """As POSIX counts, and as CODIF does: without leap seconds."""

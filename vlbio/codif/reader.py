@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._families import signs
+from .._families.schedules import FormatString, Threaded, spelling_of
 from ..core import (
     Columns,
     FormatError,
@@ -18,9 +20,7 @@ from ..core import (
     Source,
     StreamReader,
     lane_grid,
-    signs,
 )
-from ..core.schedules import FormatString, Threaded, spelling_of
 from .frame import CODIFFrame
 from .header import EPOCHS, CODIFHeader
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .. import mark4
-from ..core import Coding, tape
+from .._families import tape
+from ..core import Coding
 from ..mark4.frame import ERRORS
 from ._files import FileReader, FileWriter
 from ._frames import FrameHabits, HeaderHabits, PayloadHabits

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .. import mark5b
-from ..core import Coding, tape, times, to_bcd
+from .._families import tape
+from ..core import Coding, times, to_bcd
 from ._files import FileReader, FileWriter
 from ._frames import FrameHabits, HeaderHabits, PayloadHabits
 from ._opening import register

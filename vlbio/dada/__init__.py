@@ -1,6 +1,7 @@
 """PSRDADA."""
 
-from ..core import Format, bands
+from .._families import bands
+from ..core import Format
 from .frame import DADAFrame, DADAPayload
 from .header import DADAHeader
 from .reader import DADAStreamReader

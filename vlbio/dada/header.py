@@ -9,13 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._families import bands
 from ..codecs import Levels, encoding_name
 from ..core import (
     Coding,
     FormatError,
     MissingOptionError,
     TextHeader,
-    bands,
     check_sample_size,
     header_text,
     times,

@@ -8,7 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core import Block, BlockParser, Cursor, Layout, Note, Source, StreamReader, bands
+from .._families import bands
+from ..core import Block, BlockParser, Cursor, Layout, Note, Source, StreamReader
 from .frame import DADAFrame
 from .header import COUNTING_KEYS, USUAL_NBYTES, DADAHeader, looks_like_dada
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core import BlockWriter, Layout, Varying, Wishes, bands, times
+from .._families import bands
+from ..core import BlockWriter, Layout, Varying, Wishes, times
 from .dialects import INSTRUMENTS
 from .frame import DADAFrame
 from .header import DADAHeader

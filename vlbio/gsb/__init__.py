@@ -1,6 +1,7 @@
 """The GMRT Software Backend: rawdump and phased recordings."""
 
-from ..core import Format, ListedFrameReader, ListedFrameWriter
+from .._families.listed import ListedFrameReader, ListedFrameWriter
+from ..core import Format
 from .frame import GSBFrame, GSBPayload
 from .header import GSBHeader
 from .reader import GSBStreamReader

@@ -1,6 +1,6 @@
 """GSB payloads and frames, which lie in files of their own."""
 
-from ..core import ListedFrame, ListedPayload
+from .._families.listed import ListedFrame, ListedPayload
 from .header import GSBHeader
 
 

@@ -7,7 +7,8 @@ from typing import Any, Self
 
 from astropy import units as u
 
-from ..core import FormatError, ListedHeader, times
+from .._families.listed import ListedHeader
+from ..core import FormatError, times
 
 SHAPE = ("npol", "nfile", "nchan", "bps", "complex_data")
 _USUAL = {"rawdump": (1, 1, 1, 4, False), "phased": (2, 2, 512, 8, True)}

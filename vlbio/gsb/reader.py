@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..core import ListedParser, Note, StreamReader
+from .._families.listed import ListedParser
+from ..core import Note, StreamReader
 from .frame import GSBFrame
 
 

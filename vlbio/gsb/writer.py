@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..core import ListedWriter, Plan, Wishes
+from .._families.listed import ListedWriter
+from ..core import Plan, Wishes
 from .frame import GSBFrame
 from .header import SHAPE, GSBHeader
 

@@ -1,6 +1,7 @@
 """GUPPI payloads and frames."""
 
-from ..core import Payload, bands
+from .._families import bands
+from ..core import Payload
 from .header import GUPPIHeader
 
 

@@ -7,16 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._families import bands
 from ..codecs import FLOATS, OFFSET_BINARY, Levels, Packing, encoding_name
-from ..core import (
-    Coding,
-    FormatError,
-    MissingOptionError,
-    bands,
-    check_sample_size,
-    header_text,
-    times,
-)
+from ..core import Coding, FormatError, MissingOptionError, check_sample_size, header_text, times
 from .dialects import DialectSigns
 
 CARD = re.compile(rb"[^\0-\x1f]{8}=[^\0-\x1f]{71}|(?:COMMENT |HISTORY | {8})[ -~]{72}")

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._families import bands
 from ..core import (
     Block,
     ChainedParser,
@@ -21,7 +22,6 @@ from ..core import (
     Note,
     Source,
     StreamReader,
-    bands,
 )
 from .frame import GUPPIFrame
 from .header import CARD, PADDING, GUPPIHeader

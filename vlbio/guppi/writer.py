@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core import FramedWriter, Layout, Note, Plan, Wishes, bands, times
+from .._families import bands
+from ..core import FramedWriter, Layout, Note, Plan, Wishes, times
 from .frame import GUPPIFrame
 
 _MOST_BLOCK_NVALUE = 1 << 21  # a block is held in memory while it fills

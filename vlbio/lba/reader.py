@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._families.schedules import Scheduled
 from ..core import (
     Block,
     BlockParser,
@@ -20,7 +21,6 @@ from ..core import (
     header_text,
     times,
 )
-from ..core.schedules import Scheduled
 from .frame import LBAFrame
 from .header import OLD_HEADER, USUAL_NBYTES, LBAHeader, parse_time
 

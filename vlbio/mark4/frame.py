@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Frame, Payload, tape
+from .._families import tape
+from ..core import Frame, Payload
 from .header import HEADER_NWORD, Mark4Header
 
 ERRORS = (

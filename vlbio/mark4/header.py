@@ -5,17 +5,8 @@ from typing import Any, Self
 import numpy as np
 from astropy.time import Time
 
-from ..core import (
-    CRC,
-    Columns,
-    Field,
-    FormatError,
-    MissingOptionError,
-    from_bcd,
-    tape,
-    times,
-    to_bcd,
-)
+from .._families import tape
+from ..core import CRC, Columns, Field, FormatError, MissingOptionError, from_bcd, times, to_bcd
 from .tracks import mend
 
 HEADER_NWORD = 160

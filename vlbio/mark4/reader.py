@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core import Layout, Note, Segment, StreamReader, tape
-from ..core.schedules import FormatString, Scheduled, spelling_of
+from .._families import tape
+from .._families.schedules import FormatString, Scheduled, spelling_of
+from ..core import Layout, Note, Segment, StreamReader
 from .frame import Mark4Frame
 from .header import MISSING, Mark4Header
 

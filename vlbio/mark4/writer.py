@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..core import Columns, Wishes, tape
+from .._families import tape
+from ..core import Columns, Wishes
 from .frame import ERRORS, Mark4Frame
 from .header import FIELDS, HEADER_NWORD, Mark4Header
 

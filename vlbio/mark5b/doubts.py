@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..core import Segment, signs
+from .._families import signs
+from ..core import Segment
 from .header import Mark5BHeader
 
 ONE_BIT = "the samples are read as two bits each, but look like one bit; bps=1 or bps=2 settles it"

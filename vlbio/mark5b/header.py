@@ -7,8 +7,9 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
+from .._families import tape
 from ..codecs import OFFSET_BINARY, SIGN_MAGNITUDE, Packing, encoding_name
-from ..core import Coding, Columns, Field, Header, MissingOptionError, from_bcd, tape, times
+from ..core import Coding, Columns, Field, Header, MissingOptionError, from_bcd, times
 
 PAYLOAD_NBYTES = 10000
 MAX_FRAME_RATE = 1 << 15

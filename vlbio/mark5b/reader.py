@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._families import tape
+from .._families.schedules import FormatString, Scheduled, spelling_of
 from ..core import (
     Columns,
     FormatError,
@@ -23,9 +25,7 @@ from ..core import (
     from_bcd,
     join_counted,
     split_counted,
-    tape,
 )
-from ..core.schedules import FormatString, Scheduled, spelling_of
 from .doubts import ONE_BIT, is_one_bit
 from .frame import Mark5BFrame
 from .header import (

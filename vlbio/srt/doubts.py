@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._families import signs
 from ..codecs import from_base64
-from ..core import Segment, signs
+from ..core import Segment
 from .header import BLOCK_NBYTES
 
 LOWEST_FIRST = (

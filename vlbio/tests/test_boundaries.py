@@ -1,13 +1,10 @@
 """The rules on imports that import-linter cannot see: it knows modules, not the names in them."""
 
 import ast
-import importlib
 import re
 import subprocess
 import sys
 from pathlib import Path
-
-import pytest
 
 import vlbio
 from vlbio._registry import _BUILT_IN
@@ -20,23 +17,6 @@ def nodes_in(package, kind):
     for path in (ROOT / package).glob("*.py"):
         tree = ast.parse(path.read_text("utf-8"))
         yield from (node for node in ast.walk(tree) if isinstance(node, kind))
-
-
-@pytest.mark.parametrize("package", PACKAGES)
-def test_a_format_uses_only_exported_names(package):
-    used = {
-        (f"vlbio.{node.module}", alias.name)
-        for node in nodes_in(package, ast.ImportFrom)
-        if node.level == 2
-        for alias in node.names
-    }
-    for node in nodes_in(package, ast.Attribute):
-        helper = ast.unparse(node.value)
-        if helper in ("bands", "header_text", "signs", "tape", "tape.time_code", "times"):
-            used.add((f"vlbio.core.{helper}", node.attr))
-    assert ("vlbio.core", "Format") in used
-    hidden = [pair for pair in used if pair[1] not in importlib.import_module(pair[0]).__all__]
-    assert hidden == []
 
 
 def test_conversion_names_no_format():

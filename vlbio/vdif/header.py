@@ -8,6 +8,7 @@ import numpy as np
 from astropy import units as u
 from astropy.time import Time
 
+from .._families.schedules import STATION
 from ..codecs import OFFSET_BINARY, SIGN_MAGNITUDE, TWOS_COMPLEMENT, Levels, Packing, encoding_name
 from ..core import (
     Coding,
@@ -21,7 +22,6 @@ from ..core import (
     stored_as,
     times,
 )
-from ..core.schedules import STATION
 from .fields import EXTENDED, LEGACY, MARK5B_EDV, PLAIN, R2DBE, SYNC
 
 ENCODINGS = ("offset_binary", "mark5b", "twos_complement")

@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from .._families.schedules import Threaded
 from ..core import (
     Columns,
     FramedParser,
@@ -22,7 +23,6 @@ from ..core import (
     lane_grid,
     times,
 )
-from ..core.schedules import Threaded
 from .doubts import coding_doubts, time_doubts
 from .fields import SYNC
 from .frame import VDIFFrame

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from .._families.schedules import FormatString, spelling_of
 from ..core import Coding
-from ..core.schedules import FormatString, spelling_of
 from .header import VDIFHeader
 
 _HEADER_NBYTES = {False: 32, True: 16}  # by whether it is a legacy one

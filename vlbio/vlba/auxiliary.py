@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from ..core import FormatError, tape
+from .._families import tape
+from ..core import FormatError
 from .header import AUX_NWORD
 
 ROLLED = "the tracks have a barrel roll, which vlbio does not undo"

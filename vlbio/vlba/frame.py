@@ -1,6 +1,7 @@
 """VLBA payloads and frames."""
 
-from ..core import Frame, Payload, tape
+from .._families import tape
+from ..core import Frame, Payload
 from .header import UNSTATED, VLBAHeader
 
 

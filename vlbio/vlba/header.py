@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core import Coding, Columns, Field, MissingOptionError, from_bcd, tape
+from .._families import tape
+from ..core import Coding, Columns, Field, MissingOptionError, from_bcd
 
 AUX_NWORD = 64
 """Of the auxiliary field, which ends a frame."""

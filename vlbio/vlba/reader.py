@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core import FormatError, Layout, Note, Segment, StreamReader, tape
-from ..core.schedules import FormatString, Scheduled, spelling_of
+from .._families import tape
+from .._families.schedules import FormatString, Scheduled, spelling_of
+from ..core import FormatError, Layout, Note, Segment, StreamReader
 from . import auxiliary
 from .frame import VLBAFrame
 from .header import UNSTATED, VLBAHeader

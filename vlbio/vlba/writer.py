@@ -4,7 +4,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core import Layout, Note, Plan, Wishes, tape
+from .._families import tape
+from ..core import Layout, Note, Plan, Wishes
 from .frame import VLBAFrame
 from .header import VLBAHeader
 

@@ -5,7 +5,6 @@ import dataclasses
 import math
 import operator
 from functools import cached_property
-from importlib import import_module
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -712,7 +711,9 @@ class StreamReader(Position):
         -------
         `matplotlib.figure.Figure`
         """
-        return import_module("vlbio.interop.plot").quick_look(self._in_floats(), **options)
+        from ...interop.plot import quick_look
+
+        return quick_look(self._in_floats(), **options)
 
     def to_dask(self, chunks: Any = None, *, masked: bool = False) -> Any:
         """Return the stream as a lazy Dask array, in chunks of whole frames.
@@ -738,7 +739,9 @@ class StreamReader(Position):
         >>> power.compute().shape
         (8,)
         """
-        return import_module("vlbio.interop.dask").to_dask(self, chunks, masked)
+        from ...interop.dask import to_dask
+
+        return to_dask(self, chunks, masked)
 
     def to_xarray(self) -> Any:
         """Return the stream as a lazy `xarray.DataArray`, with its labels as coordinates.
@@ -749,7 +752,9 @@ class StreamReader(Position):
             With the axes `dims`; ``time`` counts seconds from `start_time`.
         """
         require("xarray", "xarray")
-        return import_module("vlbio.interop.xarray").to_xarray(self)
+        from ...interop.xarray import to_xarray
+
+        return to_xarray(self)
 
     def close(self) -> None:
         """Close the stream, and the files that it opened itself."""
