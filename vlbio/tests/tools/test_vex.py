@@ -277,6 +277,40 @@ class TestOtherFormats:
             )
 
 
+class TestPosition:
+    PULSAR = "ra = 03h32m59.3700s; dec = 54d34'43.600\"; ref_coord_frame = J2000;"
+
+    def position(self, save, *definitions):
+        sources = "".join(f"def 3C273; {one}\nenddef;\n" for one in definitions)
+        text = vex("DATASTREAMS", A_THREAD_EACH) + "$SOURCE;\n" + sources
+        fh = vlbio.open(vdif(), vex=save(text))
+        assert sky(fh) == CHANNELS
+        return fh.metadata.get("position")
+
+    @pytest.mark.parametrize(
+        ("old", "new", "expected"),
+        [
+            ("", "", "03:32:59.37 +54:34:43.6"),
+            ("54d34'43.600", "-0d4'00.0", "03:32:59.37 -00:04:00"),
+            ("03h32m59.3700s", "3h 2m 10s", "03:02:10 +54:34:43.6"),
+            ("J2000;", "J2000; * dec = 54d24'37\"; in B1950", "03:32:59.37 +54:34:43.6"),
+            ("J2000", "B1950", None),
+            ("ref_coord_frame = J2000;", "", None),
+            ("54d", "90d", None),
+            ("03h", "24h", None),
+            ("03h32m59.3700s", "soon", None),
+            ("J2000;", "J2000; source_type = tle;", None),
+        ],
+    )
+    def test_only_what_the_schedule_gives_in_j2000(self, save, old, new, expected):
+        assert self.position(save, self.PULSAR.replace(old, new)) == expected
+
+    def test_a_source_that_is_defined_twice_or_never(self, save):
+        assert self.position(save, self.PULSAR, self.PULSAR) == "03:32:59.37 +54:34:43.6"
+        assert self.position(save, self.PULSAR, self.PULSAR.replace("03h", "04h")) is None
+        assert self.position(save) is None
+
+
 class TestSyntax:
     TEXT = vex("DATASTREAMS", A_THREAD_EACH)
 
