@@ -189,5 +189,8 @@ class Mark4Header(tape.TrackHeader):
 
     @property
     def sideband(self) -> np.ndarray:
-        """+1 or -1 for each channel, in the order of the data."""
+        """+1 or -1 for each channel's converter, in the order of the data.
+
+        On the sky the sideband is the other one if the IF is inverted, which no header shows.
+        """
         return np.where(self["lsb_output"][self._tracks[0, 0]], -1, 1)

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._families import tape
-from .._families.schedules import FormatString, Scheduled, spelling_of
+from .._families.schedules import FormatString, spelling_of
+from .._families.schedules.taped import Taped
 from ..core import Layout, Note, Segment, StreamReader
 from .frame import Mark4Frame
 from .header import MISSING, Mark4Header
 
 
 @dataclass(kw_only=True, eq=False)
-class Mark4Parser(Scheduled, tape.TrackParser):
+class Mark4Parser(Taped, tape.TrackParser):
     """The meaning of Mark 4 frames."""
 
     name = "mark4"

@@ -34,6 +34,7 @@ _FLAGS_MENDED = times.midnight(times.day_number(2014, 4, 16))
 _STATE_BITS = np.zeros(256, np.int64)  # by EDV
 _STATE_BITS[1:4] = 0xFFFFFF << 32, (1 << 63) - 1, (1 << 63) - 1
 _MAX_PREAMBLE = 1 << 20
+_POLARIZATIONS = (("L", "X"), ("R", "Y"))  # by the bit of EDV 2
 
 
 @dataclass(kw_only=True, eq=False)
@@ -104,7 +105,7 @@ class VDIFParser(Threaded, FramedParser):
         coding = self.coding(telling)
         if self.format_string is not None:
             check_headers(self.format_string, telling, coding)
-        setup = self.setup_for(segment, header0.station, segment.lanes.tolist())
+        setup = self.setup_for(segment, header0.station, list(headers), _polarizations(headers))
         stated, witness = telling._stated_rate, "the header"
         if setup is not None and stated is None:
             stated, witness = setup.sample_rate(coding.complex_data), "the VEX file"
@@ -161,6 +162,15 @@ def _states(extended: bytes) -> np.ndarray:
     states = np.where(words[:, 1] == SYNC, state & _STATE_BITS[edv], pol)
     states.flags.writeable = False
     return states
+
+
+def _polarizations(headers: dict[int, VDIFHeader]) -> dict[int, tuple[str, ...]]:
+    """By thread ID, the names that its polarization can have, if its header has a bit for that."""
+    return {
+        thread: _POLARIZATIONS[header["pol"]]
+        for thread, header in headers.items()
+        if "pol" in header
+    }
 
 
 def _amend(nchan: int, headers: np.ndarray) -> tuple[None, np.ndarray]:

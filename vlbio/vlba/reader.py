@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._families import tape
-from .._families.schedules import FormatString, Scheduled, spelling_of
+from .._families.schedules import FormatString, spelling_of
+from .._families.schedules.taped import Taped
 from ..core import FormatError, Layout, Note, Segment, StreamReader
 from . import auxiliary
 from .frame import VLBAFrame
@@ -16,7 +17,7 @@ _COMPARED_NFRAME = 5  # whose auxiliary fields outvote a bit error, and show a r
 
 
 @dataclass(kw_only=True, eq=False)
-class VLBAParser(Scheduled, tape.TrackParser):
+class VLBAParser(Taped, tape.TrackParser):
     """The meaning of VLBA frames."""
 
     name = "vlba"

@@ -165,7 +165,8 @@ class TestVDIF:
     def test_the_threads_of_an_interlaced_format(self, save):
         path = save(vex("TRACKS", tracks('"INTERLACEDVDIF/4:2/1032/2"', {}), CHANNELS[:2]))
         unquoted = save(path.read_text().replace('"', ""))
-        for one in path, unquoted:
+        with_commas = save(unquoted.read_text().replace("4:2", "4,2"))
+        for one in path, unquoted, with_commas:
             assert sky(vlbio.open(vdif([2, 4]), vex=one, vex_order="name")) == numbered(2, 1)
 
     @pytest.mark.parametrize("block", ["DATASTREAMS", "TRACKS"])
@@ -328,6 +329,10 @@ class TestSyntax:
                 "def Aa;", 'def Aa; start_literal(x);\n$FREQ; def low; "\nend_literal(x);'
             ),
             lambda text: text.replace("00h00m00s", ""),
+            lambda text: "* a comment\n\n" + text,
+            lambda text: text + "$EOP; def day; x = 1; enddef; def day; x = 2; enddef;",
+            lambda text: text + "$FREQ; def other; x = 1; enddef; def other; x = 2; enddef;",
+            lambda text: text + text[text.index("$STATION") :],
         ],
     )
     def test_spellings(self, save, respell):
@@ -348,6 +353,19 @@ class TestSyntax:
     def test_faults_are_named(self, save, old, new, message):
         with pytest.raises(ValueError, match=rf"0\.vex: .*{message}"):
             vlbio.open(vdif(), vex=save(self.TEXT.replace(old, new)))
+
+    def test_the_limit_of_size(self, save):
+        padding = "*" * (16_000_000 - len(self.TEXT))
+        assert sky(vlbio.open(vdif(), vex=save(self.TEXT + padding))) == CHANNELS
+        with pytest.raises(ValueError, match="limit of 16 MB"):
+            vlbio.open(vdif(), vex=save(self.TEXT + padding + "*"))
+        with pytest.raises(ValueError, match="begins with VEX_rev"):
+            vlbio.open(vdif(), vex=save("1 2 3\n" * 3_000_000))
+
+    def test_a_long_statement_and_many_scans_of_one_name(self, save):
+        """Either would take minutes if the work grew with the square of the length."""
+        more = "scan same; endscan;" * 30_000 + "words = " + "a word *\n" * 100_000 + ";"
+        assert sky(vlbio.open(vdif(), vex=save(self.TEXT + more))) == CHANNELS
 
     @settings(max_examples=300)
     @given(data=st.data())
@@ -397,6 +415,9 @@ class TestFormatStrings:
             ("VDIF/8224", {"nbytes": 8224, "bps": None}),
             ("VDIFD/8", {"nbytes": None, "bps": 8, "is_centred": True}),
             ("INTERLACEDVDIF/3:0/5032/2", {"threads": (3, 0), "nbytes": 5032}),
+            ("INTERLACEDVDIF/3,0/5032/2", {"threads": (3, 0), "nbytes": 5032}),
+            ("VDIF-5032", {"nbytes": 5032, "bps": None}),
+            ("VDIF-2", {"nbytes": None, "bps": 2}),
             ("CODIFC/27/8064/8", {"period": 27, "nbytes": 8064, "bps": 8}),
         ],
     )
