@@ -30,6 +30,7 @@ class StandParser(LWAParser):
     def _with_true_stands(self, layout: Layout) -> Layout:
         if self._station is not None:
             _relabel(layout, self._station)
+            layout.notes += self._station.notes
         return layout
 
 

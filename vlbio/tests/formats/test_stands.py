@@ -130,7 +130,7 @@ def test_the_table_of_stands(save):
     ("antennas", "more", "message"),
     [
         ([1, 2, 3, 4], (), "has input 8, but the station file only 4"),
-        ([1, 2, 3, 4, 5, 6, 7, 7], (), "same dipole of stand 4"),
+        ([1, 2, 3, 4, 5, 6, 7, 7], (), "line 12 and line 13 have the same dipole of stand 4"),
         (WIRINGS["pairs"], ("SNAP_ANT[1][2] x",), "line 14: expected a number for SNAP_ANT"),
         (WIRINGS["pairs"], ("N_SNAP 0",), "text form of an SSMIF"),
         (WIRINGS["pairs"], ("N_STD 2",), "up to N_STD"),
@@ -139,6 +139,67 @@ def test_the_table_of_stands(save):
 def test_refusals(save, antennas, more, message):
     with pytest.raises(ValueError, match=message):
         vlbio.open(recorded("tbn")[0], ssmif=save(antennas, *more))
+
+
+class TestDamagedStationFiles:
+    TEXT = ssmif(WIRINGS["pairs"], "STD_LX[1] -2.5", "DRX_GAIN 6")
+
+    def stands(self, tmp_path, text, encoding="utf-8"):
+        """The stand on each pair of inputs, and the place of stand 1."""
+        (path := tmp_path / "ssmif.txt").write_bytes(text.encode(encoding))
+        data = np.broadcast_to(np.arange(4)[:, None], (400, 4, 2))
+        fh = vlbio.open(io.BytesIO(written(data, format="tbw", time=T0, nstand=4)), ssmif=path)
+        return fh.coords["stand"][fh.read(1)[0, :, 0].argsort()].tolist(), fh.stands["east"][0]
+
+    def test_a_cut_anywhere_before_the_end_of_the_wiring(self, tmp_path):
+        for length in range(self.TEXT.index("\nSTD_LX")):
+            with pytest.raises(ValueError, match=r"ssmif.txt: .*line \d+"):
+                self.stands(tmp_path, self.TEXT[:length])
+
+    def test_a_lost_line_is_named(self, tmp_path):
+        with pytest.raises(ValueError, match=r"expected SNAP_ANT\[1\]\[5\] after line 9"):
+            self.stands(tmp_path, self.TEXT.replace("SNAP_ANT[1][5] 5\n", ""))
+
+    @pytest.mark.parametrize(
+        ("old", "new", "line"),
+        [
+            ("[1][3] 1\n", "[1][3] 1 ", 8),
+            ("[1][3] 1", "[1][3]\n1", 8),
+            ("[1][3] 1", "[1][3] = 1", 8),
+            ("[1][3] 1", "[13] 1", 8),
+            ("SNAP_ANT[1][3]", "> SNAP_ANT[1][3]", 8),
+            ("\nSTD_LX", "STD_LX", 13),
+            ("-2.5", "-2,5", 14),
+            ("-2.5", "- 2.5", 14),
+            ("N_SNAPCH 8", "N_SNAPCH 4", 10),
+            ("DRX_GAIN 6", "N_DP1 26", 15),
+            ("DRX_GAIN 6", ssmif(WIRINGS["one pair reversed"]), 22),
+        ],
+    )
+    def test_a_bad_paste_is_refused_with_its_line(self, tmp_path, old, new, line):
+        with pytest.raises(ValueError, match=rf"ssmif.txt: line {line}\b"):
+            self.stands(tmp_path, self.TEXT.replace(old, new))
+
+    @pytest.mark.parametrize(
+        ("respell", "encoding"),
+        [
+            (lambda text: text.replace("\n", "\r\n"), "utf-16"),
+            (lambda text: text.replace("\n", "\r"), "utf-8-sig"),
+            (lambda text: text.replace(" ", "\N{NO-BREAK SPACE}"), "utf-8"),
+            (lambda text: text.replace(" ", "\N{NO-BREAK SPACE}"), "latin-1"),
+            (lambda text: text.replace("-", "\N{MINUS SIGN}"), "utf-8"),
+            (lambda text: text.replace("\n", " # a\x85N_STD 1\n\t"), "latin-1"),
+            (lambda text: text.lower(), "ascii"),
+            (lambda text: text + text, "ascii"),
+        ],
+    )
+    def test_spellings(self, tmp_path, respell, encoding):
+        assert self.stands(tmp_path, respell(self.TEXT), encoding) == ([4, 1, 3, 2], -2.5 * u.m)
+
+    def test_lost_coordinates_are_told(self, tmp_path):
+        lines = [f"STD_L{axis}[{stand}] 1" for axis in "XYZ" for stand in range(1, 5)]
+        with pytest.warns(vlbio.DataWarning, match=r"lacks 1 of .* such as STD_LX\[1\]"):
+            self.stands(tmp_path, ssmif(WIRINGS["pairs"], *lines[1:]))
 
 
 @settings(max_examples=200)
