@@ -1,4 +1,4 @@
-"""Which part of each sample is read: by label, then ``squeeze``, then ``subset``."""
+"""Which part of each sample is read: by label, by the sky, then ``squeeze``, then ``subset``."""
 
 import copy
 import math
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..display import brief
 from ..model.layout import Layout
+from .by_sky import is_by_sky, ranks_by_sky
 
 _LISTED_LABELS = 64  # that an error spells out; they fill a few lines
 
@@ -42,6 +43,27 @@ def _in_order_of_use(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return distinct[order], np.argsort(order)[inverse]
 
 
+def _shape_after(subset: tuple[Any, ...], shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape of what a subset takes from a sample; it must take something."""
+    try:
+        result = np.broadcast_to(0, shape)[subset].shape
+    except IndexError as error:
+        raise IndexError(
+            f"subset={subset!r} does not fit samples of shape {shape}: {error}"
+        ) from None
+    if 0 in result:
+        raise IndexError(f"subset={subset!r} leaves nothing of samples of shape {shape}")
+    return result
+
+
+def _in_order_of_rank(ranks: np.ndarray) -> np.ndarray:
+    """The rows of a table that have a rank of 0 or more, sorted by the least such."""
+    is_wanted = ranks >= 0
+    least = np.where(is_wanted, ranks, ranks.max()).min(axis=1)
+    rows = np.flatnonzero(is_wanted.any(axis=1))
+    return rows[np.argsort(least[rows], kind="stable")]
+
+
 class Selection:
     """The lanes and values to decode, and the axes that result.
 
@@ -50,18 +72,50 @@ class Selection:
     """
 
     def __init__(self, layout: Layout, labels: dict[str, Any], squeeze: bool, subset: Any) -> None:
-        self.index = {
-            axis: positions(axis, known, labels[axis])
-            if labels.get(axis) is not None
-            else np.arange(len(known))
-            for axis, known in layout.coords.items()
-        }
+        given = {option: wanted for option, wanted in labels.items() if wanted is not None}
+        by_sky = {key: wanted for key, wanted in given.items() if is_by_sky(layout, key, wanted)}
+        self.index = {axis: np.arange(len(known)) for axis, known in layout.coords.items()}
+        for axis, known in layout.coords.items():
+            if axis in given and axis not in by_sky:
+                self.index[axis] = positions(axis, known, given[axis])
+
+        picked = None
+        if by_sky:
+            picked = self._keep_ranked(ranks_by_sky(layout, by_sky, self._narrow))
+
         self.dims = tuple(
             axis for axis, index in self.index.items() if len(index) > 1 or not squeeze
         )
         self._scattered: np.ndarray | None = None
-        self._apply(subset if isinstance(subset, tuple) else (subset,))
+        subset = subset if isinstance(subset, tuple) else (subset,)
+        if picked is None:
+            self._apply(subset)
+        else:
+            self._scatter(picked, subset)
         self._cover(layout)
+
+    def _keep_ranked(self, ranks: np.ndarray) -> np.ndarray | None:
+        """Keep on each axis the places that have a value with a rank of 0 or more.
+
+        Unwanted values remain if, say, each thread has R in other channels.  Then the wanted ones
+        are returned, as positions in the flattened sample; else `None`.
+        """
+        for number, axis in enumerate(self.index):
+            length = ranks.shape[number]
+            if length > 1:
+                kept = _in_order_of_rank(np.moveaxis(ranks, number, 0).reshape(length, -1))
+                self.index[axis] = self.index[axis][kept]
+                ranks = ranks.take(kept, axis=number)
+        if ranks.min() >= 0:
+            return None
+        shape = [len(index) for index in self.index.values()]
+        return _in_order_of_rank(np.broadcast_to(ranks, shape).reshape(-1, 1))
+
+    def _scatter(self, flat_positions: np.ndarray, subset: tuple[Any, ...]) -> None:
+        """Select single values, by a subset of their positions in the flattened sample."""
+        self.shape: tuple[int, ...] = _shape_after(subset, flat_positions.shape)
+        self._scattered = np.ravel(flat_positions[subset])
+        self.dims = tuple(f"axis{i}" for i in range(len(self.shape)))
 
     def narrowed(self, layout: Layout, subset: tuple[Any, ...]) -> "Selection | None":
         """Return this with a further subset; `None` if that would not keep the axes apart."""
@@ -77,14 +131,7 @@ class Selection:
 
     def _apply(self, subset: tuple[Any, ...]) -> None:
         shape = tuple(len(self.index[axis]) for axis in self.dims)
-        try:
-            self.shape: tuple[int, ...] = np.broadcast_to(0, shape)[subset].shape
-        except IndexError as error:
-            raise IndexError(
-                f"subset={subset!r} does not fit samples of shape {shape}: {error}"
-            ) from None
-        if 0 in self.shape:
-            raise IndexError(f"subset={subset!r} leaves nothing of samples of shape {shape}")
+        self.shape = _shape_after(subset, shape)
         dots = [i for i, item in enumerate(subset) if item is Ellipsis]
         if dots:
             subset = (
@@ -98,8 +145,7 @@ class Selection:
             not arrays or (len(arrays) == 1 and fancy[-1] - fancy[0] == len(fancy) - 1)
         )
         if not separable:
-            self._scattered = np.arange(np.prod(shape, dtype=int)).reshape(shape)[subset].ravel()
-            self.dims = tuple(f"axis{i}" for i in range(len(self.shape)))
+            self._scatter(np.arange(math.prod(shape)).reshape(shape), subset)
             return
         dropped = []
         for axis, item in zip(self.dims, subset, strict=False):
