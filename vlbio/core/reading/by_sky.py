@@ -67,7 +67,7 @@ def _with_polarizations(layout: Layout, wanted: Any, narrow: Narrow) -> Iterator
         advice = "name them with polarization="
         if "pol" in layout.coords:
             advice += f", or select among the labels {brief(layout.coords['pol'])}"
-        raise ValueError(f"pol={wanted!r} needs the polarizations, which are not known; {advice}")
+        raise ValueError(f"pol= needs the polarizations, which are not known; {advice}")
 
     known = narrow(np.asarray(layout.polarization))
     present = [name for name in dict.fromkeys(known.ravel().tolist()) if name]

@@ -127,6 +127,12 @@ class TestEachThreadHasItsOwnSamples:
         with pytest.warns(vlbio.DataWarning, match="has real samples, but .* read as complex"):
             vlbio.open(vdif([0], complex=1), vex=path, vex_conjugate=False)
 
+    def test_a_narrow_complex_thread_beside_a_wide_one(self, save):
+        lines = datastreams({1: (0, 0)}) + datastreams({2: (1, 0)}, kind="complexDSB", rate=4)
+        text = vex("DATASTREAMS", lines).replace("16 MHz : &CH02", "2 MHz : &CH02")
+        fh = vlbio.open(vdif([1], complex=1), vex=save(text))
+        assert (fh.sample_rate, fh.frequency) == (2 * u.MHz, 8393 * u.MHz)
+
     def test_bits_in_jives_threads(self, save):
         lines = [f"channel = &CH0{i + 1} : {i} : 0" for i in range(2)]
         lines += [f"thread = {i} : 1 : 1 : {32 * (2 - i)} : 1 : {2 - i}" for i in range(2)]
@@ -167,11 +173,28 @@ class TestPolarizationsThatAreRecordedApart:
         file = io.BytesIO(join(zip(*threads, strict=True)))
         assert sky(vlbio.open(file, vex=save(self.BARE), station="Aa")) == numbered(2, 1)
 
+    def test_also_among_files_that_are_opened_together(self, save, tmp_path):
+        for bit in 0, 1:
+            frames, _ = vdif_stream(50, [0], 50, 1000, second=10, extended=(R2DBE | bit, 0, 0, 0))
+            (tmp_path / f"{bit}.vdif").write_bytes(join(frames))
+        path = save(self.BARE)
+        found = set()
+        for segment in 0, 1:
+            with vlbio.open(
+                str(tmp_path / "*.vdif"), vex=path, station="Aa", segment=segment
+            ) as fh:
+                found.add((fh.header0["pol"], str(fh.polarization)))
+        assert found == {(0, "L"), (1, "R")}
+
     def test_else_the_caller_does(self, save):
         path = save(self.BARE)
         with pytest.warns(vlbio.DataWarning, match="polarization R; station='Aa/L' or"):
             vlbio.open(vdif([0]), vex=path, vex_order="name")
         assert sky(vlbio.open(vdif([0]), vex=path, station="Aa/L")) == numbered(2)
+        by_polarization = sorted(CHANNELS, key=lambda channel: channel[2])
+        wide = save(vex("TRACKS", tracks("VDIF", {}), by_polarization))
+        with pytest.warns(vlbio.DataWarning, match="those of polarization L"):
+            vlbio.open(vdif(range(4)), vex=wide, vex_order="name")
         with pytest.raises(ValueError, match="no stream or polarization 'X'.* has L, R"):
             vlbio.open(vdif([0]), vex=path, station="Aa/X")
 
