@@ -72,40 +72,44 @@ class TestOrderOfADBBC:
             fh = vlbio.open(vdif([0], nchan=2, bps=1), vex=path, vex_order="dbbc")
         assert sky(fh) == numbered(2, 1)
 
+    def real_sky(self, path, station, mode, like, **options):
+        """The sky of a recording that is laid out as some set-up says."""
+        nchan = len(like.channels)
+        if like.family == "mark5b":
+            file = mark5b(nchan, sample_rate=float(like.rate) * u.Hz)
+            options["kday"] = 58000
+        else:
+            threads = sorted({one.thread.id for one in like.channels})
+            file = vdif(threads, nchan=nchan // len(threads), station=0, nbytes=800)
+        return sky(vlbio.open(file, vex=path, station=station, vex_mode=mode, **options))
+
     @pytest.mark.parametrize(
         ("bare", "stated", "count"),
         [
-            ("n17c3.vex", "n17c3.vex2", 19),
+            ("n17c3.vex", "n17c3.vex2", 35),
             ("ey037.vex", "ey037.vex2", 19),
-            ("gv023.vix",) * 2 + (24,),
+            ("gv023.vix", "gv023.vix", 24),
         ],
     )
     def test_every_real_station_against_its_stated_order(
         self, recordings, save, bare, stated, count
     ):
         text = (recordings / "vex" / bare).read_text("latin-1")
-        bare, stated = save(re.sub(r"ref \$THREADS[^;]*;", "", text)), recordings / "vex" / stated
+        bare = save(re.sub(r"ref \$THREADS[^;]*;", "", text))
+        stated = recordings / "vex" / stated
         twin = load(str(stated))
-        for bare_mode, mode in zip(load(str(bare)).modes, twin.modes, strict=True):
-            for station in twin.stations:
-                if mode not in twin._modes_of(station):
-                    continue
-                setup = twin.setup(station, mode)
-                nchan = len(setup.channels)
-                options = {"station": station}
-                if setup.family == "mark5b":
-                    if stated.name == "n17c3.vex2":
-                        continue  # its bit streams have only half of the channels of its twin
-                    file = mark5b(nchan, sample_rate=float(setup.rate) * u.Hz)
-                    options["kday"] = 58000
-                else:
-                    threads = sorted({one.thread.id for one in setup.channels})
-                    file = vdif(threads, nchan=nchan // len(threads), station=0, nbytes=800)
-                expected = sky(vlbio.open(file, vex=stated, vex_mode=mode, **options))
-                fh = vlbio.open(file, vex=bare, vex_mode=bare_mode, vex_order="dbbc", **options)
-                assert sky(fh) == expected, (station, mode)
-                count -= 1
-        assert count == 0
+        bare_modes = dict(zip(twin.modes, load(str(bare)).modes, strict=True))
+        pairs = [(station, mode) for station in twin.stations for mode in twin._modes_of(station)]
+        assert len(pairs) == count
+        for station, mode in pairs:
+            setup = twin.setup(station, mode)
+            expected = self.real_sky(stated, station, mode, setup)
+            if setup.family == "mark5b" and stated.name == "n17c3.vex2":
+                # These bit streams have half of their twin's channels, in no DBBC's order.
+                found = self.real_sky(stated, station, mode, setup, vex_order="dbbc")
+            else:
+                found = self.real_sky(bare, station, bare_modes[mode], setup, vex_order="dbbc")
+            assert found == expected, (station, mode)
 
 
 class TestEachThreadHasItsOwnSamples:
