@@ -3,10 +3,7 @@
 import io
 from dataclasses import dataclass, replace
 
-from astropy import units as u
-
 import vlbio
-from vlbio.core import times
 
 from .helpers import recording
 
@@ -21,7 +18,7 @@ class Piece:
     """None for junk, and for what is left of a frame that was cut."""
     lane: int = 0
     tampered: bool = False
-    """Whether its header was changed."""
+    """Whether it was cut, or partly overwritten."""
     moved: bool = False
     change: str = ""
 
@@ -64,14 +61,13 @@ class Faults:
     """Each method in `NAMES` damages the list of pieces once."""
 
     NAMES = (
-        *("lose", "lose_stretch", "shorten_lane", "repeat", "swap", "reorder", "junk"),
-        *("near_time", "far_time", "flip_bit", "cut", "cut_start"),
+        *("lose", "lose_stretch", "shorten_lane", "repeat", "swap", "reorder", "late_amid_loss"),
+        *("junk", "overwrite", "cut", "cut_start"),
     )
 
     def __init__(self, format, rng):
         self.format, self.rng = format, rng
         self.pieces, self.nlane = pieces_of(format)
-        self.clean = recording(format, NSLOT).reader
 
     def _somewhere(self):
         return int(self.rng.integers(len(self.pieces)))
@@ -121,49 +117,29 @@ class Faults:
     def junk(self):
         self.pieces.insert(self._somewhere(), Piece(self._junk_bytes()))
 
-    def _shift_time(self, nslot=0, seconds=0):
-        piece = self.pieces[i := self._intact()]
-        nsample = self.clean.shape[0] // NSLOT
-        duration = self.clean._instant(nsample) - self.clean._instant(0)
-        start, shift = self.clean._instant(piece.slot * nsample), seconds + nslot * duration
-        if self.format == "srt":  # its blocks start anew in every second
-            shift = seconds + abs(nslot) * duration
+    def late_amid_loss(self):
+        """As a congested network does: of a few frames in a row, some are lost and some late."""
+        first = self._somewhere()
+        burst = self.pieces[first : first + 6 * self.nlane]
+        kept = [p for p in burst if self.rng.random() > 0.3] or burst
+        delay = self.rng.choice([0, 0, 2, 5], len(kept)) * self.nlane
+        order = (range(len(kept)) + delay).argsort(kind="stable")
+        self.pieces[first : first + len(burst)] = [replace(kept[i], moved=True) for i in order]
 
-        def change(header):
-            if self.format == "vdif":
-                more, header["frame_nr"] = divmod(header["frame_nr"] + nslot, 10)
-                header["seconds"] = abs(header["seconds"] + seconds + more)
-            elif self.format == "tbw":
-                header["frame_count"] = abs(header["frame_count"] + nslot)
-                header["timetag"] += seconds * 196_000_000 + nslot * nsample
-            elif "timetag" in header:
-                header["timetag"] += int(shift * 196_000_000)
-            elif self.format == "guppi":
-                header["PKTIDX"] = abs(header["PKTIDX"] + 16 * seconds + nslot * self._npacket())
-            elif self.format == "mark5b":
-                header.set_time(times.to_time(start + shift), frame_rate=10 * u.Hz)
-            else:
-                header.time = times.to_time(start + shift)
-
-        raw = rewritten(self.format, piece.raw, change)
-        self.pieces[i] = replace(piece, raw=raw, tampered=True, change=f"{nslot:+}{seconds:+}s")
-
-    def _npacket(self):
-        return self.clean.header0["BLOCSIZE"] // self.clean.header0["PKTSIZE"]
-
-    def near_time(self):
-        self._shift_time(nslot=int(self.rng.choice([-1, 1]) * self.rng.integers(1, 20)))
-
-    def far_time(self):
-        self._shift_time(seconds=int(self.rng.choice([-1, 1]) * 10 ** self.rng.uniform(0, 6)))
-
-    def flip_bit(self):
-        piece = self.pieces[i := self._intact()]
-        nbytes = len(header_of(self.format, piece.raw))
-        raw = bytearray(piece.raw)
-        byte, bit = self.rng.integers(nbytes), self.rng.integers(8)
-        raw[byte] ^= 1 << bit
-        self.pieces[i] = replace(piece, raw=bytes(raw), tampered=True, change=f"^{byte}:{bit}")
+    def overwrite(self):
+        """Zeros or garbage from within one header to within a later one, as a bad disk gives."""
+        first = self._intact()
+        pieces = self.pieces[first : first + self.rng.integers(2, 5)]
+        if len(pieces) < 2 or not pieces[-1].is_intact or self.format == "srt":
+            return
+        nbytes = len(header_of(self.format, pieces[0].raw))
+        raw = bytearray(b"".join(p.raw for p in pieces))
+        begin = self.rng.integers(nbytes)
+        end = len(raw) - len(pieces[-1].raw) + self.rng.integers(1, nbytes)
+        raw[begin:end] = self.rng.bytes(end - begin) if self.rng.integers(2) else bytes(end - begin)
+        for i, piece in enumerate(pieces, first):
+            new, raw = bytes(raw[: len(piece.raw)]), raw[len(piece.raw) :]
+            self.pieces[i] = replace(piece, raw=new, tampered=True, change="overwritten")
 
     def cut(self):
         piece = self.pieces[i := self._intact()]

@@ -127,7 +127,7 @@ class TestOneFactOneWarning:
     def test_the_real_drx_sample(self, recordings):
         with heard() as told, vlbio.open(recordings / "wild" / "drx-test-2011a.dat") as fh:
             list(fh.chunks(64))
-        assert len(told) == 2  # for its first time step, and its last
+        assert told == []  # it begins and ends within a time step, which is no damage
 
 
 class TestCutEnds:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import limits
-from ..errors import Note
+from ..errors import Note, plural
 from ..model.hooks import Hooks
 from ..model.layout import Stream
 from ..storage.source import Cursor, Source
@@ -169,6 +169,18 @@ class Parser(Hooks):
         """
         offset, _, options = self.frame_finder(source)(0)
         return self.header_class.fromfile(Cursor(source, offset), **options)
+
+
+def set_aside_note(count: int, noun: str, where: str) -> Note:
+    """Return the warning for so many frames or blocks that the rules set aside."""
+    text = f"set aside {plural(count, noun)} with a time, ID or set-up that does not fit the rest"
+    return Note(f"{text}, the first {where}", damage=True)
+
+
+def two_streams_note(evidence: str) -> Note:
+    """Return the refusal of a recording in which conflicts are the rule, and no accident."""
+    advice = "these are two streams that the headers do not tell apart, so open each on its own"
+    return Note(f"{evidence}: {advice}", damage=True, fatal=True)
 
 
 def describe_differences(header: Any, other: Any, keys: Any) -> list[str]:

@@ -6,22 +6,20 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..errors import FormatError, Note, plural
+from ..errors import FormatError, Note
 from ..model.clock import Clock, split_counted
 from ..model.hooks import FramedHooks
 from ..model.kinds import Kind
 from ..model.layout import Layout, Stream
 from ..model.segment import Segment
-from ..model.tables import Flag
 from ..probing.findings import Survey
-from ..times import isot
-from .base import Audit, Index, Junk, describe_differences
+from .base import Audit, Index, Junk, describe_differences, set_aside_note
+from .clock_notes import constant_error_note, step_notes
 from .locate import FrameLocator
 
 _TEXT_NBYTES = 1 << 16  # of a preamble that are looked at
 _LEAST_TEXT, _LEAST_VARIETY = 16, 4  # characters, and different ones, that are no mere pattern
 _COMPARED_LANES = 16  # whose headers are read to say how segments differ
-_NOTABLE_JUNK = 0.01  # the part of a file that is worth a warning even if it is outside the stream
 
 
 class FramedIndex(Index):
@@ -33,8 +31,6 @@ class FramedIndex(Index):
         self._source = survey.scanner.source
         self.extents = [(s.begin, min(s.end, self._source.size)) for s in survey.segments]
         self.notes = [*self._outer_junk_notes(), *self._rejection_notes(), *self._doubt_notes()]
-        if survey.census is not None:
-            self._add_outer_junk(int(survey.frames.begin[0]), survey.census.reached or 0)
 
     def _is_text(self, begin: int, end: int) -> bool:
         raw = self._source.read(begin, min(end - begin, _TEXT_NBYTES))
@@ -42,42 +38,46 @@ class FramedIndex(Index):
         is_printable = "\ufffd" not in text and "".join(text.lstrip("\ufeff").split()).isprintable()
         return is_printable and len(text) > _LEAST_TEXT and len(set(text)) > _LEAST_VARIETY
 
-    def _add_outer_junk(self, first: int, end: int) -> None:
-        scanner, size = self._survey.scanner, self._source.size
+    def _outer_junk_notes(self) -> list[Note]:
+        """Account for the bytes before the first frame and after the last; warn of any junk."""
+        survey = self._survey
+        scanner = survey.scanner
+        size = self._source.size
+        first = min(segment.begin for segment in survey.segments)
+        first = int(survey.rejected.begin.min(initial=first))
+        end = max(segment.end for segment in survey.segments)
+        end = int(survey.rejected.end.max(initial=end))
         prefix = max(kind.prefix for kind in scanner.kinds)
+
+        ranges = []  # where each begins and ends, and whether it is just a part of a frame
         if first > prefix and not self._is_text(0, first):
-            self.junk.add(self._source, 0, first, "no whole frame", first < scanner.stride + prefix)
+            ranges.append((0, first, first < scanner.stride + prefix))
         if end < size:
-            is_cut = any(self._begins_frame(end + kind.prefix, kind) for kind in scanner.kinds)
-            is_cut &= size - end < scanner.stride
-            self.junk.add(self._source, end, size, "no whole frame", is_cut)
+            has_header = any(self._begins_frame(end + kind.prefix, kind) for kind in scanner.kinds)
+            is_cut = has_header and size - end < scanner.stride
+            if is_cut or not self._is_text(end, size):
+                ranges.append((end, size, is_cut))
+
+        notes = []
+        for low, high, is_cut in ranges:
+            self.junk.add(self._source, low, high, "no whole frame", is_cut)
+            if not is_cut and scanner.evenly_spaced:  # a text format names the line itself
+                text = f"skipped bytes {low} to {high}, which are no {self._parser.name} stream"
+                advice = "if they have another format, format= opens that"
+                notes.append(Note(f"{text}; {advice}", damage=True))
+        return notes
 
     def _begins_frame(self, offset: int, kind: Kind) -> bool:
         raw = self._source.read(offset, len(kind.pattern.mask))
         parts = zip(raw, kind.pattern.mask, kind.pattern.value, strict=False)
         return all(byte & mask == value for byte, mask, value in parts)
 
-    def _outer_junk_notes(self) -> list[Note]:
-        scanner, size = self._survey.scanner, self._source.size
-        much = max(limits.SIGHTINGS * scanner.stride, min(size * _NOTABLE_JUNK, limits.JUNK_NBYTES))
-        begins, ends = zip(*self.extents, strict=True)
-        return [
-            Note(
-                f"skipped bytes {low} to {high}, which are no {self._parser.name} stream; if they "
-                "have another format, format= opens that",
-                damage=True,
-            )
-            for low, high in ((0, min(begins)), (max(ends), size))
-            if high - low > much and scanner.evenly_spaced and not self._is_text(low, high)
-        ]
-
     def _rejection_notes(self) -> list[Note]:
-        rejected = self._survey.rejected[self._survey.rejected.flag != Flag.MARKED]
+        rejected = self._survey.rejected
         if not len(rejected):
             return []
         where = self._source._describe(int(rejected.begin.min()))
-        text = f"set aside {plural(len(rejected), 'frame')} with a time, ID or set-up"
-        return [Note(f"{text} that does not fit the rest, the first at {where}", damage=True)]
+        return [set_aside_note(len(rejected), "frame", f"at {where}")]
 
     def _doubt_notes(self) -> list[Note]:
         survey = self._survey
@@ -113,7 +113,8 @@ class FramedIndex(Index):
         if self._parser.clock_from is not None:
             stream.follow_clock_of(layout._lane_of(self._parser.clock_from, "clock_from"))
         elif errors.any():
-            layout.notes.append(_clock_note(stream))
+            layout.notes.append(constant_error_note(stream))
+        layout.notes += step_notes(stream, found, clock, self._survey.clock_steps)
         return stream
 
     def locator(self, segment: int) -> FrameLocator | None:
@@ -130,6 +131,8 @@ class FramedIndex(Index):
         per_second = (
             layout.burst[0] if layout.burst else int(layout.sample_rate / layout.coding.nsample)
         )
+        if segment._ticks is not None and segment._ticks.least <= per_second:
+            layout.notes += self._set_aside_high_numbers(segment, per_second)
         second, number = split_counted(segment.first)
         if number >= per_second:
             raise FormatError(
@@ -140,6 +143,17 @@ class FramedIndex(Index):
         segment.last = int(clock.within(segment.last))  # the caller may have given too low a rate
         return clock, second + number * layout.coding.nsample / layout.sample_rate
 
+    def _set_aside_high_numbers(self, segment: Segment, per_second: int) -> list[Note]:
+        """Warn of lone frame numbers that the rate has no room for, and start after them."""
+        runs = segment._runs
+        too_high = runs[split_counted(runs.last)[1] >= per_second]
+        if not len(too_high):
+            return []
+        fitting = runs[split_counted(runs.first)[1] < per_second]
+        segment.first = max(segment.first, int(fitting.first.min()))
+        where = self._source._describe(int(too_high.end.min()) - segment.kind.stride)
+        return [set_aside_note(len(too_high), "frame", f"near {where}")]
+
     def audit(self, segment: int, stream: Stream) -> Audit:
         census, locator = self._survey.census, stream.locator
         if census is None or not isinstance(locator, FrameLocator):
@@ -147,7 +161,7 @@ class FramedIndex(Index):
         found, slots = self._survey.segments[segment], locator._slots
         # Flags that are left to an amendment still cost samples.
         are_void = stream.layout.ignore_flags and stream.layout.amend is None
-        tally = census.tally(found, locator._clock, locator._nslot, are_void)
+        tally = census.tally(found, locator._clock, locator._nslot, are_void, locator._is_missing)
         gaps = tally.gaps
         gaps[:, 1] = slots.first_sample(gaps[:, 1])
         gaps[:, 2] = slots.first_sample(gaps[:, 2] - 1) + stream.layout.coding.nsample
@@ -177,17 +191,3 @@ class FramedIndex(Index):
 def _settings(header: Any) -> list[str]:
     """A header's keys, but for those that only date or count its frame."""
     return [key for key in header if key not in header._running_keys and not key.startswith("_")]
-
-
-def _clock_note(stream: Stream) -> Note:
-    layout, errors = stream.layout, stream.clock_errors
-    wrong, seconds = np.flatnonzero(errors), sorted(set(errors[errors != 0].tolist()))
-    starts = ", ".join(isot(stream.start + error) for error in seconds)
-    others = layout._name_lanes(np.flatnonzero(errors == 0))
-    return Note(
-        f"the clock of {layout._name_lanes(wrong)} is off by a "
-        f"constant {', '.join(map(str, seconds))} s: by it the recording starts at {starts}, but "
-        f"by that of {others} at {isot(stream.start)}; if read together they follow the latter, "
-        "and clock_from= chooses",
-        damage=True,
-    )

@@ -11,7 +11,7 @@ from ..model.layout import Stream
 from ..probing.findings import Survey
 from ..storage.series import join_files
 from ..storage.source import Source
-from .base import Audit, Index, Junk
+from .base import Audit, Index, Junk, two_streams_note
 from .locate import FrameLocator
 
 _SEARCHED_PLACES = 8  # in the file, for frames that rival those at steps back; each costs pages
@@ -32,8 +32,10 @@ def find_rivalry(
     for later, earlier, kind in overlaps.repeats.tolist():
         if scanner._payloads_differ(earlier, later, scanner.kinds[kind]):
             return Rivalry(earlier, later)
-    frames = overlaps.steps_back[: 0 if survey.is_whole else None]
-    for number, segment in enumerate(survey.segments if len(frames) else ()):
+    frames = overlaps.steps_back
+    if survey.is_whole or not len(frames):
+        return None  # no frame is unseen, or no clock steps back
+    for number, segment in enumerate(survey.segments):
         if not segment._claim(frames, segment._rough_clock)[2].any():
             continue
         if (locator := locator_of(number)) is None:
@@ -59,11 +61,7 @@ def rivalry_note(survey: Survey, rivalry: Rivalry) -> Note:
         and overlaps.nstep_back > limits.TWIN_STEPS * nlane
     )
     if is_pervasive or survey.unexplained > share * source.size:
-        return Note(
-            f"{text}, and so it goes on: these are two streams that the headers do not tell apart",
-            damage=True,
-            fatal=True,
-        )
+        return two_streams_note(f"{text}, and so it goes on")
     cause = "a header is wrong, or the clock steps back"
     return Note(f"{text}: {cause}; of such frames at most one is read", damage=True)
 

@@ -4,12 +4,14 @@ import numpy as np
 
 from .. import limits
 from ..model.tables import Frames, Grouping, changes, groups, numbered, running_max
+from ..storage.source import Source
 
 _SLOW_FRAME_RATE = 2  # frames a second up to which neighbours cannot tell one second from the next
+_LEAST_HANDOVERS = 3  # as in A B A B; a recording that lies between two copies of another has two
 _END_TOLERANCE = 0.5  # of an error, by which a lane's ends may miss it and yet be nearer it than 0
 
 
-def clock_errors(frames: Frames, second: int) -> dict[int, int]:
+def clock_errors(frames: Frames, second: int, source: Source) -> dict[int, int]:
     """Return the lanes whose clocks are off by whole seconds, with the error in ticks.
 
     Such a lane disagrees by the same amount with the frames around it all along, and its first
@@ -38,7 +40,7 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     mostly_off = np.bincount(lane, seconds != 0) > limits.MAJORITY * counts
     for suspect in np.flatnonzero(mostly_off & (counts > 1)):
         own = np.flatnonzero(lane == suspect)
-        if own[0] < rows[-1] and own[-1] > rows[0]:  # else one lane simply follows the other
+        if _take_turns(frames, own, rows, source):
             errors[suspect] = _error(
                 frames.time[own], times, offset[own], seconds[own], step, second
             )
@@ -48,6 +50,27 @@ def clock_errors(frames: Frames, second: int) -> dict[int, int]:
     if np.count_nonzero(errors) == 1 and is_small:
         errors *= not _is_plain_lag(frames.time - errors[lane], lane, int(np.abs(errors).argmax()))
     return {int(key): int(error) for key, error in zip(lanes, errors, strict=True) if error}
+
+
+def _take_turns(frames: Frames, rows: np.ndarray, other_rows: np.ndarray, source: Source) -> bool:
+    """Whether two lanes were recorded together: at one rate, taking turns within a file.
+
+    Otherwise they may be separate recordings, and the clock of one says nothing of the other.
+    """
+    if frames.step[rows[0]] != frames.step[other_rows[0]]:
+        return False
+    both = np.union1d(rows, other_rows)
+    handovers = np.flatnonzero(np.diff(np.isin(both, rows)))
+    befores = frames.begin[both[handovers]]
+    afters = frames.begin[both[handovers + 1]]
+    nhandover = 0
+    for before, after in zip(befores, afters, strict=True):
+        # The files of a Mark 6 set are one recording.
+        if source._is_scattered or source._part_at(before) is source._part_at(after):
+            nhandover += 1
+        if nhandover >= _LEAST_HANDOVERS:
+            return True
+    return False
 
 
 def _error(

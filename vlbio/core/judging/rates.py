@@ -68,8 +68,16 @@ def _fits(per_second: Fraction, ticks: Ticks) -> bool:
 
 def _is_tenable(per_second: Fraction, ticks: Ticks) -> bool:
     """Whether a header's frame rate stands."""
-    nearly = 0 < per_second - ticks.least <= per_second * limits.LOSS_AT_TICKS
-    return _fits(per_second, ticks) or nearly
+    if _fits(per_second, ticks):
+        return True
+    if per_second < ticks.least:
+        return False
+    if per_second - ticks.least <= per_second * limits.LOSS_AT_TICKS:
+        return True
+    # One second can end early through a gap or a step of the clock.  It outweighs the header only
+    # if that is wrong in the usual way, by a whole factor.
+    is_multiple = per_second % ticks.likely == 0
+    return not (ticks.settled or is_multiple)
 
 
 def _doubts(rate: Fraction, ticks: Ticks) -> list[Note]:
@@ -82,7 +90,7 @@ def _doubts(rate: Fraction, ticks: Ticks) -> list[Note]:
     why = (
         "only one second was seen to end on its highest frame number"
         if ticks.witnessed
-        else "frames are lost at every second tick seen"
+        else "frames are lost, or the clock steps, at every second tick seen"
     )
     text = f"{why}, so the sample rate may be higher than {to_quantity(rate)}"
     return [Note(f"{text}; sample_rate= settles it", damage=not ticks.witnessed)]

@@ -13,16 +13,16 @@ from ..model.hooks import FramedHooks
 from ..model.segment import Segment, Ticks
 from ..model.tables import Flag, Frames, Runs, groups, numbered, setup_columns, union, varying
 from ..scanning.scanner import Scanner
-from .credibility import is_outnumbered
 from .judge import Judge, Seen
-from .ticks import TickTable, by_frame_rate, weigh_ticks
+from .rules import is_outnumbered
+from .ticks import Seconds, by_frame_rate, weigh_ticks
 
 
 class Findings(NamedTuple):
     """What the judge made of the frames that were seen."""
 
     runs: Runs
-    ticks: TickTable
+    seconds: Seconds
     rejected: Frames
     seen: Seen
 
@@ -37,19 +37,26 @@ def organise(scanner: Scanner, judge: Judge, findings: Findings) -> list[Segment
         grids.append(Segment(scanner, runs, *extent, errors, None, rejected))
         check_count(len(grids))
     weights = [_weight(grid, findings.seen) for grid in grids]
-    major = [g for g, n in zip(grids, weights, strict=True) if not _is_minor(n, max(weights))]
+    major = {g for g, n in zip(grids, weights, strict=True) if not _is_minor(n, max(weights))}
     segments: list[Segment] = []
     for grid in grids:
-        cuts = _retunes(grid._runs) + _interruptions(grid, major, parser.counted)
+        # However brief a scan at another rate is, its frames could pass for this grid's own.
+        others = [o for o in grids if o in major or _has_other_rate(o, grid, parser.counted)]
+        cuts = _retunes(grid._runs) + _interruptions(grid, others, parser.counted)
         for piece in _cut(grid, cuts + (_new_bands(grid) if parser.lanes_are_bands else [])):
             segments += _by_lane_setup(piece, parser.lane_setups(piece.states))
         check_count(len(segments))
     for segment in segments if parser.counted else ():
-        segment._ticks = _ticks_of(parser, segment._runs, findings.ticks)
+        segment._ticks = _ticks_of(parser, segment._runs, findings.seconds)
     segments.sort(key=lambda segment: (segment.begin, segment.first))
     if len(segments) > 1:
         _stale_segments_last(segments, findings.seen)
     return segments
+
+
+def _has_other_rate(grid: Segment, other: Segment, counted: bool) -> bool:
+    """Whether two grids can have been parted by their rates alone."""
+    return grid._shares_headers_with(other) and (counted or grid.step != other.step)
 
 
 def check_count(nsegment: int) -> None:
@@ -63,7 +70,7 @@ def _parallel(parser: FramedHooks, findings: Findings) -> list[Runs]:
     runs, parts = findings.runs, []
     for rows in groups(*setup_columns(runs, runs.first)):
         own = runs[rows]
-        rate = by_frame_rate(own, findings.ticks) if _rate_is_open(parser, own) else 0 * rows
+        rate = by_frame_rate(own, findings.seconds) if rate_is_open(parser, own) else 0 * rows
         parts += [own[part] for part in groups(_concurrent_states(own), rate)]
     return parts
 
@@ -117,16 +124,16 @@ def _is_minor(nframe: int, largest: int) -> bool:
     return bool(is_outnumbered(nframe if nframe <= limits.RARE_NFRAME else nframe**2, largest))
 
 
-def _rate_is_open(parser: FramedHooks, runs: Runs) -> bool:
+def rate_is_open(parser: FramedHooks, runs: Runs) -> bool:
     """Whether only the frame numbers tell the rate."""
     given = parser.frames_per_second or parser.sample_rate is not None
     return parser.counted and not (given or parser.lane_setups(runs.state).any())
 
 
-def _ticks_of(parser: FramedHooks, runs: Runs, table: TickTable) -> Ticks:
+def _ticks_of(parser: FramedHooks, runs: Runs, seconds: Seconds) -> Ticks:
     if fixed := parser.frames_per_second:
         return Ticks(fixed, fixed, limits.SETTLING_TICKS, True)
-    return weigh_ticks(runs, table)
+    return weigh_ticks(runs, seconds)
 
 
 def _retunes(runs: Runs) -> list[int]:

@@ -20,8 +20,10 @@ class Flag(IntEnum):
     GOOD = 0
     MARKED = 1
     """Its header says that they are not, and may itself be junk."""
-    SPOILED = 2
-    """There is filler over its payload."""
+    FILLED = 2
+    """It has filler in place of samples, which is how some writers mark a frame as bad."""
+    SPOILED = 3
+    """A part of it was lost, or overwritten."""
 
 
 @dataclass(eq=False)
@@ -217,6 +219,16 @@ def running_max(values: np.ndarray, fresh: np.ndarray) -> np.ndarray:
     rank = np.empty(len(values), np.int64)
     rank[order] = np.arange(len(values))
     return values[order[np.maximum.accumulate(rank)]]
+
+
+def behind(values: np.ndarray, fresh: np.ndarray | None = None) -> np.ndarray:
+    """Return how far each value is below the largest before it, starting anew wherever ``fresh``.
+
+    For slots in file order, that is how late each frame comes: 1, 4, 2, 5 gives 0, 0, 2, 0.
+    """
+    if fresh is None:
+        return np.asarray(np.maximum.accumulate(values) - values)
+    return np.asarray(running_max(values, fresh) - values)
 
 
 def _is_every_row(rows: np.ndarray) -> bool:

@@ -1,12 +1,13 @@
 """Accounting for the bytes between probes by the frames that lanes and times imply."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import limits
 from ..model.segment import Segment
-from ..model.tables import NEVER, Frames, changes, running_max
+from ..model.tables import NEVER, Frames, behind, changes
 from .marks import Marks, Turns
 from .probes import Probes, Unseen
 
@@ -18,17 +19,21 @@ class Part(NamedTuple):
 
     marks: Marks
     turns: Turns
+    slots_per_second: float
 
 
 def parts_of(segments: list[Segment], frames: Frames, probes: Probes) -> list[Part]:
     """Return the believed frames of each segment as marks, with a track for each lane."""
     parts = []
     for segment in segments:
-        slot, lane, own = segment._claim(frames, segment._rough_clock)
+        clock = segment._rough_clock
+        slot, lane, own = segment._claim(frames, clock)
         if segment.step and own.any():
             marks = Marks(frames.begin, lane, slot)[own].sorted()
             nlane, stride = len(segment.lanes), segment.kind.stride
-            parts.append(Part(marks, Turns.of(marks, nlane, stride, probes.seen, probes.width)))
+            turns = Turns.of(marks, nlane, stride, probes.seen, probes.width)
+            per_second = clock.per_second or probes.scanner.parser.ticks_per_second / clock.step
+            parts.append(Part(marks, turns, per_second))
     return parts
 
 
@@ -44,8 +49,13 @@ class Accounts:
         """With the frames of each lane spread evenly between its marks."""
         self.needed_by_neighbours = np.zeros(len(self.size))
         """By just those lanes that are seen on both sides."""
+        self._needed_by_time = np.zeros(len(self.size))
+        """With all lanes present for the time that passes; 0 unless they are interleaved."""
         self._all_seen = np.ones(len(self.size), bool)
         self._step = self._disorder = self._turn = 0.0
+        self.second_nbytes = 0.0
+        """The bytes that a second of the largest segment takes."""
+        self.are_interleaved = all(part.turns.are_interleaved for part in parts)
         for part in parts:
             self._add(part)
         if not probes.scanner.evenly_spaced:
@@ -81,7 +91,10 @@ class Accounts:
         self.needed += np.cumsum(changing)[:-1] * self.size * spanned
         self._all_seen &= ~spanned
         self._step = max(self._step, step)
+        self.second_nbytes = max(self.second_nbytes, step * part.slots_per_second)
         self._disorder = max(self._disorder, 2 * disorder * step)
+        if turns.are_interleaved:
+            self._needed_by_time += step * _slots_between(part.marks, self.unseen)
         if turns.in_blocks:
             self._turn = max(self._turn, 2 * turns.nturn * turns.stay_nbytes)
 
@@ -128,15 +141,32 @@ class Accounts:
     @property
     def masked_surplus(self) -> np.ndarray:
         """The bytes too many in each range, were frames lost at the same rate everywhere."""
-        large = (self.size * limits.BLIND_PROBES >= self.size.sum()) & (self.needed > 0)
-        if not large.any():
+        return self._unusual(self.needed, self._tolerance).clip(min=0)
+
+    @cached_property
+    def unusual_for_its_time(self) -> np.ndarray:
+        """The bytes too many in each range for the time that passes in it, or minus those too few.
+
+        Probes may see only a few of many lanes.  If those are interleaved, any of them will do.
+        """
+        is_timed = self._needed_by_time > 0
+        needed = np.where(is_timed, self._needed_by_time, self.needed)
+        tolerance = np.where(is_timed, self._step + self._disorder, self._tolerance)
+        return self._unusual(needed, tolerance)
+
+    def _unusual(self, needed: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
+        """The bytes by which each range differs from one with the file's usual losses.
+
+        It is positive for too many, negative for too few, and 0 where chance could explain it.
+        """
+        is_large = (self.size * limits.BLIND_PROBES >= self.size.sum()) & (needed > 0)
+        if not is_large.any():
             return np.zeros(len(self.size))
-        kept = min(float(np.median(self.size[large] / self.needed[large])), 1)
-        surplus = self.size - kept * self.needed
-        scatter = np.sqrt((1 - kept) * np.abs(self.needed) * self._stride)
-        return np.asarray(
-            np.where(surplus > limits.SIGNIFICANCE * scatter + self._tolerance, surplus, 0)
-        )
+        kept = min(float(np.median(self.size[is_large] / needed[is_large])), 1)
+        difference = self.size - kept * needed
+        scatter = np.sqrt((1 - kept) * np.abs(needed) * self._stride)
+        is_significant = np.abs(difference) > limits.SIGNIFICANCE * scatter + tolerance
+        return np.where(is_significant & ~self.is_junk, difference, 0)
 
 
 def _sizes(unseen: Unseen, frames: Frames, width: int) -> tuple[np.ndarray, ...]:
@@ -157,10 +187,20 @@ def _sizes(unseen: Unseen, frames: Frames, width: int) -> tuple[np.ndarray, ...]
     return np.maximum(end - begin, 0), is_junk, ~is_followed
 
 
+def _slots_between(marks: Marks, unseen: Unseen) -> np.ndarray:
+    """For each range, the slots from the last mark before it to the first after; 0 without both."""
+    marks = marks[np.argsort(marks.offset)]
+    probe = unseen.after(marks.offset)
+    rows = np.flatnonzero(np.diff(probe) == 1)
+    nslot = np.zeros(len(unseen.begin))
+    nslot[probe[rows]] = marks.slot[rows + 1] - marks.slot[rows]
+    return nslot
+
+
 def _disorder(marks: Marks, unseen: Unseen) -> int:
     """The slots by which frames come late within probes, but for a few of those."""
     probe = unseen.after(marks.offset)
-    late = running_max(marks.slot, changes([marks.track, probe], len(probe))) - marks.slot
+    late = behind(marks.slot, changes([marks.track, probe], len(probe)))
     worst = np.zeros(probe.max() + 1, np.int64)
     np.maximum.at(worst, probe, np.where(late <= limits.MOST_DISORDER_NSLOT, late, 0))
     return int(np.sort(worst)[-min(limits.RARE_NFRAME + 1, len(worst))])

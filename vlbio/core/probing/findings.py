@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..judging.clock_steps import ClockSteps
 from ..judging.overlaps import Overlaps
 from ..model.segment import Segment
 from ..model.tables import ColumnTable, Frames
@@ -34,6 +35,7 @@ class Survey:
     seen: Ranges
     """The bytes that ``frames`` come from."""
     overlaps: Overlaps
+    clock_steps: ClockSteps
     page_nbytes: int
     page_times: PageTimes | None = None
     """After a full pass."""

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import limits
-from ..model.tables import ColumnTable, Grouping, changes
+from ..model.tables import ColumnTable, Grouping, behind, changes
 from .probes import Unseen
 
 _LEAST_NTURN = 2  # with fewer, a probe sees most lanes, and they count as interleaved
@@ -84,9 +84,8 @@ class Turns(NamedTuple):
             stays, np.flatnonzero(changes([marks.track[starts]], len(starts)))
         )
 
-        slots = marks.slot[np.argsort(marks.offset)]
-        behind = int((np.maximum.accumulate(slots) - slots).max())
-        in_time_order = behind <= max(limits.PAGE_NBYTES // (nlane * stride), 1)
+        latest = int(behind(marks.slot[np.argsort(marks.offset)]).max())
+        in_time_order = latest <= max(limits.PAGE_NBYTES // (nlane * stride), 1)
         return cls(
             nlane, stride, together, int(np.sort(longest)[(len(longest) - 1) // 2]), in_time_order
         )
@@ -95,6 +94,18 @@ class Turns(NamedTuple):
     def nturn(self) -> float:
         """How many probes it takes to see every lane."""
         return self.nlane / self.together
+
+    @property
+    def nplace(self) -> float:
+        """At how many places in the file the frames of one slot lie."""
+        if self.in_time_order:
+            return 1
+        return self.nturn
+
+    @property
+    def are_interleaved(self) -> bool:
+        """Whether the lanes alternate frame by frame, in time order; true for a single lane."""
+        return self.in_time_order and (self.together > 1 or self.nlane == 1)
 
     @property
     def in_blocks(self) -> bool:

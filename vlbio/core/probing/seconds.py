@@ -25,23 +25,43 @@ def probe_ticks(probes: Probes, segment: Segment, count: int, margin: int) -> No
     """Scan ``margin`` bytes around each of some ticks, spread over a segment."""
     frames = _own(probes.frames, segment)
     frames = frames[(frames.begin >= segment.begin) & (frames.begin < segment.end)]
+    brackets = _brackets(probes, frames)
+    if not brackets:
+        return
+    chosen = np.unique(np.linspace(0, len(brackets) - 1, count).round().astype(int))
+    for number in chosen.tolist():
+        _probe_last_ticks(probes, segment, brackets[number], -(-count // len(chosen)), margin)
+
+
+def probe_ticks_before(probes: Probes, segment: Segment, begin: int, end: int, margin: int) -> None:
+    """Scan around the last ticks before the probe from ``begin`` to ``end``, to learn its rate."""
+    for low, high in _brackets(probes, _own(probes.frames, segment)):
+        if begin <= high.offset < end:
+            _probe_last_ticks(probes, segment, (low, high), limits.SETTLING_TICKS, margin)
+
+
+def _brackets(probes: Probes, frames: Frames) -> list[tuple[_Bound, _Bound]]:
+    """Pairs of frames, from two probes, between which a second ends."""
     probe = probes.seen[0].searchsorted(frames.begin, "right")
     bounds = [_typical(frames[rows]) for rows in groups(probe)]
-    brackets, latest = [], {}
+    brackets = []
+    latest = {}
     for before, high in itertools.pairwise(bounds):
         latest[before.lane] = before
         low = latest.get(high.lane, before)
         if high.second > low.second:
             brackets.append((low, high))
-    if not brackets:
-        return
-    chosen = np.unique(np.linspace(0, len(brackets) - 1, count).round().astype(int))
+    return brackets
+
+
+def _probe_last_ticks(
+    probes: Probes, segment: Segment, bracket: tuple[_Bound, _Bound], count: int, margin: int
+) -> None:
+    low, high = bracket
     step = len(segment.lanes) * segment.kind.stride
-    for number in chosen.tolist():
-        low, high = brackets[number]
-        for _ in range(-(-count // len(chosen))):
-            if high.second > low.second:
-                high = _probe_tick(probes, segment, low, high, step, max(margin, 2 * step))
+    for _ in range(count):
+        if high.second > low.second:
+            high = _probe_tick(probes, segment, low, high, step, max(margin, 2 * step))
 
 
 def _own(frames: Frames, segment: Segment) -> Frames:
@@ -83,5 +103,5 @@ def _probe_tick(
             high = high._replace(offset=at)
         at = -1
     probes.add(at - margin, at + margin)
-    per_second = segment._ticks.likely if segment._ticks else limits.LEAST_FRAME_RATE
+    per_second = segment._ticks.likely if segment._ticks else 1
     return _Bound(at, second - 1, per_second, lane)

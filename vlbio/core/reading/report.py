@@ -12,7 +12,7 @@ from astropy.time import Time
 from .. import limits
 from ..display import as_html, brief, escape
 from ..errors import FormatError, MissingOptionError, Note, plural, printable
-from ..index.base import Index, Junk, Parser
+from ..index.base import Audit, Index, Junk, Parser
 from ..model.layout import Stream
 from ..storage.source import Source
 from ..times import to_time, to_times
@@ -101,8 +101,8 @@ class Report:
     notes : list of str
         What opening the file warns of.
     ok : bool
-        True if there is no damage of any kind.  To begin or end inside a frame or a time step is
-        none; the notes tell of that.
+        True if there is no damage, which is what ``verify=True`` refuses.  Frames may be late or
+        flagged, and the recording may begin or end inside a frame or a time step.
     ngap, junk_nbytes : int
         All gaps and all bytes of junk; the tables list only the first 10,000 rows.
     """
@@ -208,6 +208,13 @@ def _in_end_steps(stream: Stream, gaps: np.ndarray) -> tuple[np.ndarray, np.ndar
     return is_one_frame & (first == 0), is_one_frame & (stop == stream.nsample)
 
 
+def _lane_table(number: int, stream: Stream, audit: Audit) -> QTable:
+    order = stream.layout.lanes[stream.layout.lanes >= 0]
+    labels = stream.layout._lane_labels()
+    table = QTable({"segment": np.full(len(order), number), **labels, **audit.counts})
+    return table[order]
+
+
 def _gap_table(number: int, stream: Stream, gaps: np.ndarray) -> QTable:
     lane, first, stop, flagged = gaps.T
     rate = stream.layout.sample_rate
@@ -236,35 +243,49 @@ def _junk_table(junk: Junk) -> QTable:
 
 
 def make_report(index: Index, source: Source, parser: Parser) -> Report:
-    """Return the report on a recording whose frames were all counted."""
+    """Return the report on a recording whose frames were all counted.
+
+    It finds damage in just those cases in which reading with ``verify=True`` does.
+    """
     streams = open_all(index, parser)
-    lane_tables, gap_tables, notes, ngap = [], [], [*source._notes, *index.notes], 0
-    nharmless, cuts = 0, ["begins or ends inside a frame"] * bool(index.junk.cut_nbytes)
+    notes = [*source._notes, *index.notes]
+    is_damaged = index.junk.nbytes > index.junk.cut_nbytes
+    cuts = []
+    if index.junk.cut_nbytes:
+        cuts.append("begins or ends inside a frame")
+    lane_tables = []
+    gap_tables = []
+    ngap = 0
+
     for number, stream in enumerate(streams):
         if isinstance(stream, FormatError):
+            is_damaged |= not isinstance(stream, MissingOptionError)
             continue
         notes += [note for note in stream.layout.notes if note not in notes]
-        audit, labels = index.audit(number, stream), stream.layout._lane_labels()
-        order = stream.layout.lanes[stream.layout.lanes >= 0]
-        table = QTable({"segment": np.full(len(order), number), **labels, **audit.counts})
-        lane_tables.append(table[order])
+        audit = index.audit(number, stream)
+        lane_tables.append(_lane_table(number, stream, audit))
         room = max(limits.MAX_LISTED - ngap, 0)
         gap_tables.append(_gap_table(number, stream, audit.gaps[:room]))
         ngap += audit.ngap
+
         at_start, at_end = _in_end_steps(stream, audit.gaps)
-        at_start, at_end = at_start & (number == 0), at_end & (number == len(streams) - 1)
-        nharmless += int(np.count_nonzero(at_start | at_end))
-        cuts += ["begins inside a time step"] * bool(at_start.any())
-        cuts += ["ends inside a time step"] * bool(at_end.any())
+        if at_start.any():
+            cuts.append("begins inside a time step")
+        if at_end.any():
+            cuts.append("ends inside a time step")
+        nlost = (audit.counts["expected"] - audit.counts["present"]).sum()
+        is_damaged |= nlost > np.count_nonzero(at_start | at_end)
+        is_damaged |= audit.counts["repeated"].any()
+
     lanes = vstack(lane_tables)
     gaps = vstack([table for table in gap_tables if len(table)] or gap_tables[:1])
-    is_unreadable = any(
-        isinstance(s, FormatError) and not isinstance(s, MissingOptionError) for s in streams
-    )
-    nodd = sum(lanes[key].sum() for key in ("flagged", "repeated", "late"))
-    is_damaged = nodd or ngap > nharmless or index.junk.nbytes > index.junk.cut_nbytes
     if cuts:
-        notes.append(Note(f"the recording {', and '.join(cuts)}, which is no damage"))
+        notes.append(
+            Note(f"the recording {', and '.join(dict.fromkeys(cuts))}, which is no damage")
+        )
+    if nflagged := int(lanes["flagged"].sum()):
+        notes.append(Note(f"the recording flags {plural(nflagged, 'frame')} as invalid"))
+    is_damaged |= any(note.damage for note in notes)
     return Report(
         source.name,
         parser.name,
@@ -273,7 +294,7 @@ def make_report(index: Index, source: Source, parser: Parser) -> Report:
         gaps,
         _junk_table(index.junk),
         [note.text for note in notes],
-        ok=not (is_damaged or is_unreadable or any(note.damage for note in notes)),
+        ok=not is_damaged,
         ngap=ngap,
         junk_nbytes=index.junk.nbytes,
     )

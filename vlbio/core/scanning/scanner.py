@@ -236,12 +236,16 @@ class Scanner:
         identity = self.parser.identify(Columns(self.parser.header_class.fields, heads), kind)
         flag = np.zeros(len(heads), np.int64)
         flag += identity.marked
+
         # Recorders write this pattern over data that never came; it can begin in mid-frame.
-        for edge in heads[:, kind.header_nbytes :], tails:
-            halves = edge.view(np.uint32)
-            if len(even := (halves[:, 0] == halves[:, 1]).nonzero()[0]):
-                filled = even[(edge[even].view(np.uint64) == _FILL_WORDS).any(axis=1)]
-                flag[filled // (len(edge) // len(flag))] = Flag.SPOILED
+        filled_heads = _rows_with_fill(heads[:, kind.header_nbytes :])
+        filled_tails = _rows_with_fill(tails)
+        if len(filled_heads) or len(filled_tails):
+            npoint = len(tails) // len(heads)
+            filled = np.append(filled_heads, filled_tails // npoint)
+            nfilled = np.bincount(filled, minlength=len(heads))
+            is_on_purpose = (nfilled == 1 + npoint) | (flag == Flag.MARKED)
+            flag[filled] = np.where(is_on_purpose[filled], Flag.FILLED, Flag.SPOILED)
         return identity, flag
 
     def _time_at(self, offset: int, kind: Kind) -> np.ndarray:
@@ -295,6 +299,15 @@ class Scanner:
         return len(later) == 1 or (
             len(later) == 2 and self.parser.follows(later, int(frame.step[0]))
         )
+
+
+def _rows_with_fill(samples: np.ndarray) -> np.ndarray:
+    """The numbers of those rows of 8 bytes that are the fill pattern, starting at any byte."""
+    halves = samples.view(np.uint32)
+    rows = (halves[:, 0] == halves[:, 1]).nonzero()[0]  # a quick test that few pass
+    if not len(rows):
+        return rows
+    return rows[(samples[rows].view(np.uint64) == _FILL_WORDS).any(axis=1)]
 
 
 def as_frames(

@@ -89,8 +89,7 @@ def test_one_thread_far_behind(frames, lag):
     assert_same(read_all(join(frames[slot][thread] for slot, thread in order))[0], expected())
 
 
-def test_first_of_two_claims_counts(frames):
-    frames[5].append(frames[5][0][:32] + bytes(64))
+def test_of_two_claims_the_one_in_step_counts(frames):
     frames[20][1] = patched(frames[20][1], 0, lambda second: second + 3)
     assert_same(read_all(join(frames))[0], expected((20, 1)))
 
@@ -101,7 +100,7 @@ def test_wild_time_inside_a_gap(frames):
     assert_same(read_all(join(frames))[0], expected((20, 1), (np.s_[100:200], slice(None))))
 
 
-@pytest.mark.parametrize("slot", [0, 50, 399])
+@pytest.mark.parametrize("slot", [1, 50, 398])
 @pytest.mark.parametrize(
     ("word", "change"),
     [

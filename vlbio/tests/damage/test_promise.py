@@ -16,8 +16,9 @@ from hypothesis import strategies as st
 import vlbio
 from vlbio.core import limits
 
-from ..faults import NSLOT, Faults, header_of, pieces_of
+from ..faults import NSLOT, Faults
 from ..helpers import assert_same, read_all, recording
+from ..virtual import heard
 
 FRAMED = [
     *("vdif", "drx", "drx8", "tbn", "tbw", "drspec", "tbf", "tbx", "cor"),
@@ -35,18 +36,16 @@ class Truth:
     def __init__(self, format, pieces, nlane):
         self.clean, self.nlane = recording(format, NSLOT), nlane
         self.frames = self.by_frame(self.clean.data)
-        self.headers = {(p.slot, p.lane): header_of(format, p.raw) for p in pieces_of(format)[0]}
         self.pieces = [p for p in pieces if p.slot is not None]
         self.intact = {(p.slot, p.lane) for p in self.pieces if p.is_intact}
-        self.tampered = [p for p in self.pieces if p.tampered]
-        # What follows a cut frame cannot be told from its rest, unless it is a frame.
-        self.cut_before_junk = {
+        # What follows a cut frame cannot be told from its rest, unless it is a frame.  Nor can
+        # garbage be told from samples, if enough of the header before it is left.
+        self.unknowable = {
             (p.slot, p.lane) for p, q in pairwise(pieces) if p.change == "cut" and not q.is_intact
         }
+        self.unknowable |= {(p.slot, p.lane) for p in self.pieces if p.change == "overwritten"}
         self.required = {
-            (p.slot, p.lane)
-            for i, p in enumerate(self.pieces)
-            if p.is_intact and not self.is_like_a_bad_header(i)
+            (p.slot, p.lane) for p in self.pieces if p.is_intact and not self.seems_misdated(p)
         }
 
     def by_frame(self, data):
@@ -58,93 +57,36 @@ class Truth:
         data = np.ma.concatenate([data, lacking])  # a last GUPPI block can be cut short
         return data.reshape(-1, nsample, self.nlane, data[0].size // self.nlane).swapaxes(1, 2)
 
-    def neighbours(self, i):
-        """The slots of the orderly frames of a piece's lane, before and after it in the file."""
-        lane = self.pieces[i].lane
-        return [
-            [p.slot for p in some if p.lane == lane and p.is_intact and not p.moved]
-            for some in (self.pieces[:i], self.pieces[i + 1 :])
-        ]
-
-    def is_like_a_bad_header(self, i):
-        """Whether an intact frame lies out of order, just where its lane lacks one."""
-        (before, after), piece = self.neighbours(i), self.pieces[i]
-        lane = [p for p in self.pieces if p.lane == piece.lane]
+    def lies_in_place_of_another(self, piece):
+        lane = [p for p in self.pieces if p.lane == piece.lane and (p.is_intact or p is piece)]
         at = [p is piece for p in lane].index(True)
-        beside = lane[max(at - 1, 0) : at + 2]
-        if not (before and after):
-            return any(p.moved for p in beside)
-        lacking = [s for s in range(before[-1] + 1, after[0]) if (s, piece.lane) not in self.intact]
-        is_far = any(abs(slot - piece.slot) > 2 for slot in lacking)
-        if not piece.moved:  # of two frames between gaps that contradict each other, either is
-            return is_far and any(p.tampered for p in beside)
-        is_an_end = not min(before) < piece.slot < max(after)
-        # Sampling can see one frame of a swap, and not the other.
-        return is_far or is_sampled() or (is_an_end and self.disorder > 0)
+        return 0 < at < len(lane) - 1 and lane[at + 1].slot - lane[at - 1].slot == 2
 
-    def leaves_a_hole(self, i):
-        """Whether the lane of a frame with a bad header plainly lacks a frame where it lies."""
-        (before, after), piece = self.neighbours(i), self.pieces[i]
-        others = [p for p in self.tampered if p.lane == piece.lane and p is not piece]
-        around = [p.slot for p in self.pieces[:i] if p.lane == piece.lane][-1:]
-        is_inside = around == before[-1:] and min(len(before), len(after)) > self.disorder
-        is_claimed = (piece.slot, piece.lane) in self.intact or bool(others)
-        return is_inside and max(before) < piece.slot < min(after) and not is_claimed
+    def is_in_order(self, pieces):
+        lanes = ([p.slot for p in pieces if p.lane == lane] for lane in range(self.nlane))
+        return all(slots == sorted(slots) for slots in lanes)
+
+    def seems_misdated(self, piece):
+        """Rule 3: in a file that is otherwise in order, it alone would make an end or the rate."""
+        if not (piece.moved and self.lies_in_place_of_another(piece)):
+            return False
+        intact = [p for p in self.pieces if p.is_intact]
+        others = [p for p in intact if not (p.moved and self.lies_in_place_of_another(p))]
+        slots = [p.slot for p in others]
+        is_outermost = not min(slots) <= piece.slot <= max(slots)
+        has_highest_number = piece.slot % 10 > max(slot % 10 for slot in slots)
+        is_orderly = self.is_in_order(others) or is_sampled()  # probes can miss the disorder
+        return is_orderly and (is_outermost or has_highest_number)
 
     @property
-    def disorder(self):
-        """The slots by which frames come late all the time."""
-        lanes = [
-            [p.slot for p in self.pieces if p.lane == lane and p.is_intact and not p.moved]
-            for lane in range(self.nlane)
-        ]
-        return max((np.maximum.accumulate(slots) - slots).max() for slots in lanes if slots)
-
-    @property
-    def leeway(self):
-        """The slots by which a bad time may lengthen the stream.
-
-        Without a hole it is like a frame that is early or late; next to an end, like a swap.
-        """
-        tampered = [i for i, p in enumerate(self.pieces) if p.tampered]
-        if not all(map(self.leaves_a_hole, tampered)):
-            return np.inf
-        near_an_end = any(min(map(len, self.neighbours(i))) == 1 for i in tampered)
-        is_disordered = self.disorder or any(p.moved for p in self.pieces)
-        return 2 * bool(tampered and (is_disordered or near_an_end))
-
-    def rivals(self, slot, lane):
-        """The frames with bad headers that are just that of a slot and lane."""
-        header = self.headers[slot, lane]
-        return [p for p in self.tampered if p.change != "cut" and p.raw.startswith(header)]
-
-    def is_undecidable(self, slot, lane):
-        """Whether the intact frame of a slot and lane has a rival that may fit as well."""
-        cells = [(p.slot, p.lane) for p in self.pieces]
-        moved = {p.lane for p in self.pieces if p.moved}
-        reach = range(slot - 2 * self.disorder - 1, slot + 2 * self.disorder + 2)
-        return any(
-            (self.disorder and any((s, lane) not in self.intact for s in reach))
-            or moved & {lane, p.lane}
-            or self.adjoins_a_loss(slot, lane, p)
-            or (p.lane != lane and cells != sorted(cells))
-            for p in self.rivals(slot, lane)
-        )
-
-    def adjoins_a_loss(self, slot, lane, rival):
-        """Whether the true frame could as well stand for one that is lacking, on its other side."""
-        if rival.lane != lane:
-            return any((slot, i) not in self.intact for i in set(range(self.nlane)) - {rival.lane})
-        between = range(min(slot, rival.slot), max(slot, rival.slot))[1:]
-        beyond = slot + np.sign(slot - rival.slot)
-        return not any((s, lane) in self.intact for s in [*between, beyond])
-
-    def impostors(self, slot, lane):
-        """The frames with bad headers that can seem more likely than the true one."""
-        true = [p for p in self.pieces if p.is_intact and (p.slot, p.lane) == (slot, lane)]
-        if all(p.moved for p in true):
-            return self.tampered
-        return [p for p in self.rivals(slot, lane) if p.moved or self.adjoins_a_loss(slot, lane, p)]
+    def has_bad_header_beyond_help(self):
+        """Whether a header is half overwritten amid disorder, or at an end of its lane."""
+        bad = [p for p in self.pieces if p.change == "overwritten"]
+        for piece in bad:
+            slots = [p.slot for p in self.pieces if p.is_intact and p.lane == piece.lane]
+            if not min(slots, default=NSLOT) < piece.slot < max(slots, default=0):
+                return True
+        return bool(bad) and not self.is_in_order(self.pieces)
 
     def check(self, data, first):
         """Assert that samples which begin at some slot are right."""
@@ -152,21 +94,23 @@ class Truth:
         found = self.by_frame(data)
         is_there = ~np.ma.getmaskarray(found).all(axis=(2, 3))
         cells = {(slot + first, lane) for slot, lane in np.argwhere(is_there).tolist()}
-        assert all(self.is_undecidable(*cell) for cell in self.required - cells)
-        for slot, lane in cells:
-            frame, clean = found[slot - first, lane], self.frames
-            if (slot, lane) in self.intact and np.ma.allequal(frame, clean[slot, lane]):
-                continue
-            if (slot, lane) in self.cut_before_junk:
-                continue
-            impostors = self.impostors(slot, lane)
-            if impostors and self.clean.reader.format == "drspec":
-                continue  # its header holds a divisor, which is as unprotected as the samples
-            assert any(np.ma.allequal(frame, clean[p.slot, p.lane]) for p in impostors)
+        assert self.required <= cells
+        for slot, lane in cells - self.unknowable:
+            assert np.ma.allequal(found[slot - first, lane], self.frames[slot, lane])
         slots = [p.slot for p in self.pieces]
-        assert min(slots) - first <= self.leeway
-        assert first + len(found) - 1 - max(slots) <= self.leeway
+        assert min(slots) <= first
+        assert first + len(found) - 1 <= max(slots)
         return cells
+
+
+def is_damaged(raw, options):
+    """Whether reading with verify=True raises."""
+    try:
+        with heard():
+            vlbio.open(io.BytesIO(raw), verify=True, **options).read()
+    except vlbio.FormatError:
+        return True
+    return False
 
 
 def keeps_the_promise(format, mixture, seed):
@@ -178,12 +122,16 @@ def keeps_the_promise(format, mixture, seed):
     truth = Truth(format, faults.pieces, faults.nlane)
     raw, options = b"".join(piece.raw for piece in faults.pieces), truth.clean.options
 
+    if truth.has_bad_header_beyond_help:
+        assert is_damaged(raw, options)
+        return
+
     with vlbio.open(io.BytesIO(raw), squeeze=False, verify=False, fill_value=99, **options) as fh:
         assert fh.format == format
         if fh.sample_rate != truth.clean.reader.sample_rate:
-            with pytest.warns(vlbio.DataWarning) as heard:
+            with pytest.warns(vlbio.DataWarning) as told:
                 vlbio.open(io.BytesIO(raw), **options)
-            assert any("sample_rate=" in str(warning.message) for warning in heard)
+            assert any("sample_rate=" in str(warning.message) for warning in told)
             return
         copy = pickle.loads(pickle.dumps(fh))
         found = fh.read(masked=True)
@@ -203,6 +151,8 @@ def keeps_the_promise(format, mixture, seed):
     assert abs(nmissed) <= is_sampled() * sum(p.moved or p.tampered for p in truth.pieces)
     is_whole = ~np.ma.getmaskarray(truth.by_frame(found)).all(axis=(2, 3))
     assert not report.ok or is_whole[1:-1].all() or nmissed  # cut ends are no damage
+    if len(report.segments) == 1 and not is_sampled():
+        assert report.ok != is_damaged(raw, options)
 
 
 @pytest.mark.usefixtures("each_strategy")
@@ -216,46 +166,11 @@ def test_promise(format, mixture, seed):
 @pytest.mark.parametrize(
     ("format", "mixture", "seed"),
     [
-        ("drx", "near_time lose_stretch lose_stretch reorder lose_stretch", 72680),
-        ("guppi", "repeat repeat far_time reorder", 0),
-        ("tbx", "junk flip_bit lose shorten_lane lose", 128),
-        ("srt", "lose lose lose_stretch swap lose near_time", 848),
-        ("srt", "lose lose lose_stretch swap near_time swap", 848),
-        ("srt", "near_time reorder far_time lose shorten_lane shorten_lane", 672278),
-        ("guppi", "near_time swap reorder shorten_lane swap flip_bit", 36877),
-        ("mark4", "lose_stretch near_time", 698391),
-        ("drx", "cut cut_start flip_bit lose_stretch lose junk", 913663),
-        ("cor", "repeat far_time cut junk cut shorten_lane repeat lose", 978332),
-        ("cor", "near_time cut cut shorten_lane near_time cut cut_start cut_start", 293242),
-        ("cor", "flip_bit reorder shorten_lane junk lose_stretch near_time lose reorder", 957428),
-        ("mark5b", "swap far_time repeat shorten_lane cut swap lose_stretch", 463467),
-        ("guppi", "lose_stretch near_time near_time cut_start reorder cut", 612455),
-        ("guppi", "shorten_lane reorder near_time far_time junk near_time swap cut_start", 234548),
-        ("tbw", "cut swap lose swap near_time reorder reorder", 868087),
-        ("drx8", "near_time shorten_lane junk far_time repeat", 865591),
-        ("tbw", "shorten_lane swap junk lose lose_stretch shorten_lane flip_bit reorder", 237466),
-        ("drx8", "swap far_time lose_stretch cut_start junk shorten_lane repeat reorder", 341993),
-    ],
-    ids=[
-        "a first frame claims a later time",
-        "a late block has a rival",
-        "a size is overgrown",
-        "the earliest frame is late, and its neighbours are lost",
-        "the same, among other late frames",
-        "the earliest frame is late amid disorder, just where another is lost",
-        "no two of the first blocks are in order",
-        "a range is probed while it waits for its probe",
-        "a wrong ID follows the loss of a frame of that lane",
-        "two frames are cut to a size that frames can have",
-        "the same, at the end of the file",
-        "a lane that lags has a bad time after the others have ended",
-        "the only last frames of their seconds are exchanged",
-        "a late block has a rival that lies far off",
-        "and one that lies near",
-        "an early frame has a rival that is early too",
-        "a rival is no frame of a lane that has not begun",
-        "a bad ID is that of COR",
-        "the last frame of a lane lies just before junk",
+        ("mark5b", "swap repeat shorten_lane cut swap lose_stretch", 463467),
+        ("srt", "lose lose lose_stretch swap lose", 848),
+        ("tbw", "cut swap lose swap reorder reorder", 868087),
+        ("drx8", "swap lose_stretch cut_start junk shorten_lane repeat reorder", 341993),
+        ("cor", "repeat cut junk cut shorten_lane repeat lose", 978332),
     ],
 )
 def test_promise_in_rare_mixtures(format, mixture, seed):

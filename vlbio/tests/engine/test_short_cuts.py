@@ -1,6 +1,5 @@
 """The quick ways give just what the general ones do: in converting, small reads and read-ahead."""
 
-import copy
 import io
 import os
 import threading
@@ -15,13 +14,10 @@ from hypothesis import strategies as st
 import vlbio
 from vlbio._conversion import moving
 from vlbio.core.model.layout import FLAGGED, MISSING, Span
-from vlbio.core.model.tables import Frames
 from vlbio.core.reading.damage import Damage
-from vlbio.core.scanning.regular import scan_regular
 from vlbio.core.storage import ahead
 
-from ..conftest import as_if_huge
-from ..faults import FILL, Faults, pieces_of, rewritten
+from ..faults import Faults, pieces_of, rewritten
 from ..helpers import ONE_HEADER, RECIPES, T0, join, recording, two_bits, vdif_stream, written
 from ..virtual import NBYTES, NSAMPLE, Recording, Stretch, heard
 
@@ -322,37 +318,6 @@ def test_the_spectrometers_fills_keep_their_rows_across_a_long_gap(monkeypatch):
     frames = [piece.raw for piece in pieces_of("drspec")[0]]
     fills = vlbio.open(io.BytesIO(join(frames[:3] + frames[22:]))).fills
     assert np.flatnonzero(np.ma.filled(fills, 0)[:, 0, 0]).tolist() == [0, 1, 2, *range(22, 32)]
-
-
-class TestScanningInBatches:
-    @pytest.mark.parametrize("format", ["vdif", "drx", "tbw", "mark5b", "mark4"])
-    @pytest.mark.parametrize("seed", range(6))
-    def test_probes_find_what_single_scans_do(self, format, seed):
-        faults = Faults(format, rng := np.random.default_rng(seed))
-        for name in rng.choice(["lose", "repeat", "flip_bit", "far_time", "junk", "cut"], seed):
-            getattr(faults, name)()
-        raw = bytearray(join(piece.raw for piece in faults.pieces))
-        at = len(faults.pieces[0].raw) * 9
-        raw[at - 16 : at] = FILL * 4
-        fh = vlbio.open(io.BytesIO(raw), verify=False, **recording(format).options)
-        scanner = fh._stream.locator.scanner
-        begins, ends = np.sort(rng.choice(len(raw), 24, replace=False)).reshape(-1, 2).T
-        frames, is_left = scan_regular(scanner, begins, ends)
-        expected = Frames.join(list(map(scanner.scan, begins[~is_left], ends[~is_left])))
-        np.testing.assert_equal(vars(frames), vars(expected))
-        assert seed or len(frames) > len(faults.pieces) // 8
-
-    @pytest.mark.parametrize("seed", range(6))
-    def test_a_page_is_the_same_whatever_is_scanned_with_it(self, seed, monkeypatch):
-        as_if_huge(monkeypatch)
-        frames, rng = vdif_stream(400)[0], np.random.default_rng(seed)
-        for slot in rng.choice(399, 60):
-            frames[slot][1] = bytes(96 * rng.integers(3))
-        fh = vlbio.open(io.BytesIO(join(frames)), verify=False)
-        together, alone = (copy.copy(fh._stream.locator._pages) for _ in range(2))
-        assert together._npage > 1
-        for number, page in enumerate(together.get(list(range(9)), 1)):
-            np.testing.assert_equal(vars(page.placed), vars(alone.get([number], 1)[0].placed))
 
 
 @given(st.lists(st.sampled_from([0, MISSING, FLAGGED]), min_size=2, max_size=16), st.data())

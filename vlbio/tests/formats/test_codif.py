@@ -138,7 +138,7 @@ def test_what_we_write_has_the_codes_in_order(bps):
     ("raw", "sign"),
     [
         (frame(bytes(64), representation=0), "says offset binary"),
-        (frame(np.arange(-8, 8, dtype="<i4"), bps=32), "look like integers"),
+        (frame(np.arange(-8, 8, dtype="<i4").tobytes(), bps=32), "look like integers"),
         (frame(b"\x69\x96\x5a\xa3" * 80, bps=2, whole=1280), "generateVDIF"),
     ],
     ids=["offset", "integers", "mislabelled"],
