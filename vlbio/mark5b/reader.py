@@ -10,6 +10,7 @@ import numpy as np
 from .._families import tape
 from .._families.schedules import FormatString, Scheduled, spelling_of
 from ..core import (
+    DISCOVERY_NBYTES,
     Columns,
     FormatError,
     FramedParser,
@@ -26,6 +27,7 @@ from ..core import (
     join_counted,
     split_counted,
 )
+from ..core.index.base import FindFrame
 from .doubts import ONE_BIT, is_one_bit
 from .frame import Mark5BFrame
 from .header import (
@@ -38,6 +40,7 @@ from .header import (
     has_good_crc,
     unwrapped,
 )
+from .packets import Mark5BScanner, refuse_split_frames
 
 _FRAME_NBYTES = Mark5BHeader.size + PAYLOAD_NBYTES
 _COMPARED_NFRAME = 12
@@ -55,6 +58,7 @@ class Mark5BParser(Scheduled, FramedParser):
     counted = True
     fill_spacing = 512
     date_option = "kday"
+    scanner_class = Mark5BScanner
 
     nchan: int | None = None
     bps: int | None = None
@@ -71,6 +75,12 @@ class Mark5BParser(Scheduled, FramedParser):
             return None
         why = "the file has Mark 5B headers, but their CRCs are wrong; True believes them"
         return MissingOptionError({"ignore_crc": why})
+
+    def frame_finder(self, source: Source) -> FindFrame:
+        scanner = self.scanner_class(self, source)
+        scanner.scan(0, DISCOVERY_NBYTES, DISCOVERY_NBYTES)
+        refuse_split_frames(scanner, 0)
+        return super().frame_finder(source)
 
     def propose(self, view: Window, begin: int, nbytes: int) -> Iterator[tuple[int, Kind]]:
         for start, kind in super().propose(view, begin, nbytes):
@@ -107,6 +117,7 @@ class Mark5BParser(Scheduled, FramedParser):
         return Identity(join_counted(second, number), marked=marked, sane=sane)
 
     def describe(self, segment: Segment) -> Layout:
+        refuse_split_frames(segment.scanner, segment.begin)
         setup = self.setup_for(segment)
         nchan, bps = self.nchan, self.bps
         if setup is not None:
