@@ -1,10 +1,10 @@
-"""Of the engine's names with an underscore, the formats use only those that the manual lists."""
+"""Of the engine's hooks, the manual teaches just what its examples need."""
 
 import ast
 import importlib
 import inspect
-import pkgutil
 import re
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -12,18 +12,20 @@ import pytest
 
 import vlbio
 from vlbio import core
-from vlbio._registry import _BUILT_IN
 
-PACKAGES = sorted({module.partition(".")[0] for module in _BUILT_IN.values()})
+DOCS = Path(__file__).parent
+EXAMPLES = ("toy_format", "packet_format", "keyword_format")
 ENGINE = ("vlbio.core", "vlbio._families")
-OF_NAMED_TUPLES = {"_replace", "_asdict"}
 
 
 @cache
-def listed_hooks():
+def listed_hooks(page="hooks.rst"):
     """Pairs of a class and a name."""
-    page, hooks = (Path(__file__).parent / "hooks.rst").read_text("utf-8"), set()
-    for directive, target in re.findall(r"^\.\. (currentmodule|auto\w+):: (\S+)", page, re.M):
+    text = (DOCS / page).read_text("utf-8")
+    hooks = set()
+    for directive, target in re.findall(
+        r"^\.\. (currentmodule|auto(?!modapi)\w+):: (\S+)", text, re.M
+    ):
         if directive == "currentmodule":
             module = importlib.import_module(target)
         else:
@@ -60,12 +62,6 @@ def classes_in(module):
     return [cls for _, cls in members if cls.__module__ == module.__name__]
 
 
-def modules_of(package):
-    package = importlib.import_module(f"vlbio.{package}")
-    names = (found.name for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."))
-    return [package, *map(importlib.import_module, names)]
-
-
 def trespasses_of(cls):
     """The engine's own members that a class replaces or uses."""
     bases = [base for base in cls.__mro__ if base.__module__.startswith(ENGINE)]
@@ -75,23 +71,36 @@ def trespasses_of(cls):
     return touched & inherited - hooks
 
 
-@pytest.mark.parametrize("package", PACKAGES)
-def test_a_format_builds_only_on_listed_hooks(package):
-    classes = [cls for module in modules_of(package) for cls in classes_in(module)]
+@pytest.fixture(scope="module")
+def examples():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(DOCS / "examples")
+        yield [importlib.import_module(name) for name in EXAMPLES]
+    for name in EXAMPLES:
+        del sys.modules[name]
+
+
+def test_the_examples_build_only_on_the_hooks_that_are_taught(examples):
+    classes = [cls for module in examples for cls in classes_in(module)]
     assert any(issubclass(cls, core.StreamReader) for cls in classes)
     assert {cls.__name__: found for cls in classes if (found := trespasses_of(cls))} == {}
 
 
-@pytest.mark.parametrize("package", PACKAGES)
-def test_a_format_reaches_into_nothing_else(package):
-    modules = modules_of(package)
-    own = {name for module in modules for cls in classes_in(module) for name in defined_by(cls)}
-    used = hidden(at.attr for module in modules for at in attributes_in(tree_of(module)))
-    assert used - own - OF_NAMED_TUPLES - {name for _, name in listed_hooks()} == set()
+def test_every_hook_that_is_taught_is_needed(examples):
+    text = "".join(map(inspect.getsource, examples))
+    assert [name for _, name in listed_hooks() if not re.search(rf"\b{name}\b", text)] == []
+
+
+def test_the_examples_use_no_name_that_is_only_kept(examples):
+    page = (DOCS / "compatibility.rst").read_text("utf-8")
+    kept = set(", ".join(re.findall(r":include: (.*)", page)).split(", "))
+    used = set(re.findall(r"\bcore\.(\w+)", "".join(map(inspect.getsource, examples))))
+    assert "ChainedParser" in kept
+    assert used & kept == set()
 
 
 class Trespasser(vlbio.ovro.OVROStreamWriter):
-    _block_nsample, _own, _fresh = 1, 2, 3
+    _header_at, _own, _fresh = 1, 2, 3
 
     def file(self):
         return self._sink
@@ -101,9 +110,9 @@ def test_a_trespass_is_found():
     assert trespasses_of(Trespasser) == {"_fresh", "_sink"}
 
 
-def test_every_listed_hook_exists_and_is_needed():
-    text = "".join(inspect.getsource(one) for package in PACKAGES for one in modules_of(package))
-    for cls, name in listed_hooks():
+def test_every_released_hook_still_exists():
+    released = listed_hooks() | listed_hooks("compatibility.rst")
+    assert len(released) >= 97
+    for cls, name in released:
         bases = [base for base in cls.__mro__ if base.__module__.startswith("vlbio")]
         assert any(name in defined_by(base) for base in bases), (cls, name)
-        assert re.search(rf"\b{name}\b", text), name
