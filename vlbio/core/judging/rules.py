@@ -177,8 +177,8 @@ def lose_conflicts(
             continue
         in_step = _in_step(rows, slot, lane, offset)
         loses[rows] = True
-        if len(in_step) == 1:
-            loses[in_step] = False
+        if in_step:
+            loses[in_step[0]] = False
     return loses
 
 
@@ -192,10 +192,11 @@ def _rare_conflicts(slot: np.ndarray, lane: np.ndarray, competes: np.ndarray) ->
     if not len(rows):
         return []
 
-    slots = distinct(slot[rows])
-    series = np.cumsum(np.append(False, np.diff(slots) > limits.NEAR_NSLOT))
-    rare_slots = slots[np.bincount(series)[series] <= limits.RARE_NFRAME]
-    is_rare = np.isin(slot[rows], rare_slots)
+    # Places are numbered in the order of their slots.  Those near each other make a series.
+    _, firsts, which = np.unique(place, return_index=True, return_inverse=True)
+    follows_gap = np.diff(slot[rows[firsts]]) > limits.NEAR_NSLOT
+    series = np.cumsum(np.append(False, follows_gap))
+    is_rare = np.bincount(series)[series[which]] <= limits.RARE_NFRAME
     return [rows[is_rare][group] for group in groups(place[is_rare])]
 
 

@@ -117,6 +117,16 @@ def test_a_clock_that_steps_back_amid_disorder_and_loss_masks_nothing_more():
     np.testing.assert_array_equal(found.mask, without(samples, (50, 0)).mask)
 
 
+@pytest.mark.parametrize("nthread", [1, 4])
+@pytest.mark.parametrize("overlap", [1, 2, 3])
+def test_nor_does_one_that_comes_back_to_the_first_times(overlap, nthread):
+    frames, samples = vdif_stream(96, range(nthread), per_second=32)
+    again = [[frame[:32] + frame[:31:-1] for frame in row] for row in frames]
+    found = read(join(frames[48:] + frames[:48] + again[48 : 48 + overlap]))
+    assert not found.mask.any()
+    assert_same(found[: 48 * NSAMPLE], samples[: 48 * NSAMPLE])
+
+
 def test_guppi_blocks_follow_the_same_rule():
     blocks = [piece.raw for piece in pieces_of("guppi")[0]]
     header = header_of("guppi", blocks[15])
