@@ -111,7 +111,7 @@ def test_times_must_be_on_the_formats_own_ticks():
     ("name", "recorded", "asked", "reason"),
     [
         ("in.lba", {"sample_rate": 2 * u.MHz}, {}, "sample_rate of 1 MHz"),
-        ("in.lba", {"bps": 2}, {}, "cannot keep the values exactly"),
+        ("in.lba", {"bps": 16}, {}, "cannot keep the values exactly"),
         ("in.vdif", {"complex_data": True}, {}, "complex samples"),
         ("in.lba", {}, {"output": {"antenna": [1, 2, 3]}}, "has 2 values.*would have 3"),
         ("in.vdif", {}, {"merge_threads": True}, "toy has no threads"),

@@ -9,6 +9,7 @@ from ._registry import REGISTRY
 from .core.errors import FormatError, MissingOptionError
 from .core.format import Format
 from .core.framefile import FrameReader, FrameWriter
+from .core.frames.facts import given_facts, stated_facts
 from .core.index.base import Effort, Index, Parser
 from .core.manual import common_options, notes_on
 from .core.reading.info import FileInfo
@@ -146,7 +147,7 @@ def _describe(info: FileInfo, name: Any, format: str | None, options: dict[str, 
                 info.header0 = header = parser.first_header(source)
                 for key in "bps", "complex_data", "samples_per_frame":
                     setattr(info, key, getattr(header, key, None))
-                info._take_facts({})
+                info._take_facts(stated_facts(header, {}) | given_facts(options))
             if format is not None and info.header0 is None and not info.missing:
                 info.format = None
 

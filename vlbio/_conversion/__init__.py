@@ -15,6 +15,7 @@ from ..core.progress import reporting
 from ..core.storage.drafts import check_replaceable, draft_folder, target_path
 from .copying import Copier, announce_filling
 from .plan import make_plan
+from .reopening import note_lost_rate
 
 _FOREIGN_EXTENSIONS = {
     *("fits", "fit", "fts", "uvfits", "idifits", "psrfits", "sf", "ar", "ms", "fil"),
@@ -31,6 +32,8 @@ def convert(
     start: Any = None,
     stop: Any = None,
     duration: Any = None,
+    read_by: str | None = None,
+    scale: float | None = None,
     merge_threads: bool = False,
     skip_gaps: bool = False,
     lossy: bool = False,
@@ -57,8 +60,14 @@ def convert(
         Samples or durations from the start of the input, or times.
     duration : int or `~astropy.units.Quantity`, optional
         Instead of ``stop``.
+    read_by : {"dspsr", "baseband", "vlbio"}, optional
+        The program that is to read DADA or GUPPI output.  The order, the depth, the scale and the
+        keys are chosen for it, or the conversion is refused with what would work.  Without it,
+        there is a warning if DSPSR would misread or refuse the result.
+    scale : float, optional
+        Multiplies the values before they are rounded.
     merge_threads : bool
-        Write one thread with many channels, as DSPSR needs, in a format that has threads.
+        Write one thread with many channels, in a format that has threads.
     skip_gaps : bool
         Write nothing for what the input lacks or flags, rather than flagged frames.  The times of
         the rest are kept.  Formats with one header to a file can do that only as a series.
@@ -90,15 +99,19 @@ def convert(
     (60000, 2)
     """
     target = target_path(target)
-    output = dict(output or {})
+    output = {key: value for key, value in (output or {}).items() if value is not None}
+    for key, value in {"read_by": read_by, "scale": scale}.items():
+        if value is not None and output.setdefault(key, value) != value:
+            raise ValueError(f"{key}={value!r} contradicts output=, which has {output[key]!r}")
     found = _target_format(target, format, output)
     if options.get("dtype") is not None:
         raise TypeError("dtype= is for reading; a conversion keeps the stored integers anyway")
     with open(name, "rs", input_format, **options) as reader:
         check_replaceable(target, reader._stream.source, overwrite)
         found = found or get_format(reader.format)
+        _check_read_by(found, output.get("read_by"))
         limits = reader._limits(start, stop, duration)
-        plan, recoder = make_plan(reader, found, limits, merge_threads, lossy, output)
+        plan, levels = make_plan(reader, found, limits, merge_threads, lossy, output)
         with draft_folder(target) as folder:
             draft = Path(folder, target.name)
             if os.path.lexists(target):
@@ -107,18 +120,21 @@ def convert(
                 writer = found.open(draft, "ws", like=reader, **plan.options)
             with contextlib.ExitStack() as stack:
                 stack.callback(_close_quietly, writer)
+                if levels is not None:
+                    writer._quantise_with(levels)
                 destination = writer._destination(target, reader._stream.source, overwrite)
                 if skip_gaps:
                     writer._leave_gaps_out()
                 announce_filling(reader, writer, plan, target)
-                copier = Copier(reader, writer, plan, recoder, lossy)
+                copier = Copier(reader, writer, plan, lossy)
                 with _own_warnings_only(), reporting(progress, "converting") as report:
                     copier.run(report)
+            drafts = {target.with_name(one.name): one for one in sorted(Path(folder).iterdir())}
             # A caller who turns warnings into errors must not be left with a file.
             copier.pass_on_damage()
+            note_lost_rate(plan, writer, found, list(drafts.values()))
             for note in plan.notes:
                 warn(f"{target}: {note}")
-            drafts = {target.with_name(one.name): one for one in sorted(Path(folder).iterdir())}
             for path in drafts:
                 check_replaceable(path, reader._stream.source, overwrite)
             for path, claimed in [(path, destination.claim(str(path))) for path in drafts]:
@@ -138,6 +154,17 @@ def _target_format(target: Path, asked: str | None, output: dict[str, Any]) -> F
     if REGISTRY._belied_by(target, found):
         raise ValueError(f"cannot write {found.name} to {target}: .{extension} stands for {named}")
     return found
+
+
+def _check_read_by(target: Format, program: str | None) -> None:
+    """Refuse to lay a file out for a program, in a format that has only one layout."""
+    if program is None or target._writer_class()._programs:
+        return
+    names = [one.name for one in REGISTRY if one.writer is not None and one.writer._programs]
+    raise ValueError(
+        f"read_by={program!r} chooses among the layouts of {' or '.join(names)}, and the output is "
+        f"{target.name}; end its name in .{names[0]}, or leave that option out"
+    )
 
 
 @contextlib.contextmanager

@@ -12,7 +12,6 @@ from ..core.model.layout import Span
 from ..core.reading.damage import Damage
 from ..core.writing.plan import Plan
 from .fields import carried_fields
-from .levels import Recoder
 from .moving import FrameMover
 
 _CHUNK_NVALUE = 1 << 21
@@ -43,21 +42,21 @@ def announce_filling(reader: Any, writer: Any, plan: Plan, target: Path) -> None
 class Copier:
     """Carries out a plan, and adds to its notes."""
 
-    def __init__(
-        self, reader: Any, writer: Any, plan: Plan, recoder: Recoder | None, lossy: bool
-    ) -> None:
+    def __init__(self, reader: Any, writer: Any, plan: Plan, lossy: bool) -> None:
         self._reader = reader
         self._writer = writer
         self._plan = plan
-        self._recoder = recoder
         self._lossy = lossy
         self._nvalue = math.prod(reader.sample_shape)
         self._damage = Damage()
         self._absent = 0  # values that the input lacks or flags
         self._excused = 0  # good values that share a frame with padding
-        is_plain = recoder is None and plan.nvalue == self._nvalue
+        is_plain = (
+            plan.nvalue == self._nvalue and writer._given_scale == 1 and not writer._arrangement
+        )
         self._mover = FrameMover.if_possible(reader, writer) if is_plain else None
         self._nstumble = 0  # times in a row that it could move nothing
+        writer._keeps_flagged_samples = False  # they are reported as lost, and so must stay lost
         writer._amend_headers = carried_fields(reader, writer, plan)
 
     def run(self, progress: Callable[[int, int], object] | None) -> None:
@@ -118,19 +117,20 @@ class Copier:
             tally = None if reader.verify is True else self._damage
             data = reader._read(start, count, None, True, tally).reshape(count, self._nvalue)
             self._absent += int(np.count_nonzero(data.mask))
-            if self._recoder:
-                data = np.ma.MaskedArray(self._recoder(data.data), data.mask)
         else:
             data = np.ma.masked_all((count, self._nvalue), reader.dtype)
         if npadding := self._plan.nvalue - self._nvalue:
             data = np.ma.hstack([data, np.ma.masked_all((count, npadding), reader.dtype)])
-        self._writer.write(data.reshape(count, *self._writer.sample_shape))
+        # In the shape of the input, the writer puts the values in their places.
+        shape = reader.sample_shape if self._writer._arrangement else self._writer.sample_shape
+        self._writer.write(data.reshape(count, *shape))
         return stop
 
     def pass_on_damage(self) -> None:
         """Warn, once, of what reading met; and note what became of it."""
         self._reader._report(self._damage)
         notes = self._plan.notes
+        notes += self._writer._said
         if self._absent:
             notes.append(
                 f"{plural(self._absent, 'value')} that the input lacks or flags were carried over "

@@ -1,38 +1,67 @@
 """Choosing the writer's levels so that a conversion keeps the value of every sample."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
-from ..codecs import Levels, Packing, reference
+from ..codecs import Levels
+from ..core.writing import scaling
 from ..core.writing.plan import Plan
 from ..core.writing.writer import StreamWriter
 
-Recoder = Callable[[np.ndarray], np.ndarray]
-"""From values of the input to those that the writer must be given."""
-_FLOAT32_BITS = 24  # integers of more bits are rounded when read
-_TABLE_BITS = 16  # the most for which levels can be listed
+_NEARLY = 0.005  # a relative error of the levels that costs under 1e-5 of the signal
 
 
-def plan_levels(plan: Plan, probe: StreamWriter, lossy: bool) -> Recoder | None:
-    """Make sure that each level of the input has its own in the output."""
-    have, want = plan.input_layout.coding.levels, probe._layout.coding.levels
+def plan_levels(plan: Plan, probe: StreamWriter, lossy: bool) -> Levels | None:
+    """Make sure that each level of the input has its own in the output.
+
+    Returns the levels that the writer must quantise with, unless they are its own.
+    """
+    have = scaling.levels_of_input(plan.input_layout, probe._layout)
+    want = probe._layout.coding.levels
+    scale = plan.options["scale"]
+    if scale != 1:
+        if not _survives_scale(have, want, scale):
+            _accept_loss(plan, f"with a scale of {scale:g}, {_why_not(have, want)}", lossy)
+        return None
+
     if have == want and plan.same_format:
         _note_decoding_options(plan)
-    if have == want and (have.floating or have.bits <= _FLOAT32_BITS):
+    is_open = "levels" not in plan.output and "scale" not in plan.output
+    spread = probe._wants_large_codes and is_open and have.bits < want.bits
+    if not spread and scaling.holds(want, have):
         return None
-    if _holds(want, have):
+    if not spread and have.bits <= 2 < want.bits and scaling.holds(want, have, _NEARLY):
+        plan.notes.append(f"this format reads {scaling.how_it_reads(have, want, want)}")
         return None
-    if have.bits == want.bits <= _TABLE_BITS and "levels" not in plan.options:
-        return _keep_codes(plan, have, want)
-    why = f"{want.bits}-bit samples cannot hold every value of these {have.bits}-bit ones"
-    if have.bits > _FLOAT32_BITS and not have.floating:
-        why = f"{have.bits}-bit samples are rounded on their way through float32"
+
+    levels = scaling.levels_to_keep_codes(have, want, spread) if is_open else None
+    if levels is None:
+        if not scaling.holds(want, have):
+            _accept_loss(plan, _why_not(have, want), lossy)
+        return None
+    if not probe._is_for_other_program:
+        reads = scaling.how_it_reads(have, levels, want)
+        plan.notes.append(f"every code is kept, but this format reads {reads}")
+    return levels
+
+
+def _survives_scale(have: Levels, want: Levels, scale: float) -> bool:
+    """Whether a scale merges no levels.  Any that it clips are counted if they occur."""
+    if have.floating or have.bits > scaling.FLOAT32_BITS:
+        return have.floating and want.floating
+    values = scaling.values_of(have) * np.float32(scale)
+    return scaling.keeps_apart(want, values[scaling.is_in_range(values, want)])
+
+
+def _why_not(have: Levels, want: Levels) -> str:
+    if have.bits > scaling.FLOAT32_BITS and not have.floating:
+        return f"{have.bits}-bit samples are rounded on their way through float32"
+    return f"{want.bits}-bit samples cannot hold every value of these {have.bits}-bit ones"
+
+
+def _accept_loss(plan: Plan, why: str, lossy: bool) -> None:
     if not lossy:
         raise ValueError(f"cannot keep the values exactly: {why}; lossy=True accepts that")
     plan.notes.append(f"{why}, so they were requantised")
-    return None
 
 
 def _note_decoding_options(plan: Plan) -> None:
@@ -47,41 +76,3 @@ def _note_decoding_options(plan: Plan) -> None:
             "the codes are kept as they are: read the output with the same "
             f"{'= and '.join(unusual)}="
         )
-
-
-def _keep_codes(plan: Plan, have: Levels, want: Levels) -> Recoder | None:
-    """Give each level of the input the output's code of the same rank."""
-    table = np.empty_like(have.table)
-    table[np.argsort(want.table)] = np.sort(have.table)
-    slope, offset = np.polyfit(table, want.table, 1)
-    if np.allclose(slope * table + offset, want.table, atol=1e-4):
-        shift = round(offset / slope, 3)
-        reads = f"{f'(value + {shift:g})' if shift else 'value'} / {1 / slope:.5g}"
-    else:
-        reads = "its own levels"
-    plan.notes.append(
-        f"every code is kept, but this format reads it as {reads} unless levels= gives the input's"
-    )
-    try:
-        plan.probe(levels=table)
-    except TypeError:  # a writer need not take levels=
-        ranked = np.sort(have.table)
-        return partial(_by_rank, (ranked[1:] + ranked[:-1]) / 2, np.sort(want.table))
-    plan.options["levels"] = table
-    return None
-
-
-def _by_rank(thresholds: np.ndarray, levels: np.ndarray, data: np.ndarray) -> np.ndarray:
-    return levels[np.searchsorted(thresholds, data.view(np.float32))].view(data.dtype)
-
-
-def _holds(levels: Levels, other: Levels) -> bool:
-    """Whether every value of ``other`` comes back unchanged."""
-    if other.floating or other.bits > _FLOAT32_BITS:
-        return False
-    if levels.floating:
-        return True
-    some_codes = np.linspace(0, (1 << other.bits) - 1, 1 << _TABLE_BITS).round()
-    values = other.decode(np.unique(some_codes.astype(np.uint32)))
-    codes = reference.Packer(Packing.in_order(8, 1), levels)._quantise(values)[0]
-    return bool(np.array_equal(levels.decode(codes.astype(np.uint32)), values))

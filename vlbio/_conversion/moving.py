@@ -47,9 +47,8 @@ class FrameMover:
         values = have.coding._real_values(selection.values)
         source = Side(have.coding.packing, have.coding.levels, len(selection.lanes), values)
         packing = want.coding.packing
-        move = mover(
-            source, Side(packing, want.coding.levels, writer._nlane, np.arange(packing.nvalue))
-        )
+        target = Side(packing, writer._items.levels, writer._nlane, np.arange(packing.nvalue))
+        move = mover(source, target)
         return cls(reader, writer, move) if move and writer._unit % move.nsample == 0 else None
 
     def run(self, start: int, stop: int, damage: Damage) -> tuple[int, int]:

@@ -1,12 +1,11 @@
 """Choosing the writer's options so that a conversion keeps the time of every sample."""
 
 import math
-import re
 from fractions import Fraction
 from typing import Any
 
-from .._families.schedules import STATION
 from .._registry import get_format
+from ..codecs import Levels
 from ..core import times
 from ..core.format import Format
 from ..core.reading.reader import StreamReader
@@ -14,7 +13,7 @@ from ..core.writing.framed import FramedWriter
 from ..core.writing.plan import Plan, TimeGrid, as_output_options
 from ..core.writing.wishes import MissingLabelsError
 from ..core.writing.writer import StreamWriter
-from .levels import Recoder, plan_levels
+from .levels import plan_levels
 
 _RATE_TOLERANCE = 1e-9  # relative; a text header rounds the rate
 
@@ -26,8 +25,8 @@ def make_plan(
     merge_threads: bool,
     lossy: bool,
     output: dict[str, Any],
-) -> tuple[Plan, Recoder | None]:
-    """Return the plan for a conversion, and what must be done to the values on their way.
+) -> tuple[Plan, Levels | None]:
+    """Return the plan for a conversion, and any other levels that its writer must quantise with.
 
     Raises if the conversion cannot be exact and ``lossy`` is false.
     """
@@ -41,13 +40,13 @@ def make_plan(
         options=dict(output),
         merge_threads=merge_threads,
     )
+    plan.options.setdefault("scale", 1)  # the writer is not to choose one by itself
     if not _keeps_grid(plan):
         _move_onto_grid(plan, target, lossy)
     if not plan.same_format and not target.fixed_depth:
         plan.options.setdefault("bps", 16 if 8 < reader.bps < 16 else reader.bps)
     if merge_threads and not (target.plan and "thread" in target.parser.axes):
         raise ValueError(f"{target.name} has no threads to merge")
-    _keep_station(plan, target)
     plan.phase = _usual_phase(plan, target)
     if target.plan:
         target.plan(plan)
@@ -56,25 +55,15 @@ def make_plan(
     probe = plan.probe()
     _check_fit(plan, probe, target)
     plan.notes += [note.text for note in probe._layout.notes]
-    recoder = plan_levels(plan, probe, lossy)
+    levels = plan_levels(plan, probe, lossy)
     if loss := get_format(reader.format).conversion_note:
         plan.notes.append(loss)
-    return plan, recoder
+    return plan, levels
 
 
 def _keeps_grid(plan: Plan) -> bool:
     """Whether the input's frames are sure to begin at times that the output can express."""
     return plan.same_format and not plan.input_parser._offset % 1
-
-
-def _keep_station(plan: Plan, target: Format) -> None:
-    """Carry a station's two characters into another format that has room for just those."""
-    station = plan.reader.header0._facts().get("station")
-    is_code = isinstance(station, str) and re.fullmatch("[0-9A-Za-z]{2}", station)
-    has_room = getattr(target.parser.frame_class.header_class, "station", None) is STATION
-    is_open = not (plan.same_format or {"station", "station_id", "header0"} & set(plan.output))
-    if is_code and has_room and is_open:
-        plan.options["station"] = station
 
 
 def _move_onto_grid(plan: Plan, target: Format, lossy: bool) -> None:

@@ -10,7 +10,10 @@ import numpy as np
 from astropy import units as u
 from astropy.time import TimeDelta
 
+from .._families.telescopes import find_telescope
 from ..core import times
+from ..core.errors import warn
+from ..core.frames.facts import given_facts
 from ..core.progress import reporting
 from ..core.storage.drafts import check_replaceable, draft_folder, target_path
 from ..core.storage.sink import write_all
@@ -29,6 +32,9 @@ def filterbank(
     *,
     start: Any = None,
     duration: Any = None,
+    source: str | None = None,
+    position: Any = None,
+    telescope: str | None = None,
     header: dict[str, Any] | None = None,
     overwrite: bool = False,
     progress: Report | bool | None = None,
@@ -51,9 +57,12 @@ def filterbank(
         channels if it is 1 or not given; else it must divide their number.
     integrate : int or `~astropy.units.Quantity`
         The spectra that are averaged into one sample, or about how long that is to be.
+    source, position, telescope : optional
+        As for `open`; by default those of the recording.  Without a position there is a warning,
+        since PRESTO would barycentre the data wrongly.
     header : dict, optional
-        More keys, such as ``source_name``, ``src_raj``, ``src_dej`` and ``telescope_id``.  The
-        position takes angles, or text such as ``"03:32:59.37"``.
+        Keys of SIGPROC, such as ``src_raj``, ``src_dej`` and ``telescope_id``, which override
+        those.  The position takes angles, or text such as ``"03:32:59.37"``.
     overwrite : bool
         Replace an existing file.  The input is never replaced.
     start : int, `~astropy.units.Quantity` or `~astropy.time.Time`, optional
@@ -76,12 +85,14 @@ def filterbank(
     >>> import pathlib, tempfile, vlbio
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     name = pathlib.Path(folder, "beam.fil")
-    ...     vlbio.filterbank(vlbio.data.SAMPLE_DRX, name, 64, integrate=4, tuning=1).name
+    ...     vlbio.filterbank(vlbio.data.SAMPLE_DRX, name, 64, integrate=4, tuning=1,
+    ...                      source="B0329+54", position="03:32:59.37 +54:34:43.6").name
     'beam.fil'
     """
     target = target_path(name)
     if unknown := set(header or ()) - set(FREE_KEYS):
         raise ValueError(f"header= takes {sorted(FREE_KEYS)}; got {sorted(unknown)}")
+    given = given_facts({"source": source, "position": position, "telescope": telescope})
     with opened(fh, options, has_nchan=True) as reader:
         check_replaceable(target, reader._stream.source, overwrite)
         first, stop = reader._limits(start, None, duration)
@@ -92,7 +103,10 @@ def filterbank(
                 f"integrate={integrate} takes {nsample} samples; there are {stop - first}"
             )
         limits = first, stop - (stop - first) % nsample
-        raw = header_bytes(_header(reader, bands, first, nsample) | (header or {}))
+        facts = reader._facts | given
+        keys = _fact_keys(facts) | (header or {})
+        raw = header_bytes(_header(reader, bands, first, nsample) | keys)
+        _warn_of_barycentre(target, keys, facts)
         with draft_folder(target) as folder, reporting(progress, f"writing {target}") as report:
             with io.FileIO(draft := Path(folder, target.name), "w") as file:
                 write_all(file, raw)
@@ -130,7 +144,7 @@ def _nsum(reader: Any, transform: Transform, integrate: Any) -> int:
 def _header(reader: Any, bands: Bands, first: int, nsample: int) -> dict[str, Any]:
     day, second = times.split(reader._instant(first))
     return {
-        "source_name": reader.info.source or "unknown",
+        "source_name": "unknown",
         "rawdatafile": os.path.basename(reader._stream.source.parts[0].name),
         **{"telescope_id": 0, "machine_id": 0, "data_type": 1, "nifs": 1, "nbits": 32},
         "nchans": bands.sources.shape[1],
@@ -139,6 +153,37 @@ def _header(reader: Any, bands: Bands, first: int, nsample: int) -> dict[str, An
         "tstart": float(day + times.UNIX_MJD + second / times.DAY),
         "tsamp": float(nsample / reader._layout.sample_rate),
     }
+
+
+def _fact_keys(facts: dict[str, Any]) -> dict[str, Any]:
+    """The source, the position and the telescope as keys of SIGPROC."""
+    keys: dict[str, Any] = {}
+    if "source" in facts:
+        keys["source_name"] = facts["source"]
+    if "position" in facts:
+        keys["src_raj"] = float(facts["position"].ra_text.replace(":", ""))
+        keys["src_dej"] = float(facts["position"].dec_text.replace(":", ""))
+    telescope = find_telescope(facts.get("telescope", ""))
+    if telescope is not None and telescope.sigproc_id is not None:
+        keys["telescope_id"] = telescope.sigproc_id
+    return keys
+
+
+def _warn_of_barycentre(target: Path, values: dict[str, Any], facts: dict[str, Any]) -> None:
+    """Say what the header lacks; PRESTO does not complain, and gives wrong times."""
+    parts = []
+    if "src_raj" not in values or "src_dej" not in values:
+        parts.append(
+            "the position is not known, so PRESTO's barycentric times can be minutes off "
+            "(position= gives it)"
+        )
+    if "telescope" in facts and "telescope_id" not in values:
+        parts.append(
+            f"SIGPROC has no number for the telescope {facts['telescope'][:80]!r}, so its "
+            "telescope_id is 0 (telescope= takes another name)"
+        )
+    if parts:
+        warn(f"{target}: {'; '.join(parts)}")
 
 
 def _integrated(spectra: Iterator[np.ndarray], nsum: int) -> Iterator[np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 from astropy import units as u
 
 _POSITIONS = {"src_raj": u.hourangle, "src_dej": u.deg}
-_LONGEST_TEXT = 80
+_LONGEST_TEXT = 79  # SIGPROC and PRESTO read text into 80 bytes, and add a NUL
 _CODES: dict[type, str] = {int: "<i", float: "<d"}
 _INTEGERS = ("telescope_id", "machine_id", "nbeams", "ibeam", "barycentric", "pulsarcentric")
 FREE_KEYS = {

@@ -191,7 +191,16 @@ def _filterbank(arguments: argparse.Namespace) -> int:
 
 
 def _convert(arguments: argparse.Namespace) -> int:
-    own = ("start", "stop", "duration", "merge_threads", "skip_gaps", "lossy", "overwrite")
+    own: tuple[str, ...] = (
+        "start",
+        "stop",
+        "duration",
+        "merge_threads",
+        "skip_gaps",
+        "lossy",
+        "overwrite",
+    )
+    own += ("read_by", "scale")
     written = vlbio.convert(
         _series(arguments),
         arguments.target,

@@ -107,8 +107,15 @@ _READER: dict[str, dict[str, Any]] = {
         "type": _named("list of frequencies", _frequencies),
         "help": "on the sky, at 0 Hz in each band: such as 1400,1416MHz",
     },
+    "frequency_step": {
+        "type": _named("frequency", _rate),
+        "help": "from each channel to the next, as in --frequency-step=-0.390625MHz",
+    },
     "sideband": {"type": _one_or_more, "help": "such as U, or U,L"},
     "polarization": {"type": _one_or_more, "help": "such as R,L"},
+    "source": {"help": "its name"},
+    "position": {"help": "of the source, for J2000: such as '03:32:59.37 +54:34:43.6'"},
+    "telescope": {"help": "its name, such as Parkes"},
     "time_offset": {
         "type": _named("duration", lambda text: u.Quantity(text).to(u.s)),
         "help": "added to every time, as in --time-offset=-1s",
@@ -180,7 +187,8 @@ _READER: dict[str, dict[str, Any]] = {
 
 _STREAM_ONLY = {
     *("segment", "scan", "verify", "workers", "clock_from", "time_offset", "ssmif", "one_sided"),
-    *("frequency", "sideband", "polarization"),
+    *("frequency", "frequency_step", "sideband", "polarization"),
+    *("source", "position", "telescope"),
     *("vex", "station", "vex_mode", "vex_order", "vex_conjugate"),
 }
 
@@ -203,6 +211,8 @@ def as_flags(message: str) -> str:
             "format",
             "input_nchan",
             "integrate",
+            "read_by",
+            "scale",
         ]
     )
     message = re.sub(rf"\b({names})=False", lambda match: "--no-" + flag(match[1])[2:], message)
@@ -213,6 +223,7 @@ def as_flags(message: str) -> str:
         message,
     )
     message = re.sub(r"output=\{'(\w+)': '?([\w.]+)'?\}", r"--set \1=\2", message)
+    message = re.sub(r"(\d) \* u\.(\w?Hz)", r"\1\2", message)
     message = re.sub(r"\bin output=", "with --set", message)
     return message.replace("vlbio.check", "'vlbio check'").replace(
         "vlbio.segments", "'vlbio check'"

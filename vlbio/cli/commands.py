@@ -140,6 +140,12 @@ def _convert(parser: argparse.ArgumentParser) -> None:
         metavar="FORMAT",
         help="of OUT (default: by its extension, else that of IN)",
     )
+    parser.add_argument(
+        "--read-by",
+        choices=["dspsr", "baseband", "vlbio"],
+        help="lay DADA or GUPPI out as this program reads it",
+    )
+    parser.add_argument("--scale", type=float, help="multiply the values before they are rounded")
     _part(parser, "start", "stop", "duration")
     for name, text in {
         "--merge-threads": "write one multi-channel VDIF thread",

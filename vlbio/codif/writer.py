@@ -5,8 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from .._families.telescopes import station_options
 from ..codecs import encoding_name
 from ..core import FramedWriter, Layout, Plan, Wishes, dividing_sizes, packet_size, times
+from ..core.writing.plan import small_frame_notes
 from .frame import CODIFFrame
 from .header import CODIFHeader, shortest_block
 
@@ -36,6 +38,7 @@ class CODIFStreamWriter(FramedWriter):
 
     frame_class = CODIFFrame
     _shape_options = "ngroup=, nthread= and nchan=, or like=,"
+    _options_for = staticmethod(station_options)
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         rate, start, period = wishes.rate(), wishes.time(), wishes.options.get("period")
@@ -58,13 +61,17 @@ class CODIFStreamWriter(FramedWriter):
         elif old._rate == rate and old.samples_per_frame % header._block_nsample == 0:
             size = size or old.samples_per_frame
         lead = times.period_start(start, rate)[1]
-        size = size or packet_size(_sizes(header, rate), header._sample_nbytes, lead)
+        is_chosen_here = not size
+        if is_chosen_here:
+            size = packet_size(_sizes(header, rate), header._sample_nbytes, lead)
         header.update(samples_per_frame=size, sample_rate=rate, time=start, invalid_data=False)
         if period not in (None, header["period"]):
             raise ValueError(f"period={period} holds no whole frames; {header['period']} would")
         ids = {"group_id": coords["group"][:, None], "thread_id": coords["thread"]}
         lanes = wishes.recorded_lanes(self._set_lanes(header, **ids), coords)
         layout = Layout(header, header.coding(**given), rate, coords, lanes, header.nbytes)
+        if is_chosen_here:
+            layout.notes += small_frame_notes(header, _sizes(header, rate), header._sample_nbytes)
         return layout, header._instant
 
     def headers(self, slots: np.ndarray) -> np.ndarray:

@@ -163,6 +163,8 @@ def _open_writer(name: Any, format: str, options: dict[str, Any]) -> Any:
     found, (name, used) = get_format(format), _filled(name, options)
     if format in HABITS:
         _settle_header(format, options, used)
+    if format in ("dada", "guppi"):
+        options.setdefault("read_by", "vlbio")  # baseband does not warn of DSPSR
     if format in _ROUNDED and options.get("time") is not None:
         second, part = divmod(times.to_instant(options["time"]), 1)
         with found.open(

@@ -115,3 +115,10 @@ def require(module: str, extra: str) -> ModuleType:
 def plural(count: int, noun: str) -> str:
     """Return, for instance, ``"2 frames"``."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: list[str]) -> str:
+    """Return, for instance, ``"a, b and c"``."""
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._families import bands
-from ..codecs import Levels, encoding_name
+from ..codecs import OFFSET_BINARY, TWOS_COMPLEMENT, Levels, encoding_name
 from ..core import (
     Coding,
     FormatError,
@@ -20,10 +20,23 @@ from ..core import (
     header_text,
     times,
 )
-from .dialects import ALWAYS_IN_HEAPS, BASEBAND, INSTRUMENTS, ORDERS, Dialect, dialect_of
+from ..core.frames.facts import SkyPosition
+from .dialects import (
+    ALWAYS_IN_HEAPS,
+    BASEBAND,
+    DSPSR_BY_DEPTH,
+    INSTRUMENTS,
+    ORDERS,
+    WITH_PACKETS,
+    Dialect,
+    dialect_of,
+)
 
 USUAL_NBYTES = 4096
 COUNTING_KEYS = frozenset({"OBS_OFFSET", "FILE_NUMBER", "FILE_NAME"})
+ENCODING_KEY = "VLBIO_ENCODING"
+"""Under it we record the ``encoding=`` that a file was written with."""
+ENCODINGS = ("twos_complement", "offset_binary", "float", "dspsr")
 _UNIX_SECONDS = re.compile(r"[0-9]{9,10}(\.[0-9]{0,40})?")
 _VERSION_1_MJD = re.compile(r"[0-9]+\.[0-9]{20}")
 
@@ -81,6 +94,7 @@ class DADAHeader(bands.BandHeader, TextHeader):
             ("NBIT", "NDIM", "NPOL", "NCHAN", "RESOLUTION", "DSB", "PICOSECONDS", "NANT"),
             header_text.parse_int,
         ),
+        **dict.fromkeys(("OFFSET", "NBEAM", "UDP_NCHAN", "UDP_NSAMP"), header_text.parse_int),
         **dict.fromkeys(("FREQ", "BW", "TSAMP"), header_text.parse_float),
     }
     _defaults = {
@@ -107,6 +121,22 @@ class DADAHeader(bands.BandHeader, TextHeader):
         text = re.split(r"#[^\r\n]{0,80}end of header", header_text.decode(raw), maxsplit=1)[0]
         lines = header_text.keyword_lines(text)
         return self._tidied((key, value.partition("#")[0].strip()) for key, value in lines)
+
+    def _value(self, key: str, default: Any = ..., read: Any = None) -> Any:
+        if self._text.get(key) != "unset":  # PSRDADA's word for no value
+            return super()._value(key, default, read)
+        if default is ...:
+            raise FormatError(f"expected a value for {key}; it is unset")
+        return default
+
+    def _word(self, key: str) -> str:
+        """The value of a key in capitals; empty if it has none."""
+        return str(self._value(key, "", str)).upper()
+
+    def _facts(self) -> dict[str, Any]:
+        ra = self.get("RA", self.get("RAJ"))
+        dec = self.get("DEC", self.get("DECJ"))
+        return super()._facts() | {"position": SkyPosition.from_text(f"{ra} {dec}")}
 
     def _check(self, key: str, text: str) -> None:
         super()._check(key, text.replace("#", " #"))
@@ -190,6 +220,8 @@ class DADAHeader(bands.BandHeader, TextHeader):
 
     @property
     def _rate(self) -> Fraction:
+        if self.get("TSAMP") == "unset":
+            raise MissingOptionError({"sample_rate": "the header's TSAMP is unset"})
         return self._rate_from("TSAMP", 10**6)
 
     def _set_rate(self, hertz: Fraction) -> None:
@@ -216,7 +248,8 @@ class DADAHeader(bands.BandHeader, TextHeader):
 
     @property
     def _elapsed(self) -> Fraction:
-        return self._count("OBS_OFFSET", 0, 0) / self._sample_nbytes / self._rate
+        key = "OBS_OFFSET" if self._word("OBS_OFFSET") else "OFFSET"  # as CPSR2 calls it
+        return self._count(key, 0, 0) / self._sample_nbytes / self._rate
 
     def _set_beginning(self, instant: Fraction) -> None:
         # DSPSR drops any fraction in UTC_START, and baseband reads only MJD_START.
@@ -232,36 +265,62 @@ class DADAHeader(bands.BandHeader, TextHeader):
 
     @property
     def _instrument(self) -> str:
+        if "CPSR2_HEADER_VERSION" in self:
+            return "CPSR2"
         return str(self.get("INSTRUMENT", "")).upper()
+
+    @property
+    def _is_ours(self) -> bool:
+        """Whether some version of vlbio wrote it."""
+        return bool(_VERSION_1_MJD.fullmatch(self.get("MJD_START", "")))
 
     @property
     def _is_version_1(self) -> bool:
         """Whether vlbio 0.1 wrote it, which stored samples in one order whatever the keys said."""
-        has_its_mjd = _VERSION_1_MJD.fullmatch(self.get("MJD_START", ""))
-        return bool(has_its_mjd) and "PICOSECONDS" not in self
+        return self._is_ours and "PICOSECONDS" not in self
 
     def _known_dialect(self) -> Dialect | None:
         """How the samples are stored, if the header tells."""
         dialect = dialect_of(self._instrument, self.bps)
         if self._is_version_1:
             return dialect if self.get("INSTRUMENT") in ("MKBF", "MKBFRo") else BASEBAND
-        order = str(self.get("ORDER", "")).upper()
+        if self._word(ENCODING_KEY) == "DSPSR" and self.bps in DSPSR_BY_DEPTH:
+            return DSPSR_BY_DEPTH[self.bps]
+        if self._instrument == "CPSR2" and self.bps == 2 and not self._is_ours:
+            return DSPSR_BY_DEPTH[2]
+        if self._instrument in WITH_PACKETS and self._word("UDP_NCHAN"):
+            return self._packet_dialect()
+        order = self._word("ORDER")
         if order in ("TPF", "TFP") and (dialect is None or dialect.heap == 1):
             return (dialect or BASEBAND)._replace(order=order)
         is_basebands = self._instrument == "UNSET" and "MJD_START" in self and not order
         return BASEBAND if is_basebands else dialect
 
-    def _dialect(self, order: str | None) -> Dialect:
+    def _packet_dialect(self) -> Dialect:
+        """That of the SKA's pulsar timing, which stores each packet as it came."""
+        packet_nchan = self._count("UDP_NCHAN")
+        if self.nchan % packet_nchan:
+            raise FormatError(
+                f"expected NCHAN to be a multiple of UDP_NCHAN, {packet_nchan}; found {self.nchan}"
+            )
+        heap = self._count("UDP_NSAMP")
+        return Dialect("PFT", heap, encoding="twos_complement", packet_nchan=packet_nchan)
+
+    def _dialect(self, order: str | None, encoding: str | None = None) -> Dialect:
         if order not in (None, *ORDERS):
             raise ValueError(f"order must be one of {tuple(ORDERS)}; got {order!r}")
+        if encoding == "dspsr":
+            return DSPSR_BY_DEPTH[self.bps]
         dialect = self._known_dialect() or BASEBAND
         if order is None or (dialect.heap > 1 and self._instrument in ALWAYS_IN_HEAPS):
             return dialect
-        return dialect._replace(order=ORDERS[order].order, heap=1)
+        return dialect._replace(
+            order=ORDERS[order].order, heap=1, packs_times=False, packet_nchan=None
+        )
 
     def _order_doubt(self) -> str | None:
         """What to say if the header does not settle the order, and that matters."""
-        stated = str(self.get("ORDER", "T")).upper()
+        stated = self._word("ORDER") or "T"
         matters = self.nchan > 1 and (self.npol > 1 or not stated.startswith("T"))
         if self._known_dialect() or not (matters or self._instrument in INSTRUMENTS):
             return None
@@ -283,6 +342,44 @@ class DADAHeader(bands.BandHeader, TextHeader):
             raise FormatError(
                 f"NANT is {nant}: DADA with several antennas in each time step is not decoded"
             )
+        if (nbeam := self._count("NBEAM", 1, 0)) > 1 and not self._has_one_beam:
+            raise FormatError(
+                f"NBEAM is {nbeam}: DADA with several beams in each time step is not decoded"
+            )
+
+    @property
+    def _has_one_beam(self) -> bool:
+        """Whether the file is known to hold one beam, however many the instrument has."""
+        if self._is_ours:
+            return True
+        stated = self._value("BYTES_PER_SECOND", 0, header_text.parse_float)
+        return bool(abs(stated / (self._sample_nbytes * self._rate) - 1) < 0.01)
+
+    def _encoding(self, given: str | None) -> str | None:
+        """The name of the caller's encoding, or else of the one that the header records."""
+        known = ["twos_complement", "offset_binary"]
+        if self.bps == 32:
+            known.append("float")
+        if self.bps in DSPSR_BY_DEPTH:
+            known.append("dspsr")
+        if given:
+            return encoding_name(given, tuple(known))
+        recorded = self._word(ENCODING_KEY).lower()
+        return recorded if recorded in known else None
+
+    def _table(self, dialect: Dialect, encoding: str | None, has_levels: bool) -> Levels:
+        """The values of the codes."""
+        if encoding in (None, "dspsr"):
+            encoding = {8: "twos_complement", -32: "float"}.get(self["NBIT"], dialect.encoding)
+        if encoding is None and not has_levels:
+            known = ("twos_complement", "offset_binary", *(["float"] if self.bps == 32 else []))
+            why = f"what {self.bps}-bit samples mean depends on the instrument; one of {known}"
+            raise MissingOptionError({"encoding": why})
+        if encoding == "uwl":
+            return _uwl_levels()
+        if dialect.packs_times and self.bps == 2:
+            return (OFFSET_BINARY if encoding == "offset_binary" else TWOS_COMPLEMENT)[2]
+        return self._levels(encoding or "twos_complement")
 
     def _scaling(self) -> tuple[np.ndarray, np.ndarray] | None:
         if "DAT_SCL_0_0" not in self:
@@ -303,23 +400,18 @@ class DADAHeader(bands.BandHeader, TextHeader):
         Parameters
         ----------
         levels : sequence of float, optional
-        encoding : {"twos_complement", "offset_binary", "float"}, optional
-            Needed for depths other than 8 bits, unless NBIT is -32 or INSTRUMENT tells.
+        encoding : {"twos_complement", "offset_binary", "float", "dspsr"}, optional
+            Needed for depths other than 8 bits, unless the header tells.  The last stands for
+            DSPSR's packing as well as its codes.
         order : {"pol,chan", "chan,pol"}, optional
             Slowest first: baseband's, or DSPSR's.  By default INSTRUMENT and ORDER decide.
         """
         self._refuse_arrays()
         bps, npol, nchan, ndim = self.bps, self.npol, self.nchan, 1 + self.complex_data
-        dialect = self._dialect(order)
+        dialect = self._dialect(order, self._encoding(encoding) if encoding else None)
         check_sample_size(npol * nchan * ndim * max(dialect.heap // 2, 1))
         packing = dialect.packing(bps, npol, nchan, ndim)
-        implied = {8: "twos_complement", -32: "float"}.get(self["NBIT"], dialect.encoding)
-        known = ("twos_complement", "offset_binary", *(["float"] if bps == 32 else []))
-        if encoding is None and levels is None and implied is None:
-            why = f"what {bps}-bit samples mean depends on the instrument; one of {known}"
-            raise MissingOptionError({"encoding": why})
-        name = encoding_name(encoding, known) if encoding else implied or known[0]
-        table = (_uwl_levels() if name == "uwl" else self._levels(name)).replaced(levels)
+        table = self._table(dialect, self._encoding(encoding), levels is not None).replaced(levels)
         nsample, scaling = (
             packing.nsample(self.payload_nbytes),
             dialect.is_scaled and self._scaling(),

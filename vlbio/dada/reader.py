@@ -9,11 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from .._families import bands
-from ..core import Block, BlockParser, Cursor, Layout, Note, Source, StreamReader
+from ..core import Block, BlockParser, Cursor, FormatError, Layout, Note, Source, StreamReader
 from .frame import DADAFrame
-from .header import COUNTING_KEYS, USUAL_NBYTES, DADAHeader, looks_like_dada
+from .header import COUNTING_KEYS, ENCODING_KEY, USUAL_NBYTES, DADAHeader, looks_like_dada
 
 _SETUP = ("NBIT", "NDIM", "NPOL", "NCHAN", "FREQ", "BW", "INSTRUMENT", "TELESCOPE", "ORDER")
+_LAYOUT_KEYS = (ENCODING_KEY, "UDP_NCHAN", "UDP_NSAMP")
 _SCALES = ("DAT_SCL_0_0", "DAT_SCL_0_1", "DAT_OFF_0_0", "DAT_OFF_0_1")
 _PRODUCTS = {
     "INTENSITY": ("I",),
@@ -35,13 +36,21 @@ def _byte_clock(block: Block) -> tuple[Fraction, Fraction | None]:
 
 
 def _header_beside(file: Source) -> bytes | None:
-    """The header in a file of the same name that ends in ``.hdr``, if there is one."""
-    try:
-        with open(os.path.splitext(file.name)[0] + ".hdr", "rb") as beside:
-            raw = beside.read(_LONGEST_BESIDE)
-    except (OSError, ValueError):
-        return None
-    return raw if looks_like_dada(raw) else None
+    """The header in ``NAME.EXT.hdr`` or ``NAME.hdr``, if there is one."""
+    for stem in file.name, os.path.splitext(file.name)[0]:
+        try:
+            with open(stem + ".hdr", "rb") as beside:
+                raw = beside.read(_LONGEST_BESIDE)
+        except (OSError, ValueError):
+            continue
+        if looks_like_dada(raw):
+            return raw
+    return None
+
+
+def _describes_vdif(raw: bytes) -> bool:
+    """Whether a header is one of those by which DSPSR is told about a VDIF file."""
+    return DADAHeader(raw)._instrument == "VDIF"
 
 
 @dataclass(kw_only=True, eq=False)
@@ -57,11 +66,22 @@ class DADAParser(BlockParser):
     def detect(self, source: Source, reach: int) -> float:
         if looks_like_dada(source.read(0, USUAL_NBYTES)):
             return 1
-        return _BESIDE_SCORE * bool(_header_beside(source.parts[0]))
+        beside = _header_beside(source.parts[0])
+        if beside is None or _describes_vdif(beside):
+            return 0
+        return _BESIDE_SCORE
 
     def blocks_in(self, file: Source) -> Iterator[Block]:
         options = self.given_options(DADAFrame._header_options)
-        if not looks_like_dada(file.read(0, USUAL_NBYTES)) and (raw := _header_beside(file)):
+        head = file.read(0, USUAL_NBYTES)
+        if file.name.endswith(".hdr") and file.size <= USUAL_NBYTES and looks_like_dada(head):
+            what = "a VDIF file" if _describes_vdif(head) else "a file"
+            raise FormatError(f"this is only the header of {what} beside it; open that instead")
+        if not looks_like_dada(head) and (raw := _header_beside(file)):
+            if _describes_vdif(raw):
+                raise FormatError(
+                    "the header beside this file has INSTRUMENT VDIF; open it as that"
+                )
             header = DADAHeader(raw)
             header._nbytes_found = file.size
             header.update(**options)
@@ -77,7 +97,7 @@ class DADAParser(BlockParser):
 
     def _block(self, header: DADAHeader, begin: int, offset: int) -> Block:
         coding = self.coding(header)
-        setup = header._rate, *(header.get(key) for key in _SETUP + _SCALES)
+        setup = header._rate, *(header.get(key) for key in _SETUP + _LAYOUT_KEYS + _SCALES)
         overlap = int(header._count("OBS_OVERLAP", 0, 0) / header._sample_nbytes)
         stated = header.get("FILE_SIZE")
         stated = int(stated / header._sample_nbytes) if isinstance(stated, int) else 0
@@ -98,8 +118,12 @@ class DADAParser(BlockParser):
     def describe(self, block: Block) -> Layout:
         header = block.header
         centre, width = header.get("FREQ"), header.get("BW")
-        doubts = [*header._disagreements(), None if self.order else header._order_doubt()]
-        state = str(header.get("STATE", "")).upper()
+        doubts = header._disagreements()
+        if not (self.order or header._encoding(self.encoding) == "dspsr"):
+            doubts.append(header._order_doubt())
+        if header._dialect(self.order).packet_nchan and "WEIGHTS_KEY" in header:
+            doubts.append("the scale of each packet is in the file of weights, and is not applied")
+        state = header._word("STATE")
         products = _PRODUCTS.get(state, ())
         names = np.array(products)[:, None] if len(products) == header.npol else None
         # No telescope has voltages in four polarizations.
@@ -127,8 +151,9 @@ class DADAStreamReader(StreamReader):
     order : {"pol,chan", "chan,pol"}, optional
         How a sample is stored, slowest first: as baseband has it, or as DSPSR does.  By default
         INSTRUMENT and ORDER decide.
-    encoding : {"twos_complement", "offset_binary", "float"}, optional
-        Needed for depths other than 8 bits, unless NBIT is -32 or INSTRUMENT tells.
+    encoding : {"twos_complement", "offset_binary", "float", "dspsr"}, optional
+        Needed for depths other than 8 bits, unless the header tells.  The last stands for DSPSR's
+        packing as well as its codes.
     **options
         As for `~vlbio.core.StreamReader`.
     """

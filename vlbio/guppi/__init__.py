@@ -3,8 +3,9 @@
 from ..core import Format
 from .frame import GUPPIFrame, GUPPIPayload
 from .header import GUPPIHeader
+from .plan import plan_conversion
 from .reader import GUPPIStreamReader
-from .writer import GUPPIStreamWriter, plan_conversion
+from .writer import GUPPIStreamWriter
 
 __all__ = [
     "GUPPIFrame",

@@ -1,8 +1,12 @@
 """GUPPI payloads and frames."""
 
+from typing import Any, Self
+
+import numpy as np
+
 from .._families import bands
 from ..core import Payload
-from .header import GUPPIHeader
+from .header import ENCODING_KEY, GUPPIHeader
 
 
 class GUPPIPayload(Payload):
@@ -15,3 +19,10 @@ class GUPPIFrame(bands.PolChanFrame):
     header_class = GUPPIHeader
     payload_class = GUPPIPayload
     _header_options = ("sample_rate", "complex_data", "npol", "samples_per_packet", "start_time")
+
+    @classmethod
+    def fromdata(cls, data: np.ndarray, header: Any = None, **values: Any) -> Self:
+        # Without the card, a header of ours is taken for one of an old version, with its packing.
+        if str(values.get("encoding")).lower() == "dspsr" and np.isrealobj(data):
+            values[ENCODING_KEY] = "dspsr"
+        return super().fromdata(data, header, **values)

@@ -10,12 +10,16 @@ import numpy as np
 from .._families import bands
 from ..codecs import FLOATS, OFFSET_BINARY, Levels, Packing, encoding_name
 from ..core import Coding, FormatError, MissingOptionError, check_sample_size, header_text, times
+from ..core.frames.facts import SkyPosition
 from .dialects import DialectSigns
 
 CARD = re.compile(rb"[^\0-\x1f]{8}=[^\0-\x1f]{71}|(?:COMMENT |HISTORY | {8})[ -~]{72}")
 _END = b"END".ljust(80)
 _MAX_CARDS = 4096
 PADDING = 512
+ENCODING_KEY = "VLBIOENC"
+"""Under it we record the ``encoding=`` that 2 or 4 bits were written with."""
+ENCODINGS = ("rawspec", "dspsr", "interleaved")
 _UWL_PACKET_NSAMPLE = 2048
 _LEAST_UNIX_SECONDS = 10**8  # a count that comes to less is not from 1970
 _RAWSPEC_HIGH = 3.335875
@@ -80,6 +84,12 @@ class GUPPIHeader(bands.BandHeader, DialectSigns):
                 lines.append((key, text.strip()))
                 self._bare |= set() if quoted else {key}
         return self._tidied(lines)
+
+    def _facts(self) -> dict[str, Any]:
+        position = SkyPosition.from_text(f"{self.get('RA_STR')} {self.get('DEC_STR')}")
+        if position in (None, (0, 0)):
+            position = SkyPosition.from_degrees(self.get("RA"), self.get("DEC"))
+        return super()._facts() | {"position": position}
 
     def __getitem__(self, key: str) -> Any:
         value = super().__getitem__(key)
@@ -246,7 +256,8 @@ class GUPPIHeader(bands.BandHeader, DialectSigns):
             return Fraction(self.samples_per_frame, self._count("PIPERBLK"))
         if self._states_its_packets:
             return Fraction(_UWL_PACKET_NSAMPLE if self._is_uwls else 1)
-        quartered = encoding == "dspsr" and self.bps == 2 and self.get("PKTFMT", "1SFA") == "1SFA"
+        is_dspsrs = self.bps == 2 and self._encoding(encoding) in ("dspsr", "interleaved")
+        quartered = is_dspsrs and self.get("PKTFMT", "1SFA") == "1SFA"
         return self._count("PKTSIZE", 0, 0) / self._sample_nbytes / (4 if quartered else 1)
 
     def _packet_nsample(self, encoding: str | None = None) -> Fraction:
@@ -327,25 +338,48 @@ class GUPPIHeader(bands.BandHeader, DialectSigns):
         self._drop(*["PKTSTART"] * self._has_synctime, "SYNCTIME")
         super()._set_time(instant)
 
+    def _encoding(self, given: str | None = None) -> str | None:
+        """The name of the caller's encoding, or else of the one that the header records."""
+        recorded = self.get(ENCODING_KEY)
+        if not given:
+            return recorded if recorded in ENCODINGS else None
+        name = encoding_name(given, ENCODINGS)
+        if name == "dspsr" and recorded is None and self._is_basebands and "NDIM" in self:
+            return "interleaved"  # that is what earlier releases wrote under this name
+        return name
+
+    @property
+    def _least_nsample(self) -> int:
+        """The samples of which a block can have any multiple, in every encoding."""
+        return max(8 // self.bps, 1)
+
+    def _channel_packing(self, nvalue: int, encoding: str | None) -> Packing:
+        """How some real numbers of each time follow each other."""
+        if encoding != "dspsr" or self.complex_data or self.bps >= 8:
+            return Packing.in_order(self.bps, nvalue)
+        # A byte has successive times of one polarization, the first in the low bits.
+        shifts = np.arange(0, 8, self.bps)
+        return Packing(self.bps, nvalue, 8 * np.arange(nvalue) + shifts[:, None])
+
     def coding(self, levels: Any = None, encoding: str | None = None) -> Coding:
         """Return how the data hold their samples, by (pol, chan).
 
         Parameters
         ----------
         levels : sequence of float, optional
-        encoding : {"rawspec", "dspsr"}, optional
-            Needed for 2 and 4 bits, where these two programs disagree; but arrays and setigen
-            follow the first.
+        encoding : {"rawspec", "dspsr", "interleaved"}, optional
+            Needed for 2 and 4 bits, where the first two programs disagree; but arrays and setigen
+            follow the first, and vlbio's own files say which they have.
         """
         bps, nchan, npol, ndim = self.bps, self.nchan, self.npol, 1 + self.complex_data
         check_sample_size(nchan * npol * ndim)
         if self.get("PKTFMT") in ("VDIF", "FAST4K") and not self._is_uwls:
             raise FormatError(f"PKTFMT {self['PKTFMT']} is a dialect of GUPPI that is not decoded")
+        encoding = self._encoding(encoding)
         if encoding is None and bps < 8 and not self._is_from_hpguppi:
             why = f"{bps}-bit data follow either 'rawspec' or 'dspsr', and no key says which"
             raise MissingOptionError({"encoding": why})
-        is_rawspecs = encoding_name(encoding or "rawspec", ("rawspec", "dspsr")) == "rawspec"
-        from_top = is_rawspecs and bps < 8
+        from_top = encoding in (None, "rawspec") and bps < 8
         if bps == 2:
             high = _RAWSPEC_HIGH
             table = Levels(2, (high, 1.0, -1.0, -high)) if from_top else OFFSET_BINARY[2]
@@ -354,11 +388,11 @@ class GUPPIHeader(bands.BandHeader, DialectSigns):
         else:
             table = Levels(bps, signed=from_top or bps > 4)
         if self._is_time_major:
-            plain = Packing.in_order(bps, nchan * npol * ndim)
+            plain = self._channel_packing(nchan * npol * ndim, encoding)
             positions = plain.positions.reshape(-1, nchan, npol, ndim).swapaxes(1, 2)
             strands, nstrand = None, 1
         else:
-            plain = Packing.in_order(bps, npol * ndim)
+            plain = self._channel_packing(npol * ndim, encoding)
             positions = plain.positions.reshape(-1, npol, 1, ndim).repeat(nchan, axis=2)
             strands, nstrand = np.tile(np.arange(nchan).repeat(ndim), npol), nchan
         if not self.payload_nbytes or self.payload_nbytes % (nstrand * plain.block_nbytes):

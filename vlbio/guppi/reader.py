@@ -24,11 +24,11 @@ from ..core import (
     StreamReader,
 )
 from .frame import GUPPIFrame
-from .header import CARD, PADDING, GUPPIHeader
+from .header import CARD, ENCODING_KEY, PADDING, GUPPIHeader
 from .packets import settle_packets
 
 _SETUP = ("BLOCSIZE", "OBSNCHAN", "NPOL", "NBITS", "OVERLAP", "PKTFMT", "OBSFREQ", "OBSBW")
-_LAYOUT_KEYS = ("CHANMAJ", "DATATYPE")
+_LAYOUT_KEYS = ("CHANMAJ", "DATATYPE", ENCODING_KEY)
 _MONITORING_KEYS = {
     *("PKTIDX", "NPKT", "NDROP", "DROPAVG", "DROPTOT", "DROPBLK", "NETBUFST", "DISKSTAT"),
     *("NETSTAT", "NULLSTAT", "DAQPULSE", "DAQSTATE", "CURBLOCK", "PHYSGBPS", "PHYSPKPS"),
@@ -186,8 +186,9 @@ class GUPPIStreamReader(StreamReader):
         The samples that a step of PKTIDX stands for, where the file does not settle that.
     start_time : `~astropy.time.Time`, optional
         The start of the scan, for a header without a date.
-    encoding : {"rawspec", "dspsr"}, optional
-        Needed for 2 and 4 bits, except from arrays and setigen.
+    encoding : {"rawspec", "dspsr", "interleaved"}, optional
+        Needed for 2 and 4 bits, except from arrays, setigen and vlbio.  The last has DSPSR's codes,
+        but real polarizations that alternate within a byte, as earlier releases wrote them.
     **options
         As for `~vlbio.core.StreamReader`.
     """

@@ -1,5 +1,6 @@
 """The LBA header: keywords and values in text, or the old 16 bytes with just the time."""
 
+import contextlib
 import os
 import re
 from fractions import Fraction
@@ -21,6 +22,7 @@ from ..core import (
     read_exactly,
     times,
 )
+from ..core.frames.facts import SkyPosition
 
 USUAL_NBYTES = 4096
 OLD_HEADER = re.compile(rb"[0-9]{8}[:-][0-9]{6}[\r\n\0 ]")
@@ -110,6 +112,18 @@ class LBAHeader(DescribedHeader, TextHeader):
                     f"the header gives {key} twice, as {found[key][:40]!r} and {value[:40]!r}"
                 )
         return found
+
+    def _facts(self) -> dict[str, Any]:
+        facts = super()._facts()
+        if facts["station"] in (None, "xx"):
+            facts["station"] = self.get("ANTENNANAME")
+        text = self.get("SOURCEDIRECTION", "").upper()
+        if text.endswith(("B1950", "DATE")):
+            with contextlib.suppress(ValueError):
+                facts["position"] = SkyPosition.from_option(self.source_direction)
+        else:
+            facts["position"] = SkyPosition.from_text(text)
+        return facts
 
     def _frequencies(self, text: str) -> str:
         """The list in MHz; a unit may follow each number, or the last for all."""

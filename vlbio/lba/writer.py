@@ -8,9 +8,13 @@ from astropy import units as u
 
 from ..codecs import encoding_name
 from ..core import BlockWriter, Layout, Plan, Varying, Wishes, times
+from ..core.frames.facts import plain_text
 from .frame import LBAFrame
 from .header import USUAL_NBYTES, LBAHeader
 from .reader import SKY
+
+_LONGEST_SOURCE = 116  # ATNF's programs end a line at 127 characters
+_LONGEST_NAME = 20  # and have room for so many in ANTENNANAME
 
 
 class LBAStreamWriter(BlockWriter):
@@ -38,6 +42,16 @@ class LBAStreamWriter(BlockWriter):
     frame_class = LBAFrame
     _shape_options = "nchan=, or like=,"
     _varying = Varying(clocks=("doy", "hhmmss"))
+
+    @staticmethod
+    def _options_for(fact: str, value: Any, wishes: Wishes) -> dict[str, Any] | None:
+        if fact == "source":
+            return {"SOURCENAME": plain_text(value, _LONGEST_SOURCE, forbidden="#")}
+        if fact == "position":
+            return {"SOURCEDIRECTION": f"{value} J2000"}
+        if len(value) <= 2:
+            return {"ANTENNAID": plain_text(value, 2, forbidden="#"), "ANTENNANAME": "null"}
+        return {"ANTENNAID": "xx", "ANTENNANAME": plain_text(value, _LONGEST_NAME, forbidden="#")}
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         options, template = wishes.options, wishes.header

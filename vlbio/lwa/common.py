@@ -175,6 +175,7 @@ class LWAWriter(FramedWriter):
     def _tuning_words(wishes: Wishes, shape: tuple[int, ...]) -> Any:
         """The tuning words, from ``tuning_word``, ``frequency``, ``like`` or ``header0``."""
         if "tuning_word" in wishes.options:
+            wishes._asked_sky.add("frequency")  # it has room, and the caller has filled that
             return np.broadcast_to(wishes.pop("tuning_word"), shape)
         frequency = wishes.sky("frequency", shape)
         if frequency is not None:

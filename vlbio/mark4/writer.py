@@ -30,6 +30,7 @@ class Mark4StreamWriter(tape.TrackWriter):
     frame_class = Mark4Frame
     _shape_options = "ntrack=, fanout= and bps=, or like=,"
     _usual_nchan = 8
+    _needs_fill_pattern = True  # DiFX's mark5access ignores the error bits
 
     def _template(self, wishes: Wishes, shape: dict[str, int]) -> Mark4Header:
         header, channels = (

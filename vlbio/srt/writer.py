@@ -8,6 +8,7 @@ import numpy as np
 from astropy import units as u
 
 from ..core import FramedWriter, Layout, Plan, Wishes
+from ..core.frames.facts import plain_text
 from .frame import SRTFrame
 from .header import BLOCK_NBYTES, BLOCK_NSAMPLE, BURST_NBLOCK, MAX_LINE, RATE, clock_text, head_text
 
@@ -17,6 +18,7 @@ _PLACE = {
     "longitude": ("Lon", u.deg),
     "height": ("Hgt", u.m),
 }
+_LONGEST_NAME = 80
 _LONGEST_LINE = len(head_text("2005:049:17:10:00", 1599)) + 685
 
 
@@ -39,6 +41,14 @@ class SRTStreamWriter(FramedWriter):
 
     frame_class = SRTFrame
     _frame_nbytes = BLOCK_NBYTES
+
+    @staticmethod
+    def _options_for(fact: str, value: Any, wishes: Wishes) -> dict[str, Any] | None:
+        if fact != "telescope":
+            return None
+        if wishes.same_format and value == wishes.like.station:
+            return {}  # it is among the metadata, which are copied
+        return {"station": plain_text(value, _LONGEST_NAME, forbidden=" ")}
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         like = wishes.like if wishes.same_format else None

@@ -24,18 +24,18 @@ class TestAdviceOfConvert:
 
     def test_an_option_of_the_writer_is_named_as_such(self, tmp_path, capsys):
         arguments = ["convert", vlbio.data.SAMPLE_VDIF, str(tmp_path / "out.dada")]
-        with pytest.raises(ValueError, match="output=.'encoding'"):
-            vlbio.convert(*arguments[1:])
-        assert cli.main(arguments) == 2
-        assert "--set encoding=" in capsys.readouterr().err
+        with pytest.raises(ValueError, match="output=.'bps'"):
+            vlbio.convert(*arguments[1:], read_by="baseband", output={"bps": 2})
+        assert cli.main([*arguments, "--read-by=baseband", "--set", "bps=2"]) == 2
+        assert "--set bps=8" in capsys.readouterr().err
         with heard():
-            assert cli.main([*arguments, "--set", "encoding=offset_binary"]) == 0
+            assert cli.main([*arguments, "--read-by=baseband", "--set", "bps=8"]) == 0
 
     def test_and_one_of_the_reader(self, tmp_path, capsys):
         arguments = ["convert", vlbio.data.SAMPLE_DRX, str(tmp_path / "out.dada")]
         assert cli.main(arguments) == 2
         advice = re.search(r"--\w+ \w+", capsys.readouterr().err)[0]
-        assert cli.main([*arguments, *advice.split()]) == 0
+        assert cli.main([*arguments, *advice.split(), "--read-by=dspsr"]) == 0
 
 
 def test_a_writer_names_the_options_for_its_shape():

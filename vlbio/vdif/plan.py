@@ -47,10 +47,7 @@ def _merge_threads(plan: Plan, ragged: bool) -> None:
     if padded:
         plan.notes.append(f"{plan.nvalue} channels were padded to {nchan} with invalid ones")
     if (ragged or padded) and options.setdefault("edv", 4) == 4:
-        plan.notes.append(
-            "EDV 4 marks the invalid channels; it stores no rate, so a file that spans no "
-            "second tick needs sample_rate="
-        )
+        plan.notes.append("EDV 4 marks the invalid channels")
     elif plan.same_format and reader.header0.edv not in (False, 0, 1):
         options.setdefault("edv", 1 if "sampling_rate" in reader.header0 else 0)
     plan.nvalue = nchan

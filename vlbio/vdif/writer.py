@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._families.telescopes import station_options
 from ..codecs import encoding_name
 from ..core import (
     COUNTED_SECOND,
@@ -20,6 +21,7 @@ from ..core import (
     packet_size,
     times,
 )
+from ..core.writing.plan import small_frame_notes
 from ..mark5b import Mark5BHeader
 from .doubts import EXCHANGED_LEVELS
 from .fields import EXTENDED, MARK5B_EDV
@@ -71,6 +73,8 @@ class VDIFStreamWriter(FramedWriter):
 
     frame_class = VDIFFrame
     _shape_options = "nthread= and nchan=, or like=,"
+    _needs_fill_pattern = True  # DiFX's multiplexer ignores the invalid bit
+    _options_for = staticmethod(station_options)
 
     def describe(self, wishes: Wishes) -> tuple[Layout, Fraction]:
         like, options = wishes.like, wishes.options
@@ -96,7 +100,7 @@ class VDIFStreamWriter(FramedWriter):
         shared = {**options, **values, "nchan": nchan, "sample_rate": rate}
         templated = wishes.header is not None
         header = wishes.new_header(**shared)
-        self._choose_size(header, sizes, rate, start, templated)
+        notes = self._choose_size(header, sizes, rate, start, templated)
         header._set_instant(start, rate, epoch)
         header["invalid_data"] = False
         coding_options = wishes.coding_options(header, given)
@@ -122,7 +126,8 @@ class VDIFStreamWriter(FramedWriter):
         if header.edv == 4:
             self.flags_per_frame = math.gcd(header["mask_length"], nchan)
         is_exchanged = header._has_exchanged_levels and not coding_options and like is None
-        notes = [Note(EXCHANGED_LEVELS)] * is_exchanged
+        if is_exchanged:
+            notes.append(Note(EXCHANGED_LEVELS))
         coords = {"thread": threads, "chan": np.arange(nchan)}
         try:
             coding = header.coding(**coding_options)
@@ -185,7 +190,8 @@ class VDIFStreamWriter(FramedWriter):
     @staticmethod
     def _choose_size(
         header: VDIFHeader, given: dict[str, Any], rate: Fraction, start: Fraction, templated: bool
-    ) -> None:
+    ) -> list[Note]:
+        """Give the header its size of frames, and return any warning about that."""
         if rate % 1:
             raise ValueError(
                 f"VDIF needs a whole number of samples in a second; got {float(rate)} Hz"
@@ -217,8 +223,10 @@ class VDIFStreamWriter(FramedWriter):
             and not (templated and whole and header.samples_per_frame in sizes)
         ):
             lead = round(start % 1 * rate)
-            header.samples_per_frame = packet_size(sizes, 8 / header._samples_per_8_bytes, lead)
-        elif problem or not whole or header.samples_per_frame not in sizes:
+            sample_nbytes = 8 / header._samples_per_8_bytes
+            header.samples_per_frame = packet_size(sizes, sample_nbytes, lead)
+            return small_frame_notes(header, sizes, sample_nbytes)
+        if problem or not whole or header.samples_per_frame not in sizes:
             wanted = given.get("samples_per_frame", max(header.samples_per_frame, 1))
             near = sorted(sorted(sizes, key=lambda size: abs(math.log(size / max(wanted, 1))))[:4])
             nbytes = [int(8 * size / header._samples_per_8_bytes) + header.nbytes for size in near]
@@ -230,6 +238,7 @@ class VDIFStreamWriter(FramedWriter):
                 f"{problem}at {times.to_quantity(rate)} these work: samples_per_frame {near}, "
                 f"that is frame_nbytes {nbytes}"
             )
+        return []
 
     def headers(self, slots: np.ndarray) -> np.ndarray:
         header, columns = self.header0, self._copies(slots)

@@ -15,6 +15,7 @@ _SIDEBANDS = {
     **dict.fromkeys(("L", "LSB", "LOWER", "-1", "-1.0", "FALSE"), -1),
 }
 _POLARIZATION_AXES = ("pol", "pol1", "pol2", "product")
+_CHANNEL_AXES = ("chan", "thread", "group", "tuning")  # the first that is longer than 1 counts
 
 
 def override_sky(layout: Layout, given: dict[str, Any]) -> None:
@@ -26,16 +27,45 @@ def override_sky(layout: Layout, given: dict[str, Any]) -> None:
         setattr(layout, key, _fitted(layout, key, readers[key](value)))
 
 
+def step_frequencies(layout: Layout, step: Any) -> None:
+    """Let a layout's frequency be that of the first channel, and step from there.
+
+    Where a frame has only one channel, the threads count as the channels.  Those of each
+    polarization count by themselves, so threads R, L, R, L are the channels 0, 0, 1, 1.
+    """
+    step = _frequencies(step, "frequency_step")
+    if step.ndim or not np.isfinite(step):
+        raise ValueError(f"frequency_step= takes one frequency; got {step}")
+    axes = [axis for axis in _CHANNEL_AXES if len(layout.coords.get(axis, ())) > 1]
+    if not axes:
+        return
+    along = list(layout.coords).index(axes[0])
+    if layout.frequency.shape[along] > 1:
+        raise ValueError(f"with frequency_step=, frequency= must be that of the first {axes[0]}")
+    shape = [1] * len(layout.shape)
+    shape[along] = layout.shape[along]
+    names = np.full(shape, "")
+    if layout.polarization is not None:
+        given = np.broadcast_arrays(layout.polarization, names)[0]
+        if (given != given.take([0], axis=along)).any():
+            names = given
+    number = np.zeros(names.shape, int)
+    for name in np.unique(names):
+        is_named = names == name
+        number[is_named] = is_named.cumsum(axis=along)[is_named] - 1
+    layout.frequency = layout.frequency + number * step
+
+
 def _refuse_run_of_names(text: str) -> None:
     if len(text) > 1 and set(text) <= set("RLXYHV"):
         raise ValueError(f"polarization={text!r} is one name; for several give {list(text)}")
 
 
-def _frequencies(value: Any) -> u.Quantity:
+def _frequencies(value: Any, option: str = "frequency") -> u.Quantity:
     with contextlib.suppress(TypeError, ValueError):
         if (frequency := u.Quantity(value, dtype=float)).unit.is_equivalent(u.Hz):
             return frequency
-    raise ValueError(f"frequency= needs a unit of frequency, as in 1400 * u.MHz; got {value!r}")
+    raise ValueError(f"{option}= needs a unit of frequency, as in 1400 * u.MHz; got {value!r}")
 
 
 def _sidebands(value: Any) -> np.ndarray:

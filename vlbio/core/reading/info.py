@@ -8,8 +8,13 @@ from astropy import units as u
 from astropy.time import Time
 
 from ..display import as_html, as_text, brief
+from ..frames.facts import SkyPosition
 
-_NO_NAMES = ("", "unset", "null", "xx")  # what writers put where they know none
+_OWN_FIELDS = (
+    *("readable", "nsegment", "missing", "errors", "warnings"),
+    *("station", "source", "_position", "edv"),
+)
+"""Those that are not the reader's attributes of the same name."""
 
 
 @dataclass(repr=False, eq=False)
@@ -32,7 +37,7 @@ class FileInfo:
         The keywords that must be given to open it, and why.
     errors, warnings : list of str
     station, source : str or None
-        As the header or a VEX file names them.
+        As ``telescope=`` and ``source=``, a VEX file or the header name them.
     edv : int or None
         VDIF's extended data version; `False` for legacy headers.
     """
@@ -60,24 +65,27 @@ class FileInfo:
     station: str | None = None
     source: str | None = None
     edv: int | None = None
+    _position: SkyPosition | None = None
 
     @classmethod
     def _of(cls, reader: Any) -> Self:
-        own = ("readable", "nsegment", "missing", "errors", "warnings", "station", "source", "edv")
-        shared = {f.name: getattr(reader, f.name) for f in fields(cls) if f.name not in own}
+        shared = {f.name: getattr(reader, f.name) for f in fields(cls) if f.name not in _OWN_FIELDS}
         notes = [note.text for note in reader._notes]
         info = cls(**shared, readable=True, nsegment=reader._nsegment, warnings=notes)
-        info._take_facts(reader._layout.meta)
+        info._take_facts(reader._facts)
         return info
 
-    def _take_facts(self, meta: dict[str, Any]) -> None:
-        """Fill in what the header says of the observation, unless other metadata do."""
-        stated = {key.lower(): value for key, value in meta.items()}
-        facts = self.header0._facts()
-        self.edv = facts.get("edv")
-        for key in "station", "source":
-            text = str(stated.get(key) or facts.get(key) or "")
-            setattr(self, key, None if text.lower() in _NO_NAMES else text)
+    def _take_facts(self, facts: dict[str, Any]) -> None:
+        """Fill in what is known of the observation."""
+        self.edv = self.header0._facts().get("edv")
+        self.station = facts.get("telescope")
+        self.source = facts.get("source")
+        self._position = facts.get("position")
+
+    @property
+    def position(self) -> Any:
+        """Where the source is, as a `~astropy.coordinates.SkyCoord`; `None` if that is unknown."""
+        return None if self._position is None else self._position.to_sky_coord()
 
     def __bool__(self) -> bool:
         return self.format is not None
@@ -88,16 +96,17 @@ class FileInfo:
         Returns
         -------
         dict
-            By the names of the attributes, without ``header0``.
+            By the names of the attributes, without ``header0``.  The position is text.
         """
-        return {
-            f.name: to_plain(getattr(self, f.name)) for f in fields(self) if f.name != "header0"
-        }
+        names = [f.name for f in fields(self) if f.name not in ("header0", "_position")]
+        plain = {name: to_plain(getattr(self, name)) for name in names}
+        plain["position"] = None if self._position is None else str(self._position)
+        return plain
 
     def _rows(self) -> list[tuple[str, Any]]:
         rows: list[tuple[str, Any]] = [("name", self.name), ("format", self.format or "unknown")]
         facts: dict[str, Any] = {"edv": "legacy" if self.edv is False else self.edv}
-        facts |= {"station": self.station, "source": self.source}
+        facts |= {"station": self.station, "source": self.source, "position": self._position}
         rows += [(key, value) for key, value in facts.items() if value is not None]
         if self.start_time is not None and self.stop_time is not None and self.shape and self.dims:
             axes = ", ".join(f"{dim}: {n}" for dim, n in zip(self.dims, self.shape, strict=True))

@@ -13,10 +13,12 @@ from astropy.time import Time
 from ..display import as_html
 from ..errors import FormatError, Note, require, warn
 from ..frames.coding import named_shape
+from ..frames.facts import FACTS, given_facts, stated_facts
 from ..index.base import Effort, Index, Parser
 from ..memory import allocate
 from ..model.items import PARTS, Items
 from ..model.layout import Repair
+from ..model.sky import step_frequencies
 from ..storage.series import open_source
 from ..storage.source import Source
 from ..times import isot, to_time
@@ -40,6 +42,8 @@ OPTIONS = (
     "workers",
     "scan",
     "storage_options",
+    "frequency_step",
+    *FACTS,
 )
 _PIECE_NVALUE = 1 << 21
 _WORKER_NVALUE = 1 << 22
@@ -108,6 +112,12 @@ class StreamReader(Position):
         What the file does not say, or says wrongly: a quantity; +1 or -1, or ``"U"`` or ``"L"``;
         names.  They broadcast to a whole sample, before any selection; a flat list can have a
         value for each thread, tuning or channel.
+    frequency_step : `~astropy.units.Quantity`, optional
+        The signed step from each channel to the next; ``frequency`` is then that of the first.
+    source, telescope : str, optional
+    position : `~astropy.coordinates.SkyCoord` or str, optional
+        Such as ``"03:32:59.37 +54:34:43.6"``, for J2000.  These three override the header and the
+        schedule, in `info` and in whatever is written from this stream.
     time_offset : `~astropy.units.Quantity`, optional
         Added to every time.  Headers keep their own.
     levels : sequence of float, optional
@@ -139,6 +149,10 @@ class StreamReader(Position):
         scan: str = "auto",
         storage_options: dict[str, Any] | None = None,
         dtype: Any = None,
+        frequency_step: Any = None,
+        source: str | None = None,
+        position: Any = None,
+        telescope: str | None = None,
         **options: Any,
     ) -> None:
         axes = self.parser_class.axes
@@ -150,14 +164,20 @@ class StreamReader(Position):
         self.subset = () if subset is None else subset if isinstance(subset, tuple) else (subset,)
         self.offset, self._effort = 0, effort_of(scan, segment is not None)
         self._labels, self._segment = labels, segment
-        source = open_source(name, storage_options, self._parser.numeric_fields())
+        self._given_facts = given_facts(
+            {"source": source, "position": position, "telescope": telescope}
+        )
+        self._frequency_step = frequency_step
+        if frequency_step is not None and self._parser.frequency is None:
+            raise ValueError("frequency_step= needs frequency=, that of the first channel")
+        recording = open_source(name, storage_options, self._parser.numeric_fields())
         try:
-            self._take_in(source)
+            self._take_in(recording)
             self._items, self._told = Items.of(self._layout.coding, dtype, fill_value), Told()
             for note in self._notes if verify else ():
                 self._tell_user(note)
         except BaseException:
-            source.close()
+            recording.close()
             raise
 
     def _take_in(self, source: Source) -> None:
@@ -168,6 +188,8 @@ class StreamReader(Position):
             self._segment = _segment_number(self._segment, self._nsegment)
         self._stream = self._parser._completed(index.stream(self._segment or 0))
         self._layout = self._stream.layout
+        if self._frequency_step is not None:
+            step_frequencies(self._layout, self._frequency_step)
         notes = index.notes + self._layout.notes
         if self._segment is None and self._nsegment > 1:
             notes.append(_segments_note(index))
@@ -304,6 +326,11 @@ class StreamReader(Position):
     def metadata(self) -> dict[str, Any]:
         """What the file says outside its headers, such as a text preamble."""
         return self._layout.meta
+
+    @property
+    def _facts(self) -> dict[str, Any]:
+        """What is known of the source, the position and the telescope."""
+        return stated_facts(self._layout.header0, self._layout.meta) | self._given_facts
 
     @property
     def info(self) -> FileInfo:

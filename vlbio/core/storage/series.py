@@ -70,6 +70,7 @@ def open_source(
         raise FileNotFoundError(
             f"found no file to read in {names[0]}" if names else "the list of files is empty"
         )
+    files = _without_header_files(files)
     is_unordered = is_list(name) and not isinstance(name, list | tuple)  # a set, or Path.glob
     if is_unordered or len({words_and_numbers(file.name)[0] for file in files}) == 1:
         files.sort(key=lambda file: words_and_numbers(file.name))
@@ -81,6 +82,18 @@ def open_source(
     source._origin = Origin(names, storage_options, numeric, os.getcwd())
     source._notes += tuple(Note(f"lost the blocks of a disk: {e}", damage=True) for e in errors)
     return source
+
+
+def _without_header_files(files: list[Source]) -> list[Source]:
+    """Leave out each ``NAME.hdr`` or ``NAME.EXT.hdr`` that only describes another of some files."""
+    if not any(file.name.endswith(".hdr") for file in files):
+        return files
+    data = [file.name for file in files if not file.name.endswith(".hdr")]
+    headers = {f"{stem}.hdr" for name in data for stem in (name, os.path.splitext(name)[0])}
+    for file in files:
+        if file.name in headers:
+            file.close()
+    return [file for file in files if file.name not in headers]
 
 
 def join_files(files: list[Source], part_of: Source | None = None) -> Source:

@@ -90,6 +90,11 @@ class Sink:
             raise ValueError(f"cannot append to {self.name}: the header would read as samples")
 
     @property
+    def is_pipe(self) -> bool:
+        """Whether it is the caller's file object, and that says that it cannot seek."""
+        return hasattr(self._file, "seekable") and not self._file.seekable()
+
+    @property
     def _says_it_appends(self) -> bool:
         return "a" in str(getattr(self._file, "mode", ""))
 

@@ -54,9 +54,19 @@ class Foreign:
         return options | ({} if is_dated else {"time": stream.start_time})
 
     @property
-    def source(self) -> Source | None:
-        """What the reader beneath it reads, if that is one of ours."""
+    def _reader(self) -> StreamReader | None:
+        """The reader beneath it, if that is one of ours."""
         stream = self._stream
         while hasattr(stream, "ih"):
             stream = stream.ih
-        return stream._stream.source if isinstance(stream, StreamReader) else None
+        return stream if isinstance(stream, StreamReader) else None
+
+    @property
+    def source(self) -> Source | None:
+        """What that reader reads."""
+        return None if self._reader is None else self._reader._stream.source
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What that reader knows of the source, the position and the telescope."""
+        return {} if self._reader is None else self._reader._facts

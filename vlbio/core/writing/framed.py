@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..frames.fields import Columns
 from .writer import StreamWriter
+
+_FILL_PATTERN = np.frombuffer(bytes.fromhex("44332211"), np.uint8)
+"""The word 0x11223344, which VLBI recorders write in place of data that never came."""
 
 
 class FramedWriter(StreamWriter):
@@ -28,6 +31,10 @@ class FramedWriter(StreamWriter):
     """The bytes of the first header of each lane, for `_copies`."""
     _in_file = 0
     _keeps_flagged = True
+    _needs_fill_pattern: ClassVar[bool] = False
+    """Whether some programs ignore the format's flag, and know a lost frame only by its pattern."""
+    _keeps_flagged_samples = True
+    """Whether the good samples of a flagged frame stay in it, rather than give way to that."""
     _amend_headers: Callable[[int, np.ndarray], None] | None = None
     """Takes the number of a slot, and the frames from that on."""
 
@@ -131,8 +138,10 @@ class FramedWriter(StreamWriter):
         whole = (self._unit - blank) * self._group_nvalue
         nan = self._pack(values, frames, self._layout.payload_offset)
         invalid = None
+        empty = None  # by (slot, group), where not one value is good
         if bad is not None:
             invalid = bad > 0
+            empty = bad >= whole
             self._tally["spoiled"] += int((whole - bad[invalid]).sum())
         if nan:
             # Nothing but NaN is what a lost frame reads as with fill_value=nan.
@@ -141,7 +150,8 @@ class FramedWriter(StreamWriter):
             )
             lost = np.isnan(samples).all(axis=(1, 3))
             invalid = lost if invalid is None else invalid | lost
-        self._complete(first, frames, invalid)
+            empty = lost if empty is None else empty | lost
+        self._complete(first, frames, invalid, empty if self._keeps_flagged_samples else invalid)
 
     def _empty_frames(self, nslot: int) -> np.ndarray:
         if len(self._buffer) < nslot:
@@ -156,7 +166,7 @@ class FramedWriter(StreamWriter):
         if absent.any():
             frames[absent] = self._frame_of_zeros
             invalid = absent.repeat(self.flags_per_frame, axis=1)
-        self._complete(self._taken // self._unit, frames, invalid)
+        self._complete(self._taken // self._unit, frames, invalid, invalid)
         self._taken = self.offset = self._taken + len(frames) * self._unit
 
     @cached_property
@@ -166,8 +176,13 @@ class FramedWriter(StreamWriter):
         self._packer(zeros, frame, self._layout.payload_offset)
         return np.asarray(frame[0, 0])
 
-    def _complete(self, first: int, frames: np.ndarray, invalid: np.ndarray | None) -> None:
-        """Give the frames of the slots from ``first`` on headers and flags, and write them."""
+    def _complete(
+        self, first: int, frames: np.ndarray, invalid: np.ndarray | None, empty: np.ndarray | None
+    ) -> None:
+        """Give the frames of the slots from ``first`` on headers and flags, and write them.
+
+        By (slot, group), ``invalid`` says what to flag, and ``empty`` what has nothing to keep.
+        """
         nslot = len(frames)
         headers = self.headers(np.arange(first, first + nslot))
         frames[..., : headers.shape[-1]] = headers
@@ -181,6 +196,10 @@ class FramedWriter(StreamWriter):
                 self.flag(frames, invalid)
             if not self._fills_gaps:
                 keep = keep & ~invalid.all(axis=-1)
+        if empty is not None and self._needs_fill_pattern:
+            payloads = frames[..., self.header0.nbytes :]
+            is_empty = empty.reshape(nslot, self._nlane, -1).all(axis=-1)
+            payloads[is_empty] = np.tile(_FILL_PATTERN, payloads.shape[-1] // len(_FILL_PATTERN))
         self._store(first, frames, keep)
 
     def _store(self, first: int, frames: np.ndarray, keep: np.ndarray) -> None:

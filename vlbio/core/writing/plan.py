@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataWarning, FormatError
+from ..errors import DataWarning, FormatError, Note
+from ..frames.facts import FACTS
 from ..model.layout import Layout, Span
 from ..progress import Progress
 from ..reading.reader import StreamReader
@@ -20,13 +21,18 @@ from .writer import StreamWriter
 
 _JUMBO_NBYTES = 8192  # of samples in a packet
 _LEAST_NBYTES = 256  # a cut is widened rather than have packets smaller than this
+_LARGE_HEADER_SHARE = 0.2  # of a file
 _SERIES_OPTIONS = ("file_size", "file_duration", "frames_per_file")
+_NOT_IN_OUTPUT = ("like", "read_by", "scale", "frequency", "sideband", "polarization", *FACTS)
+"""Options of writers that a conversion takes as keywords."""
 
 
 def as_output_options(message: str) -> str:
     """Return a writer's message with its options spelled as a conversion takes them."""
-    message = re.sub(r"\b(?!like=)([a-z_]\w*)=(?=[\s,;:)]|$)", r"output={'\1': ...}", message)
-    message = re.sub(r"\b([a-z_]\w*)=('\w+')", r"output={'\1': \2}", message)
+    name = rf"\b(?!(?:{'|'.join(_NOT_IN_OUTPUT)})=)([a-z_]\w*)"
+    message = re.sub(rf"{name}=(?=[\s,;:)]|$)", r"output={'\1': ...}", message)
+    message = re.sub(rf"{name}=('\w+')", r"output={'\1': \2}", message)
+    message = re.sub(r"\b(bps|npol)=(\d+)", r"output={'\1': \2}", message)
     return message.replace(" (or like=)", "").replace("like=", "the input")
 
 
@@ -69,6 +75,23 @@ def packet_size(sizes: list[int], sample_nbytes: Fraction, lead: int = 0) -> int
     """
     sizes = [size for size in sizes if lead % size == 0] or sizes
     return max((n for n in sizes if n * sample_nbytes <= _JUMBO_NBYTES), default=sizes[0])
+
+
+def small_frame_notes(header: Any, sizes: list[int], sample_nbytes: Fraction) -> list[Note]:
+    """Return a warning if the frames that `packet_size` chose are largely header."""
+    share = header.nbytes / header.frame_nbytes
+    if share < _LARGE_HEADER_SHARE or header.samples_per_frame == sizes[-1]:
+        return []
+    usual = packet_size(sizes, sample_nbytes)
+    if usual > header.samples_per_frame:
+        why = f"no larger ones begin at this time=; on a whole second they have {usual} samples"
+    else:
+        why = "no larger packets fill a second at this sample_rate="
+    text = (
+        f"its frames have only {header.samples_per_frame} samples, and so {share:.0%} of the file "
+        f"is headers, because {why}; samples_per_frame= settles it"
+    )
+    return [Note(text)]
 
 
 class TimeGrid(enum.Enum):

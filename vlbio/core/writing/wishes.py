@@ -13,6 +13,7 @@ from ..frames.coding import Coding
 from ..frames.described import DescribedHeader
 from ..reading.reader import StreamReader
 from ..times import rounded, to_hertz, to_instant, to_seconds
+from .arrangement import Arrangement
 from .foreign import Foreign
 
 
@@ -88,6 +89,10 @@ class Wishes:
         }
         self.same_format = like is not None and type(like.header0) is header_class
         self._header_class = header_class
+        self._arrangement: Arrangement | None = None
+        """Set by a writer whose values are not in the order of those of ``like``."""
+        self._asked_sky: set[str] = set()
+        """Those of the keys of `sky` that the format has room for."""
         self.header_is_given = header0 is not None
         template: Any = (
             header0 if header0 is not None else self.like.header0 if self.same_format else None
@@ -281,6 +286,7 @@ class Wishes:
         array or None
             Of that shape, from the option or else from ``like``.
         """
+        self._asked_sky.add(key)
         if key in self.options:
             value = self.options.pop(key)
         elif (
@@ -294,9 +300,9 @@ class Wishes:
             if key == "frequency" and self.like_layout.one_sided:
                 raise ValueError(
                     "like= has complex samples with the edge of their band at 0 Hz, which this "
-                    "format cannot record; frequency= says what to write"
+                    "format cannot record; the writer's frequency= says what to write"
                 )
-            return np.broadcast_to(value, self.like.sample_shape, subok=True).reshape(shape)
+            return self._arranged(key, value).reshape(shape)
         elif self._foreign is None or (value := self._foreign.sky(key)) is None:
             return None
         value = as_array(value)
@@ -308,6 +314,15 @@ class Wishes:
             raise ValueError(
                 f"{key}= has shape {value.shape}, which does not fit {shape}"
             ) from None
+
+    def _arranged(self, key: str, value: Any) -> Any:
+        """Some labels of ``like``, with one for each value of the output."""
+        flat = np.broadcast_to(value, self.like.sample_shape, subok=True).ravel()
+        if self._arrangement is None:
+            return flat
+        if key == "polarization":
+            return flat[self._arrangement.order]
+        return getattr(self._arrangement, key)
 
     def flat_channels(self, default: int) -> np.ndarray:
         """Return channel numbers from 0, for a format whose only axis that is.

@@ -2,7 +2,9 @@
 
 import atexit
 import contextlib
+import dataclasses
 import math
+import numbers
 import operator
 import os
 import sys
@@ -28,9 +30,11 @@ from ..storage.names import is_file_object
 from ..storage.sink import Nowhere, Sink
 from ..storage.source import Source, descriptor_of
 from ..times import isot, to_quantity
+from . import scaling
+from .facts import loss_notes, sky_notes, suggest_facts
+from .rounding import RoundingWatch
 from .wishes import Wishes
 
-_FLOAT32_BITS = 24
 _BATCH_NVALUE = 1 << 22
 _UNCLOSED: "weakref.WeakSet[StreamWriter]" = weakref.WeakSet()
 
@@ -56,6 +60,9 @@ class StreamWriter(Position):
         Gives the start and header fields.
     dtype : {None, int8, int16, int32}
         Take unscaled integers, as a reader with this option gives them; by default as ``like``.
+    scale : float, optional
+        Multiplies the values before they are rounded.  By default it is 1, unless rounding would
+        merge or clip the levels of ``like``; its codes are then kept, with a warning.
     squeeze : bool
         Drop axes of length 1 from `sample_shape`.  `write` takes data with or without them.
     file_size : int, optional
@@ -70,6 +77,8 @@ class StreamWriter(Position):
         Unless the format fixes it.
     levels, encoding : optional
         For integer codes, as for reading.
+    source, position, telescope : optional
+        As for reading; by default those of ``like``.  A warning tells if there is no room for one.
     **options
         Labels or counts for the axes, and the format's header fields.
     """
@@ -80,10 +89,18 @@ class StreamWriter(Position):
     """Into how many groups, each valid or not on its own, the values of a frame's sample fall."""
     _implied_sky: ClassVar[tuple[str, ...]] = ()
     """Which of ``frequency``, ``sideband`` and ``polarization`` the format itself implies."""
+    _programs: ClassVar[tuple[str, ...]] = ()
+    """What its ``read_by`` option takes, if it has one."""
+    _program: str | None = None
+    """The caller's ``read_by``."""
+    _wants_large_codes = False
+    """Whether the program that is to read the file needs the codes to fill their range."""
     _others: Sequence[Sink] = ()
     """The files that are written beside the one that was named."""
     _varying = Varying()
     """The `Varying` fields of a name template, by which the files of a series are known."""
+    _may_have_lost_signal = False
+    """Whether the watch on rounding has seen more since it was last asked."""
     _file_size: int | None
     """The caller's ``file_size``."""
     _fills_gaps: bool
@@ -104,6 +121,7 @@ class StreamWriter(Position):
         file_size: int | None = None,
         overwrite: bool | None = None,
         dtype: Any = None,
+        scale: float | None = None,
         **options: Any,
     ) -> None:
         self.closed = True  # until there is something to close
@@ -113,6 +131,8 @@ class StreamWriter(Position):
         wishes = Wishes(self.frame_class.header_class, like, header0, options)
         like = wishes.like
         self._file_size = None if file_size is None else operator.index(file_size)
+        self._given_scale = _checked_scale(scale)
+        lost_facts = suggest_facts(wishes, type(self))
         self._layout, self._start = self.describe(wishes)
         if wishes.options:
             raise TypeError(
@@ -123,14 +143,21 @@ class StreamWriter(Position):
         if like is not None and not wishes.same_format and rate_is_open:
             _doubt_other_rate(layout.sample_rate, like)
         if like is not None:
-            layout.notes += _lost_sky(like, layout, self._implied_sky, wishes.same_format)
+            layout.notes += sky_notes(like, layout, self._implied_sky, wishes.same_format)
+        layout.notes += loss_notes(lost_facts, wishes, self._implied_sky)
+        self._arrangement = wishes._arrangement
+        self._like_shape = None if like is None else tuple(like.sample_shape)
         self.squeeze, self.offset, self._nlane = squeeze, 0, layout.lanes.size
         lead = round(self._start % 1 * layout.sample_rate) // self._unit if layout.burst else 0
         self._slots = Slots(self._unit, layout.burst, lead)
         self._taken = 0  # as the offset, but without the pauses
         self._unrecordable = 0  # good values that fell where the format has no room
         self._items = Items.of(coding, dtype)
-        self._packer = codecs.packer(coding.packing, self._items.levels)
+        self._quantise_with(self._items.levels)
+        if like is not None and scale is None and options.get("levels") is None:
+            self._keep_codes_of(like)
+        self._said: list[str] = []
+        """What it has warned of since it opened, other than counts of values."""
         self._pending: np.ndarray | None = None
         self._ngroup = self._nlane * self.flags_per_frame
         self._group_nvalue = math.prod(layout.shape) // self._ngroup
@@ -145,6 +172,39 @@ class StreamWriter(Position):
         self._begin()
         self.closed, self._process = False, os.getpid()
         _UNCLOSED.add(self)
+
+    def _quantise_with(self, levels: codecs.Levels) -> None:
+        """Take values in the units of some levels, which may differ from those of the file."""
+        self._items = dataclasses.replace(self._items, levels=levels)
+        self._packer = codecs.packer(self._layout.coding.packing, levels)
+        self._watch: RoundingWatch | None = RoundingWatch(levels)
+
+    @property
+    def _is_for_other_program(self) -> bool:
+        """Whether the caller has named a program, and so has left the scale to the writer."""
+        return self._program not in (None, "vlbio")
+
+    def _keep_codes_of(self, like: StreamReader) -> None:
+        """Scale the values of ``like``, if the codes must be large or rounding would lose some."""
+        have = scaling.levels_of_input(like._layout, self._layout)
+        want = self._items.levels
+        if have == want or have.floating:
+            return
+        spread = self._wants_large_codes and have.bits < want.bits
+        if self._items.are_integers:
+            if not spread:
+                return  # the caller gives the codes themselves
+            have = have._unscaled(self._items.dtype)
+        elif not spread and scaling.keeps_apart(want, scaling.values_of(have)):
+            return
+        levels = scaling.levels_to_keep_codes(have, want, spread)
+        if levels is None:
+            return
+        self._quantise_with(levels)
+        if not self._is_for_other_program:
+            reads = scaling.how_it_reads(have, levels, want)
+            text = f"the codes of like= are kept, so this format reads {reads}; scale= overrides it"
+            self._layout.notes.append(Note(text))
 
     def _destination(self, name: Any, spared: Source | None, overwrite: bool | None) -> Destination:
         return Destination(name, self._name_fields(0), self._varying, spared, overwrite)
@@ -184,6 +244,11 @@ class StreamWriter(Position):
             The instant of the first sample, as the headers will give it.
         """
         raise NotImplementedError
+
+    @staticmethod
+    def _options_for(fact: str, value: Any, wishes: Wishes) -> dict[str, Any] | None:
+        """Give the options that record the source, position or telescope; `None` if none can."""
+        return None
 
     def _prepare(self) -> None:
         """Check what is left to check before a file is touched."""
@@ -243,7 +308,8 @@ class StreamWriter(Position):
         Parameters
         ----------
         data : array
-            Of shape ``(count, *sample_shape)``.  Masked values are invalid.
+            Of shape ``(count, *sample_shape)``, or as ``like`` reads them.  Masked values are
+            invalid.
         valid : bool or array of bool
             Whether the samples are good: for all, for each, or for each value.  A frame with any
             invalid value is flagged, or left out if the format has no flag.
@@ -261,7 +327,8 @@ class StreamWriter(Position):
         """
         self._check_open()
         mask, data = np.ma.getmask(data), np.asarray(np.ma.getdata(data))
-        if not data.ndim or without_ones(data.shape[1:]) != without_ones(self.sample_shape):
+        must_arrange = self._has_shape_to_arrange(data)
+        if not (must_arrange or _has_shape(data, self.sample_shape)):
             raise ValueError(
                 f"expected data of shape (count, *{tuple(self.sample_shape)}); got {data.shape}; "
                 f"{self._shape_options} set the shape on opening"
@@ -293,16 +360,41 @@ class StreamWriter(Position):
                     else min(count // unit * unit, batch)
                 )
             part = slice(done, done + count)
-            self._accept(data[part], None if invalid is None else invalid[part], until_pause > 0)
+            piece = data[part]
+            is_invalid = None if invalid is None else invalid[part]
+            if must_arrange:
+                piece, is_invalid = self._arranged(piece, is_invalid)
+            self._accept(piece, is_invalid, until_pause > 0)
             self.offset, done = self.offset + count, done + count
         self._tell_user(first_time_only=True)
+        self._tell_of_rounding(is_final=False)
+
+    def _has_shape_to_arrange(self, data: np.ndarray) -> bool:
+        """Whether these are samples as ``like`` gives them, and the file has another order."""
+        if self._arrangement is None or self._like_shape is None:
+            return False
+        return _has_shape(data, self._like_shape + self._items.part_shape)
+
+    def _arranged(self, data: np.ndarray, invalid: Any) -> tuple[np.ndarray, Any]:
+        """Samples of ``like`` and their mask, in the order of the file."""
+        arrangement: Any = self._arrangement
+        if invalid is not None:
+            invalid = invalid.reshape(len(data), -1)[:, arrangement.order]
+        return arrangement.apply(data, self.offset), invalid
 
     @property
     def _value_type(self) -> type:
-        return np.float64 if self._items.are_integers and self.bps > _FLOAT32_BITS else np.float32
+        return (
+            np.float64
+            if self._items.are_integers and self.bps > scaling.FLOAT32_BITS
+            else np.float32
+        )
 
     def _as_values(self, data: np.ndarray) -> np.ndarray:
         """Samples as real numbers by (sample, value), in the units of the packer's levels."""
+        if self._given_scale != 1:
+            with np.errstate(over="ignore"):
+                data = data * self._value_type(self._given_scale)
         if not self._items.are_integers:
             return self._layout.coding._as_values(data)
         rows = data.reshape(len(data), -1)
@@ -361,6 +453,8 @@ class StreamWriter(Position):
 
     def _pack(self, values: np.ndarray, frames: np.ndarray, offset: int) -> int:
         """Encode values by (sample, value) into frames, and return the number of NaN."""
+        if self._watch is not None and self._watch.offer(values):
+            self._may_have_lost_signal = True
         if self._layout.coding.nsample == 1 and self._nlane > 1:
             frames = frames.reshape(-1, 1, frames.shape[-1])
             values = values.reshape(len(frames), -1)
@@ -381,6 +475,23 @@ class StreamWriter(Position):
         report_encoding(due.get("clipped", 0), due.get("nan", 0), f"{self.name}: ")
         if "spoiled" in due:
             warn(f"{self.name}: {plural(due['spoiled'], 'value')} {self._fate_of_invalid}")
+
+    def _tell_of_rounding(self, is_final: bool) -> None:
+        """Warn, once, if rounding destroys most of the signal."""
+        if self._watch is None or not (is_final or self._may_have_lost_signal):
+            return
+        self._may_have_lost_signal = False
+        if loss := self._watch.loss(is_final):
+            self._watch = None
+            self._say(loss)
+
+    def _last_doubt(self) -> str | None:
+        """Give what there is to warn of only once all is written."""
+        return None
+
+    def _say(self, text: str) -> None:
+        self._said.append(text)
+        warn(f"{self.name}: {text}")
 
     def seek(self, offset: Any, whence: int | str = 0) -> int:
         """Move forward, leaving a gap.
@@ -434,6 +545,9 @@ class StreamWriter(Position):
                 f"{self._unit} samples; it was {self._fate_of_padding}"
             )
         self._tell_user(first_time_only=False)
+        self._tell_of_rounding(is_final=True)
+        if doubt := self._last_doubt():
+            self._say(doubt)
 
     @property
     def _losses(self) -> dict[str, int]:
@@ -468,32 +582,22 @@ class StreamWriter(Position):
         return as_text(f"<{type(self).__name__} at sample {self.offset}>", rows)
 
 
+def _checked_scale(scale: Any) -> float:
+    if scale is None:
+        return 1.0
+    if not isinstance(scale, numbers.Real) or not math.isfinite(scale) or scale == 0:
+        raise ValueError(f"scale= takes one finite number other than 0; got {scale!r}")
+    return float(scale)
+
+
+def _has_shape(data: np.ndarray, sample_shape: tuple[int, ...]) -> bool:
+    """Whether some samples have a shape, but for axes of length 1."""
+    return data.ndim > 0 and without_ones(data.shape[1:]) == without_ones(sample_shape)
+
+
 def _doubt_other_rate(rate: Fraction, like: Any) -> None:
     if rate != like._layout.sample_rate:
         warn(
             f"the samples of like= come at {like.sample_rate}, but are written as if at "
             f"{to_quantity(rate)}, which changes their times; sample_rate= settles it"
         )
-
-
-def _has_own_centres(like: Any, layout: Layout) -> bool:
-    """Whether each channel is centred on its number times its width, as the copy will imply."""
-    centres = layout.coords.get("chan", np.array([])) * float(layout.sample_rate)
-    given = None if like.frequency is None else like.frequency.to_value("Hz").ravel()
-    return given is not None and given.shape == centres.shape and np.allclose(given, centres, 1e-12)
-
-
-def _lost_sky(like: Any, layout: Layout, implied: tuple[str, ...], same_format: bool) -> list[Note]:
-    """Notes on what a reader of the copy will get wrong, and not merely lack."""
-    is_lost = {
-        "frequency": (like._parser.frequency is not None or not same_format)
-        and not _has_own_centres(like, layout),
-        "sideband": like.sideband is not None and np.min(like.sideband) < 0,
-        "polarization": like._parser.polarization is not None
-        or not (same_format or set(np.ravel(like.polarization)) <= {"X", "Y"}),
-    }
-    return [
-        Note(f"this format implies its own {key}, so that of the input is not kept")
-        for key in implied
-        if getattr(like, key) is not None and is_lost[key]
-    ]

@@ -237,6 +237,4 @@ def test_the_station_goes_from_vdif_and_back(tmp_path, output, station):
     vlbio.convert(vlbio.data.SAMPLE_VDIF, tmp_path / "a.codif", output=output)
     assert read_all((tmp_path / "a.codif").read_bytes())[1].header0.station == station
     vlbio.convert(tmp_path / "a.codif", tmp_path / "b.vdif", output={"edv": 1})
-    assert read_all((tmp_path / "b.vdif").read_bytes())[1].header0.station == (
-        0 if output else station
-    )
+    assert read_all((tmp_path / "b.vdif").read_bytes())[1].header0.station == station

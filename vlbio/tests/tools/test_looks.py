@@ -20,6 +20,9 @@ from vlbio.data import SAMPLE_DAMAGED_VDIF, SAMPLE_DRX, SAMPLE_LBA, SAMPLE_VDIF,
 from ..helpers import RECIPES, T0, recording, written
 from ..virtual import NSAMPLE, TERABYTE, Recording, Stretch, heard
 
+# Few of these recordings have a position; test_facts.py has the warning that says so.
+pytestmark = pytest.mark.filterwarnings("ignore:.*PRESTO's barycentric:vlbio.DataWarning")
+
 RATE = 32e6
 
 
@@ -55,7 +58,9 @@ def read_filterbank(path):
         if key in ("source_name", "rawdatafile"):
             header[key] = text()
         else:
-            code = "<d" if key in ("fch1", "foff", "tstart", "tsamp", "src_raj") else "<i"
+            code = (
+                "<d" if key in ("fch1", "foff", "tstart", "tsamp", "src_raj", "src_dej") else "<i"
+            )
             (header[key],) = struct.unpack(code, file.read(struct.calcsize(code)))
     header["frequency"] = header["fch1"] + header["foff"] * np.arange(header["nchans"])
     return header, np.frombuffer(file.read(), "<f4").reshape(-1, header["nchans"])
@@ -416,7 +421,7 @@ class TestFilterbank:
         )
         options["header"] = {"source_name": "\x1b\xe9" * 99}
         header, _ = read_filterbank(vlbio.filterbank(SAMPLE_VDIF, tmp_path / "b", 16, **options))
-        assert header["source_name"] == "?" * 80
+        assert header["source_name"] == "?" * 79
 
     @pytest.mark.parametrize(
         ("name", "options", "message"),

@@ -111,7 +111,7 @@ class TestOptions:
         with heard() as told:
             fh = vlbio.open(io.BytesIO(recording(format).raw), **sky)
             vlbio.open(io.BytesIO(), "ws", like=fh).close()
-        assert message in told[-1]
+        assert any(message in text for text in told)
 
     def test_a_reader_is_no_file(self, tmp_path):
         with pytest.raises(TypeError, match="open stream"):
