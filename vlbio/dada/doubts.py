@@ -10,6 +10,15 @@ from .header import ENCODINGS, DADAHeader
 
 LONGEST_VALUE = 63  # DSPSR reads a value into 64 bytes, with its NUL
 _LEAST_RMS = 8  # of the codes; half a step then has under 0.4% of the power
+_OWN_SAMPLES: dict[str, dict[str, int]] = {
+    "CASPSR": {"complex_data": False, "npol": 2, "nchan": 1},
+    "KPSR": {"complex_data": True, "npol": 1},
+    "LFAASP": {"complex_data": True, "npol": 2},
+    "LOWCBF": {"complex_data": True, "npol": 2},
+    "MEDUSA": {"complex_data": True, "nchan": 1},
+    "UWB": {"complex_data": True, "nchan": 1},
+}
+"""What DSPSR's readers of heaps take; the others take any complex samples."""
 
 
 def choose_layout(wishes: Wishes, program: str) -> None:
@@ -74,8 +83,8 @@ def dspsr_faults(header: DADAHeader, dialect: Dialect, coding: Coding) -> list[s
         return faults + _packed_faults(header)
     if dialect.packet_nchan:
         return [*faults, "it does not know the packets of UDP_NCHAN"]
-    if dialect.heap > 1:  # it is that of the instrument, for which DSPSR has a reader
-        return faults
+    if dialect.heap > 1:
+        return faults + _heap_faults(header, coding)
     if dialect.order != "TFP" and header.npol > 1 and header.nchan > 1:
         faults.append("it takes the samples by channel and then polarization, whatever ORDER says")
     return faults + _depth_faults(header, coding.levels)
@@ -86,6 +95,17 @@ def _packed_faults(header: DADAHeader) -> list[str]:
     is_simple = header._nvalue <= 2 or (header.npol == 1 and not header.complex_data)
     if header.bps == 2 and not is_simple:
         return ["it cannot unpack 2-bit samples of this shape, but bps=8 works"]
+    return []
+
+
+def _heap_faults(header: DADAHeader, coding: Coding) -> list[str]:
+    """Its reader for an instrument takes only such samples as that instrument makes."""
+    own = _OWN_SAMPLES.get(header._instrument, {"complex_data": True})
+    if any(getattr(header, key) != value for key, value in own.items()):
+        return [f"it expects other samples of INSTRUMENT {header['INSTRUMENT']}"]
+    heap_nbytes = coding.packing.block_nbytes
+    if header._instrument == "LFAASP" and header.get("RESOLUTION") != heap_nbytes:
+        return [f"it needs RESOLUTION {heap_nbytes}, the size of a heap"]
     return []
 
 

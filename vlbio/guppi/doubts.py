@@ -14,7 +14,7 @@ def dspsr_faults(header: GUPPIHeader) -> list[str]:
         faults.append("it takes NPOL 2 for two polarizations")
     if header.nbytes != 80 * (len(header) + 1):
         faults.append("it does not skip the padding of DIRECTIO")
-    if header._is_time_major and header.get("PKTFMT") != "SIMPLE":
+    if header.nchan > 1 and header._is_time_major and header.get("PKTFMT") != "SIMPLE":
         faults.append("it ignores CHANMAJ")
     return faults + _depth_faults(header)
 

@@ -247,6 +247,8 @@ class TestWithoutTheOption:
             ("dada", {"npol": 2, "bps": 4, "encoding": "twos_complement"}, 1),
             ("dada", {"bps": 32, "encoding": "float"}, 20),
             ("dada", {}, 2),
+            ("dada", {"INSTRUMENT": "CASPSR"}, 20),
+            ("dada", {"INSTRUMENT": "KPSR", "npol": 2, "complex_data": True}, 20),
             ("guppi", {"samples_per_frame": 256}, 20),
             ("guppi", {"samples_per_frame": 256, "frequency": None}, 20),
             ("guppi", {"samples_per_frame": 64, "bps": 4, "encoding": "rawspec"}, 1),
