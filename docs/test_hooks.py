@@ -93,7 +93,7 @@ def test_every_hook_that_is_taught_is_needed(examples):
 
 def test_the_examples_use_no_name_that_is_only_kept(examples):
     page = (DOCS / "compatibility.rst").read_text("utf-8")
-    kept = set(", ".join(re.findall(r":include: (.*)", page)).split(", "))
+    kept = set(re.findall(r":include: (.*)", page))
     used = set(re.findall(r"\bcore\.(\w+)", "".join(map(inspect.getsource, examples))))
     assert "ChainedParser" in kept
     assert used & kept == set()
