@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import require
+from ..core.storage.exact import reading_exactly
 
 
 class _Samples:
@@ -18,6 +19,10 @@ class _Samples:
         self.shape, self.dtype, self.ndim = reader.shape, reader.dtype, reader.ndim
 
     def __getitem__(self, item: tuple[Any, ...]) -> Any:
+        with reading_exactly():
+            return self._read(item)
+
+    def _read(self, item: tuple[Any, ...]) -> Any:
         if not self._masked:
             return self._reader[item]
         wanted = (

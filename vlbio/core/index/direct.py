@@ -16,6 +16,7 @@ from ..model.segment import Segment
 from ..model.tables import Flag, distinct
 from ..scanning.discovery import FILL_NBYTES
 from ..scanning.scanner import Scanner
+from ..storage.exact import may_read_ahead
 from ..storage.source import Scratch
 from ..storage.window import LARGE_FRAME
 from .offsets import Placed
@@ -25,6 +26,13 @@ _MAX_STEP_NBYTES = 16 << 20  # a time step is read whole, so it must not be huge
 _WORTH_SKIPPING = 48 << 10  # bytes between the frames wanted
 
 Found = tuple[np.ndarray, np.ndarray]
+
+
+class Stretch(NamedTuple):
+    """Some bytes of the file, and where they begin."""
+
+    begin: int
+    data: np.ndarray
 
 
 class _Checks(NamedTuple):
@@ -46,6 +54,8 @@ class _Held(Scratch):
     first = stop = 0
     lanes: Any = None
     found: Found
+    refused: Stretch | None = None
+    """The bytes in which it has just met a frame that is not in its place."""
     checks: tuple[Any, int, _Checks] | None = None
     """With the lanes and the number of slots; the next read is likely to have the same."""
 
@@ -99,14 +109,20 @@ class Direct:
         """Return where frames should be."""
         return np.asarray(self._starts[lane] + slot * self._step)
 
+    @property
+    def refused(self) -> Stretch | None:
+        """The bytes that this thread's last `find` read in vain, for others to use."""
+        return self._held.refused
+
     def find(self, first: int, stop: int, lanes: np.ndarray) -> Found | None:
         """Return offsets and bytes for slots from ``first`` on; perhaps fewer than asked for."""
         held = self._held
+        held.refused = None
         if not (held.lanes is lanes and held.first <= first < held.stop):
             # When reading on, read ever further ahead: checking costs little more for more frames.
-            ahead = (
-                4 * (held.stop - held.first) if held.lanes is lanes and first == held.stop else 0
-            )
+            ahead = 0
+            if held.lanes is lanes and first == held.stop and may_read_ahead():
+                ahead = 4 * (held.stop - held.first)
             wanted = stop - first
             if not (
                 self._read(first, max(ahead, wanted), lanes)
@@ -150,6 +166,8 @@ class Direct:
             checks = self._checks_of_block(nslot, lanes)
             checks = checks._replace(heads=checks.heads[:-1]) if at_end else checks
         if not self._agree(buffer, checks, first):
+            if not apart:
+                held.refused = Stretch(begin, buffer[:nbytes])
             return False
         held.first, held.stop, held.found = first, first + nslot, (checks.offsets, buffer)
         held.lanes = lanes

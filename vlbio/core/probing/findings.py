@@ -36,6 +36,8 @@ class Survey:
     """The bytes that ``frames`` come from."""
     overlaps: Overlaps
     clock_steps: ClockSteps
+    is_in_order: bool
+    """Whether no believed frame was seen after a later one, of any lane."""
     page_nbytes: int
     page_times: PageTimes | None = None
     """After a full pass."""

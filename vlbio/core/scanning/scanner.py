@@ -81,7 +81,8 @@ class Scanner:
         `Frames`
         """
         begin, end = max(begin, 0), min(end, self.source.size)
-        frames, window = self._scan(begin, end)
+        scratch = self._scratch if self.stride < LARGE_FRAME else None
+        frames, window = self._scan_from(self.source, scratch, begin, end)
         if discover:
             after = np.append(begin + (self.stride if begin else 0), frames.end)
             sizes = np.append(frames.begin, end) - after
@@ -104,7 +105,13 @@ class Scanner:
         self.kinds += fresh
         return bool(fresh)
 
-    def _scan(self, begin: int, end: int) -> tuple[Frames, Window]:
+    def _scan_from(
+        self, source: Source, scratch: Scratch | None, begin: int, end: int
+    ) -> tuple[Frames, Window]:
+        """The frames in a range, and the window that holds their bytes in ``scratch``.
+
+        ``source`` must give the same bytes as the scanner's own.
+        """
         # One frame before shows which candidates lie inside it; one after, which frames are cut.
         low, high = max(begin - self.stride, 0), end + self.stride + 1
         reach = (
@@ -112,9 +119,7 @@ class Scanner:
             + max((len(kind.pattern.mask) for kind in self.kinds), default=0)
             + limits.ZEROS_NBYTES
         )
-        window = Window(
-            self.source, low, reach, self._scratch if self.stride < LARGE_FRAME else None
-        )
+        window = Window(source, low, reach, scratch)
         if not self.kinds:
             return Frames.join([]), window
         offsets, kinds, linked = self._in_step(window, low, high) or self._anywhere(
