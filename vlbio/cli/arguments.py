@@ -51,6 +51,13 @@ def _numbers(text: str) -> list[int]:
     return [n for ends in ranges for n in range(ends[0], min(ends[-1], ends[0] + (1 << 22)) + 1)]
 
 
+def _numbers_or_frequencies(text: str) -> list[Any]:
+    """Labels such as 1,4-7; or, if they end in a unit, frequencies such as 600,700MHz."""
+    if not text.rstrip().endswith("Hz"):
+        return _numbers(text)
+    return list(_frequencies(text).reshape(-1))
+
+
 def _words(text: str) -> list[Any]:
     return [int(word) if word.isdigit() else word for word in text.replace(",", " ").split()]
 
@@ -80,9 +87,10 @@ RATE, MOMENT = (
 )
 SETTING = _named("KEY=VALUE", _setting)
 _LABELS = {
+    **dict.fromkeys(("group", "stand", "beam"), _named("list (such as 1,4-7)", _numbers)),
     **dict.fromkeys(
-        ("group", "thread", "chan", "stand", "beam", "tuning"),
-        _named("list (such as 1,4-7)", _numbers),
+        ("thread", "chan", "tuning"),
+        _named("list (such as 1,4-7 or 600MHz)", _numbers_or_frequencies),
     ),
     **dict.fromkeys(("pol", "pol1", "pol2", "product"), _words),
     "baseline": _named("list (such as 1-2,1-3)", _pairs),
@@ -259,6 +267,6 @@ def add_reader_flags(
         help="any other option of the reader",
     )
     if selects:
-        group = parser.add_argument_group("selecting by label, with lists such as 5,1 or 1-8 or X")
+        group = parser.add_argument_group("selecting, with lists such as 5,1 or 1-8 or X or 600MHz")
         for name, read in _LABELS.items():
             group.add_argument(flag(name), type=read, action="extend", metavar="LIST")

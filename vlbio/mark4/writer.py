@@ -37,7 +37,11 @@ class Mark4StreamWriter(tape.TrackWriter):
             wishes.header,
             np.arange(shape["ntrack"] // shape["fanout"] // shape["bps"]),
         )
+        is_asked = "sideband" in wishes.options
         sideband = wishes.sky("sideband", channels.shape)
+        if sideband is not None and not is_asked and wishes.same_format and wishes.like_parser.vex:
+            # A schedule gives the sidebands on the sky, but the headers hold the converters'.
+            sideband = wishes.like.header0.sideband[wishes.like.coords["chan"]]
         reordered = wishes.same_format and not np.array_equal(wishes.like.coords["chan"], channels)
         if reordered or any(getattr(header, key, 0) != value for key, value in shape.items()):
             header = Mark4Header.fromvalues(**shape)

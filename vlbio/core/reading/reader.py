@@ -33,6 +33,7 @@ from .selection import Selection
 from .workers import count_workers, in_threads
 
 OPTIONS = (
+    "pol",
     "squeeze",
     "subset",
     "fill_value",
@@ -84,6 +85,8 @@ class StreamReader(Position):
     Parameters
     ----------
     name : path, file object, list, glob or URL
+    pol : str or sequence of str, optional
+        The polarizations to read, such as ``"R"``, wherever they are known.
     squeeze : bool
         Drop the axes of a sample that have length 1.
     subset : index
@@ -125,8 +128,8 @@ class StreamReader(Position):
     encoding : str, optional
         Overrides what the header claims or implies about integer codes.
     **options
-        The name of an axis selects by label, as in ``thread=[5, 1]``; formats add options of
-        their own.
+        The name of an axis selects by label, as in ``thread=[5, 1]``, or by frequency, as in
+        ``chan=600 * u.MHz``; formats add options of their own.
     """
 
     parser_class: ClassVar[type[Parser]]
@@ -156,8 +159,8 @@ class StreamReader(Position):
         **options: Any,
     ) -> None:
         axes = self.parser_class.axes
-        labels = {axis: options.pop(axis) for axis in axes if axis in options}
-        self._parser = self.parser_class.from_options(options, OPTIONS + axes)
+        labels = {key: options.pop(key) for key in (*axes, "pol") if key in options}
+        self._parser = self.parser_class.from_options(options, tuple({*OPTIONS, *axes}))
         if verify not in ("fix", True, False):
             raise ValueError(f"verify must be 'fix', True or False; got {verify!r}")
         self.squeeze, self.verify, self._workers = squeeze, verify, count_workers(workers)

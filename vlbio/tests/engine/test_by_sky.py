@@ -8,6 +8,7 @@ import pytest
 from astropy import units as u
 
 import vlbio
+from vlbio.cli import main
 
 from ..helpers import T0, assert_same, written
 
@@ -49,6 +50,58 @@ def test_polarizations_that_are_not_known():
     with pytest.raises(ValueError, match="not known; name them with polarization=.* labels 0, 1"):
         vlbio.open(file, pol="R")
     assert_same(vlbio.open(file, pol="R", polarization=["R", "L"]).read(), data[:, 0])
+
+
+class TestPolarizationsWithoutAnAxis:
+    SCHEDULE = {"vex": vlbio.data.SAMPLE_VEX, "station": "Aa"}
+
+    @pytest.mark.parametrize(
+        ("options", "threads"),
+        [
+            ({"pol": "R"}, [0, 2, 4, 6]),
+            ({"pol": ["L", "R"], "thread": range(4)}, [1, 3, 0, 2]),
+            ({"pol": "L", "thread": [7, 2, 1]}, [7, 1]),
+            ({"pol": "L", "chan": [8430, 8400] * u.MHz}, [5, 1]),
+        ],
+    )
+    def test_threads(self, options, threads):
+        with (
+            vlbio.open(vlbio.data.SAMPLE_VDIF, **self.SCHEDULE, **options) as fh,
+            vlbio.open(vlbio.data.SAMPLE_VDIF, thread=threads) as by_label,
+        ):
+            assert fh.coords["thread"].tolist() == threads
+            assert_same(fh.read(100), by_label.read(100))
+
+    def test_channels(self):
+        with (
+            vlbio.open(vlbio.data.SAMPLE_LBA) as both,
+            vlbio.open(vlbio.data.SAMPLE_LBA, pol="L") as fh,
+        ):
+            assert fh.polarization.tolist() == ["L", "L"]
+            assert_same(fh.read(100), both.read(100)[:, 1::2])
+
+    def test_other_channels_in_each_thread(self):
+        file, data = recorded("vdif", (2, 2), nthread=2, nchan=2, edv=1)
+        fh = vlbio.open(file, polarization=[["R", "L"], ["L", "R"]], pol="L")
+        assert_same(fh.read(), data[:, [0, 1], [1, 0]])
+
+    @pytest.mark.parametrize(
+        ("options", "message"),
+        [
+            ({"pol": "R"}, "not known; name them with polarization="),
+            ({"pol": 0, **SCHEDULE}, "takes a name such as"),
+            ({"pol": "R", "thread": 1, **SCHEDULE}, "no pol 'R'; what is selected has L"),
+        ],
+    )
+    def test_refusals(self, options, message):
+        with pytest.raises(ValueError, match=message):
+            vlbio.open(vlbio.data.SAMPLE_VDIF, **options)
+
+    def test_on_the_command_line(self, tmp_path):
+        flags = ["--vex", str(vlbio.data.SAMPLE_VEX), "--station", "Aa"]
+        flags += ["--pol", "L", "--chan", "8410,8450MHz"]
+        assert main(["convert", str(vlbio.data.SAMPLE_VDIF), str(tmp_path / "a.vdif"), *flags]) == 0
+        assert vlbio.file_info(tmp_path / "a.vdif").coords["thread"].tolist() == [3, 7]
 
 
 class TestFrequencies:

@@ -248,6 +248,13 @@ class TestSidebandsOfMark4:
         with pytest.warns(vlbio.DataWarning, match="other sidebands than the VEX file"):
             assert sky(vlbio.open(tape(sideband=1), vex=path, station="Aa")) == CHANNELS
 
+    def test_a_copy_keeps_them(self, save, tmp_path):
+        options = {"vex": save(inverted(self.TEXT)), "station": "Aa"}
+        with pytest.warns(vlbio.DataWarning, match="carried over as gaps"):  # under the headers
+            vlbio.convert(tape(sideband=-1), tmp_path / "copy.m4", **options)
+        with vlbio.open(tmp_path / "copy.m4", **options) as fh:
+            assert (sky(fh), fh.header0.sideband.tolist()) == (CHANNELS, [-1] * 8)
+
     def test_they_do_not_place_a_band_on_the_sky_in_silence(self):
         options = {"decade": 2020, "frequency": 327 * u.MHz}
         with pytest.warns(vlbio.DataWarning, match="sidebands of the converters.*sideband="):
