@@ -12,6 +12,7 @@ import vlbio
 
 from .._registry import REGISTRY
 from ..core.group import NEUTRAL_EXTENSION
+from ..core.storage.exact import reading_exactly
 from .dask import chunk_nsample
 from .time_index import TimeIndex
 
@@ -24,7 +25,9 @@ class _Samples(BackendArray):
 
     def __getitem__(self, key: Any) -> np.ndarray:
         support = indexing.IndexingSupport.OUTER_1VECTOR
-        return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self._read))
+        with reading_exactly():  # this may be one task of many
+            data = indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+        return np.asarray(data)
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
         # Integers become slices, so that an array of indices is the only one and keeps its axis.

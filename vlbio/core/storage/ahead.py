@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from .exact import may_read_ahead
+
 _SLOW_NBYTES_PER_SECOND = 3e9  # the page cache is faster, and then another copy would only cost
 _LEAST_NBYTES = 64 << 10  # of a read that counts
 _NEAR_NBYTES = 256 << 10  # by which reads that follow each other can overlap, or skip
@@ -155,7 +157,9 @@ class Ahead:
     def read_into(self, read: Read, size: int, position: int, into: memoryview) -> None:
         """Fill a buffer as ``read`` would."""
         reading = self._reading
-        if not reading.depth or (len(into) < _LEAST_NBYTES and reading.run is None):
+        if not (reading.depth and may_read_ahead()) or (
+            len(into) < _LEAST_NBYTES and reading.run is None
+        ):
             return read(position, into)
         follows = abs(position - reading.end) <= _NEAR_NBYTES
         reading.end = position + len(into)

@@ -65,6 +65,7 @@ class URLSource(StoredSource):
     def __init__(self, filesystem: Any, path: str, name: str) -> None:
         self._filesystem, self._process = filesystem, os.getpid()
         self._path, self.name = path, name
+        self._is_remote = filesystem.async_impl  # unlike archives and caches
         self._stamp, size = _with_retries(name, self._stamp_and_size)
         if size is None:
             raise OSError(f"{name}: the server does not give the file's size")

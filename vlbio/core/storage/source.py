@@ -30,6 +30,8 @@ class Source:
 
     _is_scattered = False
     """Whether each file has pieces from all over the recording."""
+    _is_remote = False
+    """Whether its bytes come from a server, so that reading all of them is never cheap."""
     _request_nbytes = 2 << 20
     """What is fetched ahead at a time."""
     _notes: tuple[Note, ...] = ()
