@@ -125,9 +125,13 @@ def _is_minor(nframe: int, largest: int) -> bool:
 
 
 def rate_is_open(parser: FramedHooks, runs: Runs) -> bool:
-    """Whether only the frame numbers tell the rate."""
-    given = parser.frames_per_second or parser.sample_rate is not None
-    return parser.counted and not (given or parser.lane_setups(runs.state).any())
+    """Whether only the frame numbers can show a change of rate.
+
+    A rate that the caller gives is no reason not to look: it may not hold for every scan.
+    """
+    if not parser.counted or parser.frames_per_second:
+        return False
+    return not parser.lane_setups(runs.state).any()
 
 
 def _ticks_of(parser: FramedHooks, runs: Runs, seconds: Seconds) -> Ticks:

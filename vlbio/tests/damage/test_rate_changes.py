@@ -121,6 +121,15 @@ def test_opening_warns_and_convert_copies_only_the_right_times(tmp_path):
         assert same_time(fh.stop_time, T0 + 160 * u.s)
 
 
+def test_a_rate_that_the_caller_gives_does_not_hide_it():
+    file = Scans("mark5b", [(1600, 120), (800, 10), (1600, 120)], 30)
+    with pytest.warns(vlbio.DataWarning, match="3 segments"):
+        fh = vlbio.open(file, sample_rate=8 * u.MHz, **MARK5B)
+    assert fh.shape[0] == 120 * 8_000_000
+    with pytest.warns(vlbio.DataWarning, match="disagree.*4.0 MHz"):
+        vlbio.open(file, sample_rate=8 * u.MHz, segment=1, **MARK5B)
+
+
 def test_pauses_alone_make_no_segment_and_cost_little():
     file = Scans("vdif", [(4000, 600)] * 12, 30, 4)
     with heard() as told:
