@@ -101,6 +101,12 @@ def test_with_a_whole_station_of_tbn():
     assert_segments_are_the_scans(Scans("tbn", scans, 30, 512))
 
 
+def test_a_whole_station_that_merely_loses_frames_raises_no_doubt():
+    with heard() as told:
+        fh = vlbio.open(Scans("tbn", [(195.3125, 6400)], 0, 512, lose_every=1001))
+    assert (told, fh.shape) == ([], (1_250_000 * 512, 256, 2))
+
+
 def test_scans_that_end_within_a_second():
     assert_segments_are_the_scans(Scans("vdif", [(1600, 120.2), (800, 9.5), (1600, 120)], 30))
 
