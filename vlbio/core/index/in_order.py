@@ -4,10 +4,10 @@ Arithmetic cannot place the frames of such a file, as each loss shifts the rest.
 find the bytes of some slots, and we then read those once: both to see which frames they hold, and
 to decode these.
 
-A frame that is not among them counts as lost, if the frames for a *margin* of slots on either side
-are in order.  With a margin of 2, a lane that runs 1, 2, 3, 5, 6, 7 has lost frame 4.  If it runs
-1, 2, 3, 5, 9, 6, frame 4 may have come late too, and the general search takes over.  That depends
-on the file alone, so a slot reads the same however it is reached.
+A frame that is not among them counts as lost, if the frames on either side are in order for a
+*margin*: as many frames as fill that many slots.  With a margin of 2, a lane that runs 1, 2, 3, 5,
+6, 7 has lost frame 4.  If it runs 1, 2, 3, 5, 7, 6, frame 4 may have come late too, and the general
+search takes over.  That depends on the file alone, so a slot reads the same however it is reached.
 """
 
 import threading
@@ -82,6 +82,8 @@ class _Held(threading.local):
         """The same, with the slack that the codecs need."""
         self.placed = Placed.join([])
         self.found: Found | None = None
+        self.slots_after_loss = range(0)
+        """The slots that follow closely on the last loss that was met."""
 
 
 class InOrder:
@@ -135,12 +137,12 @@ class InOrder:
         return None if found is None else found.table
 
     def is_at(self, slot: int) -> bool:
-        """Return whether this thread has just read up to a slot here, and met losses."""
+        """Return whether this thread has just read up to a slot here, and lately met losses."""
         found = self._held.found
         if found is None:
             return False
         slots = found.table.slots
-        return slots.start <= slot <= slots.stop and bool((found.table.offsets[:, :-1] < 0).any())
+        return slots.start <= slot <= slots.stop and slot in self._held.slots_after_loss
 
     def find(self, first: int, stop: int, recent: Stretch | None = None) -> Found | None:
         """Return the frames of the slots from ``first`` on; perhaps more or fewer than asked for.
@@ -155,7 +157,8 @@ class InOrder:
                 return held.found
             if first == slots.stop and may_read_ahead():
                 nslot = max(nslot, 4 * len(slots))  # checking costs little more for more frames
-        nslot = min(nslot, max(_SPAN_NBYTES // self._slot_nbytes, 1))
+        most_nslot = max(_SPAN_NBYTES // self._slot_nbytes, 1)
+        nslot = min(nslot, most_nslot)
 
         held.found = None
         if recent is not None:
@@ -163,6 +166,8 @@ class InOrder:
         found = self._read(first, min(first + nslot, self._nslot))
         if found is not None:
             self._tables.append(found.table)
+            if (found.table.offsets[:, :-1] < 0).any():
+                held.slots_after_loss = range(first, found.table.slots.stop + most_nslot)
         held.found = found
         return found
 
@@ -170,7 +175,7 @@ class InOrder:
         """Read some slots with their margins, and tabulate those whose margins are in order."""
         # A frame beyond each margin shows that all of the margin was seen.
         reach = self._margin + 1
-        begin = self._offset_before(first - reach)
+        begin = self._offset_before(first - 1) - reach * self._slot_nbytes
         end = begin + (stop - first + 2 * reach + 1) * self._slot_nbytes
         for _ in range(_MAX_WIDENINGS):
             placed = self._scan(begin, end)
@@ -231,8 +236,10 @@ class InOrder:
 
     def _sure_slots(self, placed: Placed) -> range:
         """The slots whose margins lie within some ordered frames, or beyond the segment."""
-        first = int(placed.slot[0]) + self._margin + 1
-        stop = int(placed.slot[-1]) - self._margin
+        # We count frames, since a few shuffled ones can span many slots and be in order by chance.
+        nframe = min(self._margin * self._nlane, len(placed) - 1)
+        first = int(placed.slot[nframe]) + 1
+        stop = int(placed.slot[-1 - nframe])
         if placed.offset[0] == self._segment.begin:
             first = int(placed.slot[0])
         if placed.offset[-1] + self._segment.kind.stride >= self._segment.end:

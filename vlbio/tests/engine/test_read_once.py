@@ -107,11 +107,12 @@ class TestDisorderThatOpeningMisses:
     """A lossy file has one late frame, which lies between the probes."""
 
     @staticmethod
-    def opened(monkeypatch, late_by):
+    def opened(monkeypatch, late_by, early=()):
         as_if_huge(monkeypatch)
         frames, samples = vdif_stream(6000, per_second=1000)
         cells = [(slot, thread) for slot, thread in np.ndindex(6000, 2) if slot % 97 or thread]
-        cells.sort(key=lambda cell: cell[0] + late_by * (cell == (2650, 1)))
+        arrival = {(2650, 1): 2650 + late_by} | dict.fromkeys(early, 2649.5)
+        cells.sort(key=lambda cell: arrival.get(cell, cell[0]))
         expected = np.ma.array(samples, mask=False)
         expected.reshape(6000, 256, 2)[::97, :, 0] = np.ma.masked
         raw = join(frames[slot][thread] for slot, thread in cells)
@@ -126,6 +127,11 @@ class TestDisorderThatOpeningMisses:
         assert_same(fh.read(256, masked=True), expected[2650 * 256 : 2651 * 256])
         fh.seek(0)
         assert_same(fh.read(masked=True), expected)
+
+    def test_two_early_frames_do_not_pass_for_the_ends_of_gaps(self, monkeypatch):
+        fh, expected = self.opened(monkeypatch, 0, early=[(2660, 0), (2669, 1)])
+        fh.seek(2650 * 256)
+        assert_same(fh.read(256, masked=True), expected[2650 * 256 : 2651 * 256])
 
     @pytest.mark.parametrize("late_by", [17, 18, 19, 20, 35, 60])
     def test_beyond_that_each_way_of_reading_gives_the_same(self, monkeypatch, late_by):
