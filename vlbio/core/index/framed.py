@@ -155,18 +155,20 @@ class FramedIndex(Index):
         return [set_aside_note(len(too_high), "frame", f"near {where}")]
 
     def audit(self, segment: int, stream: Stream) -> Audit:
-        census, locator = self._survey.census, stream.locator
-        if census is None or not isinstance(locator, FrameLocator):
+        counts, locator = self._survey.frame_counts, stream.locator
+        if counts is None or not isinstance(locator, FrameLocator):
             raise TypeError("only for a stream of this index, if its frames were counted")
         found, slots = self._survey.segments[segment], locator._slots
         # Flags that are left to an amendment still cost samples.
         are_void = stream.layout.ignore_flags and stream.layout.amend is None
-        tally = census.tally(found, locator._clock, locator._nslot, are_void, locator._is_missing)
-        gaps = tally.gaps
+        found_gaps = counts.gap_list(
+            found, locator._clock, locator._nslot, are_void, locator._is_missing
+        )
+        gaps = found_gaps.gaps
         gaps[:, 1] = slots.first_sample(gaps[:, 1])
         gaps[:, 2] = slots.first_sample(gaps[:, 2] - 1) + stream.layout.coding.nsample
         expected = np.full(len(found.lanes), locator._nslot)
-        return Audit({"expected": expected, **tally.counts}, gaps, tally.ngap)
+        return Audit({"expected": expected, **found_gaps.counts}, gaps, found_gaps.ngap)
 
     def differences(self, segment: int, other: int) -> str:
         this, that = self._survey.segments[segment], self._survey.segments[other]

@@ -1,9 +1,9 @@
-"""What the times of each lane show: a wrong clock, or frames that came late."""
+"""Lanes whose clocks are off by whole seconds."""
 
 import numpy as np
 
 from .. import limits
-from ..model.tables import Frames, Grouping, changes, groups, numbered, running_max
+from ..model.tables import Frames, Grouping, groups, numbered
 from ..storage.source import Source
 
 _SLOW_FRAME_RATE = 2  # frames a second up to which neighbours cannot tell one second from the next
@@ -134,22 +134,3 @@ def _ruling_lane(aligned: np.ndarray, lane: np.ndarray, errors: np.ndarray) -> i
     rows = rows[np.sort(np.unique(numbered(aligned[rows], lane[rows]), return_index=True)[1])]
     _, leaders, nlane = np.unique(aligned[rows], return_index=True, return_counts=True)
     return int(lane[rows[leaders[nlane.argmax()]]])
-
-
-def lateness(frames: Frames, horizon: int) -> np.ndarray:
-    """Return which frames come after a later one of their lane, repeats and jumps apart."""
-    order = np.lexsort([frames.state, frames.lane, frames.setup, frames.kind])
-    keys = [column[order] for column in (frames.kind, frames.setup, frames.lane, frames.state)]
-    fresh, times = changes(keys, len(order)), frames.time[order]
-    if (fresh[1:] | (times[1:] >= times[:-1])).all():
-        return np.zeros(len(order), bool)
-    before = np.where(fresh, times, np.roll(times, 1))
-    # One time far ahead proves nothing; two in a row do.
-    sure = running_max(np.minimum(times, before), fresh)
-    ahead = np.where(before - times < horizon, np.maximum(before, sure), sure)
-    late = (times < ahead) & (ahead - times < horizon)
-    by_time = np.lexsort([times, np.cumsum(fresh)])
-    late[by_time] &= changes([np.cumsum(fresh)[by_time], times[by_time]], len(order))
-    result = np.empty(len(order), bool)
-    result[order] = late
-    return result

@@ -1,1 +1,1 @@
-"""What a file holds: from probes whose bytes between are accounted for, or from one full pass."""
+"""Which bytes to read on opening a file, and what they show.  Start with `survey`."""

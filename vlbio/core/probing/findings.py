@@ -1,6 +1,6 @@
 """What opening has learnt of a file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..judging.overlaps import Overlaps
 from ..model.segment import Segment
 from ..model.tables import ColumnTable, Frames
 from ..scanning.scanner import Scanner
-from .census import Census
+from .frame_counts import FrameCounts
 
 Ranges = tuple[np.ndarray, np.ndarray]
 
@@ -30,6 +30,7 @@ class Survey:
     scanner: Scanner
     segments: list[Segment]
     rejected: Frames
+    """Those that the rules set aside."""
     frames: Frames
     """Those that were seen, or if they are very many, some."""
     seen: Ranges
@@ -41,12 +42,12 @@ class Survey:
     page_nbytes: int
     page_times: PageTimes | None = None
     """After a full pass."""
-    census: Census | None = None
+    frame_counts: FrameCounts | None = None
     """After one for a report."""
     unexplained: int = 0
     """Bytes between the probes that are too many for the segments."""
-    doubtful: list[int] = field(default_factory=list)
-    """Where the first of those, or of any that there was no time to look into, begin and end."""
+    doubtful: tuple[int, int] | None = None
+    """Where some of those begin and end, or some that there was no effort left to look into."""
 
     @property
     def is_whole(self) -> bool:

@@ -15,8 +15,8 @@ import numpy as np
 from .. import limits
 from ..judging.segments import rate_is_open
 from ..model.segment import Segment
-from .accounts import Accounts
-from .probes import Probes
+from .byte_counts import ByteCounts
+from .probes import Probes, Range
 from .seconds import probe_ticks_before
 
 _MAX_HALVINGS = 1024  # enough to close in on about a hundred gaps in a terabyte
@@ -34,11 +34,11 @@ class RateWatch:
         self._considered = np.zeros(0, np.int64)
         """A byte of each probe that `measure` has had before it."""
 
-    def lacking(self, segments: list[Segment], accounts: Accounts) -> np.ndarray:
+    def lacking(self, segments: list[Segment], counts: ByteCounts) -> np.ndarray:
         """Return the bytes lacking in each unseen range, where that could hide a slower scan."""
-        return np.maximum(-_differences(segments, accounts), 0)
+        return np.maximum(-_differences(segments, counts), 0)
 
-    def afford(self, ranges: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    def afford(self, ranges: list[Range]) -> list[Range]:
         """Return as many of some ranges as can still be halved."""
         ranges = ranges[: _MAX_HALVINGS - self._nhalving]
         self._nhalving += len(ranges)
@@ -49,11 +49,11 @@ class RateWatch:
         is_spent = self._nhalving >= _MAX_HALVINGS or self._nmeasurement >= _MAX_MEASUREMENTS
         return is_spent and any(self._lacks_rate(segment) for segment in segments)
 
-    def measure(self, segments: list[Segment], accounts: Accounts) -> bool:
+    def measure(self, segments: list[Segment], counts: ByteCounts) -> bool:
         """Measure the rate at new probes of which neither side adds up; return whether any was."""
         probes = self._probes
         begins, ends = probes.seen
-        is_off = _differences(segments, accounts) != 0
+        is_off = _differences(segments, counts) != 0
         is_wanted = np.append(False, is_off) & np.append(is_off, False)
         is_wanted[begins.searchsorted(self._considered, "right") - 1] = False
 
@@ -86,14 +86,14 @@ class RateWatch:
             probes.add(begin, begin + _MEASURED_NSTEP * step_nbytes)
 
 
-def _differences(segments: list[Segment], accounts: Accounts) -> np.ndarray:
+def _differences(segments: list[Segment], counts: ByteCounts) -> np.ndarray:
     """The bytes too many in each unseen range, or minus those too few, where that is notable."""
-    unusual = accounts.unusual_for_its_time
+    unusual = counts.unusual_for_its_time
     if _has_several_rates(segments):
         return unusual  # then we need the very frame at which each ends
-    if not accounts.are_interleaved:
-        unusual = unusual.clip(max=0)  # bytes too many are the turns of lanes not yet seen
-    is_notable = np.abs(unusual) >= limits.LEAST_GAP_SECONDS * accounts.second_nbytes
+    if not counts.is_frame_by_frame:
+        unusual = unusual.clip(max=0)  # bytes too many are the blocks of lanes not yet seen
+    is_notable = np.abs(unusual) >= limits.LEAST_GAP_SECONDS * counts.second_nbytes
     return np.where(is_notable, unusual, 0)
 
 

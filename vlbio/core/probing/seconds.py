@@ -1,6 +1,11 @@
-"""Probing where seconds end, in formats whose frame rate shows there."""
+"""Probing where seconds end, in formats whose frame rate shows there.
+
+If a probe has frame 1500 of some second, that second began 1500 time steps earlier in a clean file.
+So we look there first.  If frames were lost it is not there, and we close in on it by halving.
+"""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +19,9 @@ from .probes import Probes
 _MAX_STEPS = 64  # halvings; no file has more bytes than two to that power
 
 
-class _Bound(NamedTuple):
+class _Frame(NamedTuple):
+    """A frame that was seen, on one side of a tick."""
+
     offset: int
     second: int
     number: int
@@ -28,9 +35,11 @@ def probe_ticks(probes: Probes, segment: Segment, count: int, margin: int) -> No
     brackets = _brackets(probes, frames)
     if not brackets:
         return
-    chosen = np.unique(np.linspace(0, len(brackets) - 1, count).round().astype(int))
-    for number in chosen.tolist():
-        _probe_last_ticks(probes, segment, brackets[number], -(-count // len(chosen)), margin)
+    evenly_spread = np.linspace(0, len(brackets) - 1, count).round().astype(int)
+    chosen = np.unique(evenly_spread).tolist()
+    count_in_each = math.ceil(count / len(chosen))
+    for number in chosen:
+        _probe_last_ticks(probes, segment, brackets[number], count_in_each, margin)
 
 
 def probe_ticks_before(probes: Probes, segment: Segment, begin: int, end: int, margin: int) -> None:
@@ -40,13 +49,13 @@ def probe_ticks_before(probes: Probes, segment: Segment, begin: int, end: int, m
             _probe_last_ticks(probes, segment, (low, high), limits.SETTLING_TICKS, margin)
 
 
-def _brackets(probes: Probes, frames: Frames) -> list[tuple[_Bound, _Bound]]:
+def _brackets(probes: Probes, frames: Frames) -> list[tuple[_Frame, _Frame]]:
     """Pairs of frames, from two probes, between which a second ends."""
     probe = probes.seen[0].searchsorted(frames.begin, "right")
-    bounds = [_typical(frames[rows]) for rows in groups(probe)]
+    typical_frames = [_typical(frames[rows]) for rows in groups(probe)]
     brackets = []
-    latest = {}
-    for before, high in itertools.pairwise(bounds):
+    latest = {}  # by lane; a frame of the same lane is the best guide, as others may lag
+    for before, high in itertools.pairwise(typical_frames):
         latest[before.lane] = before
         low = latest.get(high.lane, before)
         if high.second > low.second:
@@ -55,8 +64,9 @@ def _brackets(probes: Probes, frames: Frames) -> list[tuple[_Bound, _Bound]]:
 
 
 def _probe_last_ticks(
-    probes: Probes, segment: Segment, bracket: tuple[_Bound, _Bound], count: int, margin: int
+    probes: Probes, segment: Segment, bracket: tuple[_Frame, _Frame], count: int, margin: int
 ) -> None:
+    """Scan around the last few ticks between two frames."""
     low, high = bracket
     step = len(segment.lanes) * segment.kind.stride
     for _ in range(count):
@@ -65,43 +75,48 @@ def _probe_last_ticks(
 
 
 def _own(frames: Frames, segment: Segment) -> Frames:
+    """Those of some frames that have a segment's set-up and lanes, and a header to go by."""
     own = (frames.kind == segment._kind_number) & (frames.setup == segment._setup)
     own &= np.isin(frames.lane, segment.lanes)
     return frames[own & ((frames.flag != Flag.MARKED) | segment.all_marked)]
 
 
-def _typical(frames: Frames) -> _Bound:
+def _typical(frames: Frames) -> _Frame:
     """The frame with the median time, which a wild one will not be."""
     row = np.argsort(frames.time, kind="stable")[len(frames) // 2]
-    return _Bound(
-        int(frames.begin[row]), *split_counted(int(frames.time[row])), int(frames.lane[row])
-    )
+    second, number = split_counted(int(frames.time[row]))
+    return _Frame(int(frames.begin[row]), second, number, int(frames.lane[row]))
 
 
 def _probe_tick(
-    probes: Probes, segment: Segment, low: _Bound, high: _Bound, step: int, margin: int
-) -> _Bound:
-    """Close in on the start of the second of ``high``; return a bound in the second before."""
-    second, lane, width = high.second, high.lane, max(probes.width, step // 2)
-    at = high.offset - high.number * step  # in a clean file, that is the place
-    for _ in range(_MAX_STEPS):
-        if not low.offset < at <= high.offset:
-            at = (low.offset + high.offset) // 2
-        if high.offset - low.offset <= margin:
+    probes: Probes, segment: Segment, low: _Frame, high: _Frame, step: int, margin: int
+) -> _Frame:
+    """Scan around the start of the second of ``high``; ``step`` is the bytes in a time step.
+
+    The result stands for the last frame of the second before, from which to go on to its start.
+    """
+    second = high.second
+    width = max(probes.scanner._probe_nbytes, step // 2)  # either way, to see every lane
+    begin = low.offset
+    end = high.offset
+    at = end - high.number * step  # in a clean file, that is the place
+    for attempt in range(_MAX_STEPS):
+        if attempt or not begin < at <= end:
+            at = (begin + end) // 2
+        if end - begin <= margin:
             break
         frames = _own(probes.glance(at - width, at + width), segment)
         if join_counted(second, 0) in frames.time:
             break
-        if lane in frames.lane:  # others may lag
-            frames = frames[frames.lane == lane]
-        earlier = split_counted(frames.time)[0] < second
-        if earlier.any() and not earlier.all():
-            break
-        if earlier.all():
-            low = low._replace(offset=at)
+        if high.lane in frames.lane:  # others may lag
+            frames = frames[frames.lane == high.lane]
+        is_earlier = split_counted(frames.time)[0] < second
+        if is_earlier.all():
+            begin = at
+        elif is_earlier.any():
+            break  # the tick is in this probe, though its first frame is lost
         else:
-            high = high._replace(offset=at)
-        at = -1
+            end = at
     probes.add(at - margin, at + margin)
     per_second = segment._ticks.likely if segment._ticks else 1
-    return _Bound(at, second - 1, per_second, lane)
+    return _Frame(at, second - 1, per_second, high.lane)
