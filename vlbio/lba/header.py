@@ -272,10 +272,6 @@ class LBAHeader(DescribedHeader, TextHeader):
     def samples_per_frame(self, nsample: int) -> None:
         self.payload_nbytes = self._packing().nbytes(nsample)
 
-    def _per_channel(self, key: str, table: dict[str, Any]) -> np.ndarray | None:
-        values = self._value(key, [], lambda text: _lookup(table, text))
-        return np.array(values) if values and all(values) else None
-
     def _set_per_channel(self, key: str, values: Any) -> None:
         self._check_count(key, values)
         self[key] = np.broadcast_to(values, self.nchan) if np.size(values) == 1 else values
@@ -287,7 +283,8 @@ class LBAHeader(DescribedHeader, TextHeader):
     @property
     def sideband(self) -> np.ndarray | None:
         """+1 or -1 for each channel."""
-        return self._per_channel("SIDEBAND", _SIDEBANDS)
+        signs = self._value("SIDEBAND", [], lambda text: _lookup(_SIDEBANDS, text))
+        return np.array(signs) if signs and all(signs) else None
 
     @sideband.setter
     def sideband(self, sideband: Any) -> None:
@@ -297,12 +294,14 @@ class LBAHeader(DescribedHeader, TextHeader):
 
     @property
     def polarization(self) -> np.ndarray | None:
-        """R, L, X or Y for each channel."""
-        return self._per_channel("POLARISATION", _POLS)
+        """R, L, X or Y for each channel, and empty text for one that has NONE."""
+        names = self._value("POLARISATION", [], lambda text: _lookup(_POLS, text))
+        return np.array(names) if any(names) else None
 
     @polarization.setter
     def polarization(self, polarization: Any) -> None:
-        self._set_per_channel("POLARISATION", _lookup(_POLS, " ".join(np.ravel(polarization))))
+        names = _lookup(_POLS, " ".join(name or "NONE" for name in np.ravel(polarization)))
+        self._set_per_channel("POLARISATION", [name or "NONE" for name in names])
 
     @property
     def lower_edge(self) -> u.Quantity | None:

@@ -7,7 +7,8 @@ import numpy as np
 from astropy import units as u
 
 from ..codecs import encoding_name
-from ..core import BlockWriter, Layout, Plan, Varying, Wishes, times
+from ..core import BlockWriter, Layout, Note, Plan, Varying, Wishes, times
+from ..core.display import brief
 from ..core.frames.facts import plain_text
 from .frame import LBAFrame
 from .header import USUAL_NBYTES, LBAHeader
@@ -70,6 +71,7 @@ class LBAStreamWriter(BlockWriter):
         rate, start = wishes.rate(), wishes.time()
         channels = wishes.flat_channels(1 if template is None else template.nchan)
         sky = {key: wishes.sky(key, channels.shape) for key in SKY}
+        notes = _drop_incomplete_frequencies(sky)
         if (duration := wishes.pop("file_duration")) is not None:
             nsample = times.to_seconds(duration) * rate
             if abs(nsample - round(nsample)) > 1e-3 or self._file_size is not None:
@@ -100,7 +102,7 @@ class LBAStreamWriter(BlockWriter):
                 )
         header.verify()
         coding = header.coding(**coding_options)
-        return Layout(header, coding, rate, {"chan": channels}), header._instant
+        return Layout(header, coding, rate, {"chan": channels}, notes=notes), header._instant
 
     @staticmethod
     def _inherit(wishes: Wishes, channels: np.ndarray) -> None:
@@ -137,6 +139,21 @@ class LBAStreamWriter(BlockWriter):
             "doy": f"{date:%j}",
             "hhmmss": f"{hour:02}{minute:02}{int(second):02}",
         }
+
+
+def _drop_incomplete_frequencies(sky: dict[str, Any]) -> list[Note]:
+    """Leave the frequencies out of a sky in which some are NaN, and return a note if so."""
+    if sky["frequency"] is None:
+        return []
+    unknown = np.flatnonzero(np.isnan(sky["frequency"]))
+    if not len(unknown):
+        return []
+    sky["frequency"] = None
+    text = (
+        f"channel {brief(unknown)} has no frequency, and an LBA header has one for all channels or "
+        "for none, so they are left out; to keep them, select the others on opening the input"
+    )
+    return [Note(text)]
 
 
 def plan_conversion(plan: Plan) -> None:
