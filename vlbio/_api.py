@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from ._registry import REGISTRY
-from .core.errors import FormatError, MissingOptionError
+from .core.errors import FormatError, MissingOptionError, warn
 from .core.format import Format
 from .core.framefile import FrameReader, FrameWriter
 from .core.frames.facts import given_facts, stated_facts
 from .core.index.base import Effort, Index, Parser
 from .core.manual import common_options, notes_on
+from .core.model.contradictions import Contradiction
 from .core.reading.info import FileInfo
 from .core.reading.reader import OPTIONS, StreamReader, effort_of
 from .core.storage.names import is_file_object
@@ -165,6 +166,7 @@ def _indexed(
     try:
         source, found = REGISTRY._identify(name, source, format, options)
         parser = found.parser.from_options(_parser_options(found, options))
+        parser._take_reader_options(options)
         yield parser.catalogue(source, effort), source, parser
     finally:
         source.close()
@@ -199,8 +201,15 @@ def segments(
     """
     from .core.reading.report import open_all, segment_table
 
-    with _indexed(name, format, effort_of(scan, thorough=True), options) as (index, _, parser):
-        return segment_table(index, open_all(index, parser))
+    effort = effort_of(scan, thorough=True)
+    with _indexed(name, format, effort, options) as (index, source, parser):
+        streams = open_all(index, parser)
+        # The table shows the options' values as if they were the file's.
+        opened = [stream for stream in streams if not isinstance(stream, FormatError)]
+        for note in dict.fromkeys(note for stream in opened for note in stream.layout.notes):
+            if isinstance(note, Contradiction):
+                warn(f"{source.name}: {note.text}")
+        return segment_table(index, streams)
 
 
 def check(name: Any, format: str | None = None, **options: Any) -> "Report":

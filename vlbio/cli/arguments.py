@@ -120,7 +120,7 @@ _READER: dict[str, dict[str, Any]] = {
         "help": "from each channel to the next, as in --frequency-step=-0.390625MHz",
     },
     "sideband": {"type": _one_or_more, "help": "such as U, or U,L"},
-    "polarization": {"type": _one_or_more, "help": "such as R,L"},
+    "polarization": {"type": _one_or_more, "help": "names them, as in R,L; --pol selects"},
     "source": {"help": "its name"},
     "position": {"help": "of the source, for J2000: such as '03:32:59.37 +54:34:43.6'"},
     "telescope": {"help": "its name, such as Parkes"},
@@ -147,8 +147,8 @@ _READER: dict[str, dict[str, Any]] = {
         "type": _named("list of numbers", lambda text: [float(x) for x in text.split(",")]),
         "help": "as in --levels=-3,-1,1,3",
     },
-    "nchan": {"type": int, "help": "Mark 5B, old LBA; overrides VDIF"},
-    "bps": {"type": int, "help": "likewise"},
+    "nchan": {"type": int, "help": "of the input, where its headers lack it or are wrong"},
+    "bps": {"type": int, "help": "likewise; for the output of convert, use --set bps=8"},
     "complex_data": {"action": argparse.BooleanOptionalAction, "help": "overrides VDIF and GUPPI"},
     "ignore_invalid": {
         "action": argparse.BooleanOptionalAction,
@@ -214,6 +214,7 @@ def as_flags(message: str) -> str:
             "overwrite",
             "lossy",
             "skip_gaps",
+            "start",
             "stop",
             "duration",
             "format",
@@ -230,7 +231,7 @@ def as_flags(message: str) -> str:
         lambda match: flag(match[1]) + (f" {match[2]}" if match[2] else ""),
         message,
     )
-    message = re.sub(r"output=\{'(\w+)': '?([\w.]+)'?\}", r"--set \1=\2", message)
+    message = re.sub(r"output=\{'(\w+)': '?([\w.,]+)'?\}", r"--set \1=\2", message)
     message = re.sub(r"(\d) \* u\.(\w?Hz)", r"\1\2", message)
     message = re.sub(r"\bin output=", "with --set", message)
     return message.replace("vlbio.check", "'vlbio check'").replace(

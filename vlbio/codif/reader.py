@@ -67,16 +67,29 @@ class CODIFParser(Threaded, FramedParser):
         sane = (number < per_period) & (second < 1 << 32)
         return Identity(time, lane, step, marked=marked, sane=sane)
 
+    def _check_format_string(self, header: CODIFHeader) -> None:
+        self.check_string(bps=header.bps, complex_data=header.complex_data, period=header["period"])
+
+    def _stated(self, header: CODIFHeader, option: str) -> Any:
+        if option != "encoding":
+            return super()._stated(header, option)
+        encoding = header._usual_encoding()
+        # Writers that ignore the representation leave it at 0, and call floats anything.
+        is_meant = header["representation"] == 2 if header.bps == 32 else header["representation"]
+        return encoding if is_meant else None
+
     def describe(self, segment: Segment) -> Layout:
         header = segment.header()
         coding, rate = self.coding(header), self.fixed_rate(header._rate)
-        self.check_string(bps=header.bps, complex_data=header.complex_data, period=header["period"])
+        self._check_format_string(header)
         coords, lanes = lane_grid(group=segment.lanes >> 16, thread=segment.lanes & 0xFFFF)
         coords["chan"] = np.arange(header.nchan)
         layout = Layout(header, coding, rate, coords, lanes, header.nbytes)
         layout.detected = header["atypical"]
         if self.encoding is None and self.levels is None:
             layout.notes += map(Note, _doubts(header, segment))
+        elif any(_doubts(header, segment)):
+            layout._stated["encoding"] = None
         setup = self.setup_for(segment, header.station, coords["thread"].tolist())
         return self.labelled(layout, setup)
 

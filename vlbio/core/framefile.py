@@ -32,6 +32,7 @@ class FrameReader(Cursor):
     ) -> None:
         super().__init__(open_source(name, storage_options, parser.numeric_fields()))
         self._parser, self._find = parser, parser.frame_finder(self.source)
+        self._has_checked_options = False
 
     def _to_next_frame(self) -> dict[str, Any]:
         if self.closed:
@@ -53,10 +54,20 @@ class FrameReader(Cursor):
                 if verify
                 else parser.given_options(parser.frame_class._header_options)
             )
-            return what.fromfile(self, **found, **options, **({} if verify else {"verify": False}))
+            item = what.fromfile(self, **found, **options, **({} if verify else {"verify": False}))
+            self._check_options(item.header if isinstance(item, Frame) else item)
         except BaseException:
             self.seek(position)
             raise
+        return item
+
+    def _check_options(self, header: Any) -> None:
+        """Warn of the options that contradict the first header that is read."""
+        if self._has_checked_options:
+            return
+        self._has_checked_options = True
+        for note in self._parser._contradictions(header, {}):
+            warn(f"{self.name}: {note.text}")
 
     def read_header(self, verify: bool = True) -> Any:
         """Return the next header, and move to its payload.

@@ -5,11 +5,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from .._families import bands
-from ..core import Block, BlockParser, Cursor, FormatError, Layout, Note, Source, StreamReader
+from .._families.telescopes import find_telescope
+from ..core import (
+    Block,
+    BlockParser,
+    Coding,
+    Cursor,
+    FormatError,
+    Layout,
+    Note,
+    Source,
+    StreamReader,
+)
+from ..core.model.contradictions import contradiction
+from .dialects import ALWAYS_IN_HEAPS, ORDERS
 from .frame import DADAFrame
 from .header import COUNTING_KEYS, ENCODING_KEY, USUAL_NBYTES, DADAHeader, looks_like_dada
 
@@ -53,6 +67,12 @@ def _describes_vdif(raw: bytes) -> bool:
     return DADAHeader(raw)._instrument == "VDIF"
 
 
+def _decode_alike(one: Coding, other: Coding) -> bool:
+    """Whether two codings of a header make the same samples of the same bytes."""
+    is_placed_alike = np.array_equal(one.packing.positions, other.packing.positions)
+    return is_placed_alike and one.levels == other.levels
+
+
 @dataclass(kw_only=True, eq=False)
 class DADAParser(BlockParser):
     """The meaning of DADA files."""
@@ -62,6 +82,8 @@ class DADAParser(BlockParser):
     frame_class = DADAFrame
 
     order: str | None = None
+
+    _find_telescope = staticmethod(find_telescope)
 
     def detect(self, source: Source, reach: int) -> float:
         if looks_like_dada(source.read(0, USUAL_NBYTES)):
@@ -85,6 +107,7 @@ class DADAParser(BlockParser):
             header = DADAHeader(raw)
             header._nbytes_found = file.size
             header.update(**options)
+            header._stored = raw
             yield self._block(header, 0, 0)
             return
         cursor = Cursor(file)
@@ -114,6 +137,48 @@ class DADAParser(BlockParser):
             return None
         origin, byte_rate = _byte_clock(block)
         return origin + int(offset) / byte_rate if byte_rate else None
+
+    def _stated(self, header: DADAHeader, option: str) -> Any:
+        if option == "encoding":
+            return self._stated_encoding(header)
+        if option == "order":
+            return self._stated_order(header)
+        return super()._stated(header, option)
+
+    def _stated_encoding(self, header: DADAHeader) -> str | None:
+        """The encoding that a key or the instrument gives, unless the caller's reads the same."""
+        dialect = header._known_dialect()
+        stated = header._encoding(None) or (dialect and dialect.encoding)
+        if header["NBIT"] == -32:
+            stated = "float"
+        if stated is None and dialect and header._encoding(self.encoding) == "dspsr":
+            stated = "another order"  # that encoding stands for an order too
+        if stated is None or _decode_alike(header.coding(), header.coding(encoding=self.encoding)):
+            return None
+        return stated
+
+    def _stated_order(self, header: DADAHeader) -> str | None:
+        """The order that ORDER or the instrument gives, unless the caller's reads the same."""
+        dialect = header._known_dialect()
+        if dialect is None:
+            return None
+        own = header.coding(self.levels, self.encoding)
+        if _decode_alike(own, self.coding(header)):
+            return None
+        if dialect.heap > 1:
+            return f"heaps of {dialect.heap} samples"
+        return next(name for name, one in ORDERS.items() if one.order == dialect.order)
+
+    def _contradictions(self, header: DADAHeader, known: dict[str, Any]) -> list[Note]:
+        notes = super()._contradictions(header, known)
+        if (
+            self.order
+            and header._instrument in ALWAYS_IN_HEAPS
+            and header._dialect(self.order).heap > 1
+        ):
+            stated = f"the heaps of {header._instrument}"
+            notes.append(contradiction("order", self.order, stated, advice="it is ignored"))
+        return notes
 
     def describe(self, block: Block) -> Layout:
         header = block.header

@@ -17,6 +17,9 @@ class GSBParser(ListedParser):
 
     utc_offset: Any = None
 
+    def _stated(self, header: Any, option: str) -> Any:
+        return None  # a timestamp says nothing of the samples; its sizes are only the usual ones
+
     def size_doubts(self, header: Any, nline: int, sizes: list[int], name: str) -> list[Note]:
         notes = super().size_doubts(header, nline, sizes, name)
         if header.mode == "phased" and header.nfile == 1 and self.sample_rate is None:

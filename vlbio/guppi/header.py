@@ -173,6 +173,11 @@ class GUPPIHeader(bands.BandHeader, DialectSigns):
         return self.get("NPOL") == 2 and self.complex_data and not is_known
 
     @property
+    def _doubts_complex(self) -> bool:
+        """Whether nothing says if a single channel is real or complex."""
+        return "NDIM" not in self and self._implies_complex is None
+
+    @property
     def payload_nbytes(self) -> int:
         """Size of the data in bytes."""
         return self._count("BLOCSIZE", least=0)

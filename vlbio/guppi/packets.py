@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
-from ..core import Note
+from ..core import FormatError, Note
 from .header import GUPPIHeader
 
 
@@ -39,3 +39,23 @@ def settle_packets(
         )
         notes.append(Note(f"PKTIDX steps by {step}, but PKTSIZE implies {expected}, so {reading}"))
     return {} if are_gaps else {"samples_per_packet": own}
+
+
+def stated_by_steps(headers: list[GUPPIHeader], encoding: str | None) -> dict[str, Any]:
+    """Return those of ``npol`` and ``samples_per_packet`` that the steps show beyond doubt."""
+    stored = [header._as_stored() for header in headers]
+    first = stored[0]
+    has_steps = len({header.get("PKTIDX") for header in stored}) > 1
+    if not has_steps or first._states_its_packets or first._doubts_complex:
+        return {}
+    doubts: list[Note] = []
+    try:
+        shown = settle_packets(stored, encoding, doubts)
+        packet = shown.get("samples_per_packet") or first._stated_packet(encoding)
+    except FormatError:
+        return {}
+    if doubts:
+        return {}
+    if first._doubts_npol and "npol" not in shown:
+        return {}  # the samples in a packet depend on it
+    return shown | {"samples_per_packet": float(packet)}

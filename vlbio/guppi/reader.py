@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._families import bands
+from .._families.telescopes import find_telescope
 from ..core import (
     Block,
     ChainedParser,
@@ -23,9 +24,10 @@ from ..core import (
     Source,
     StreamReader,
 )
+from ..core.model.layout import Stream
 from .frame import GUPPIFrame
 from .header import CARD, ENCODING_KEY, PADDING, GUPPIHeader
-from .packets import settle_packets
+from .packets import settle_packets, stated_by_steps
 
 _SETUP = ("BLOCSIZE", "OBSNCHAN", "NPOL", "NBITS", "OVERLAP", "PKTFMT", "OBSFREQ", "OBSBW")
 _LAYOUT_KEYS = ("CHANMAJ", "DATATYPE", ENCODING_KEY)
@@ -60,6 +62,10 @@ class GUPPIParser(ChainedParser):
     samples_per_packet: float | None = None
     start_time: Any = None
 
+    _find_telescope = staticmethod(find_telescope)
+    _by_steps = None
+    """What the steps of PKTIDX show of the options, if the caller has given such a one."""
+
     def header_with_mark(self, source: Source, mark: int, earliest: int) -> int:
         while mark - 80 >= earliest and CARD.fullmatch(source.read(mark - 80, 80)):
             mark -= 80
@@ -87,7 +93,26 @@ class GUPPIParser(ChainedParser):
         return None
 
     def implied_by(self, headers: list[Any], notes: list[Note]) -> dict[str, Any]:
+        if self.npol is not None or self.samples_per_packet is not None:
+            self._by_steps = stated_by_steps(headers, self.encoding)
         return settle_packets(headers, self.encoding, notes)
+
+    def _stated(self, header: GUPPIHeader, option: str) -> Any:
+        stored = header._as_stored()
+        if option == "encoding":
+            implied = "rawspec" if stored._is_from_hpguppi else None
+            return (stored._encoding() or implied) if stored.bps < 8 else None
+        if option == "npol" and (stored._doubts_npol or stored.complex_data != header.complex_data):
+            return None  # what NPOL counts depends on the kind of sample
+        if option == "complex_data" and stored._doubts_complex:
+            return None
+        if option == "samples_per_packet" and not stored._states_its_packets:
+            return None  # PKTSIZE alone is often wrong
+        return super()._stated(header, option)
+
+    def _completed(self, stream: Stream) -> Stream:
+        stream.layout._stated |= self._by_steps or {}
+        return super()._completed(stream)
 
     def block_of(self, header: GUPPIHeader, begin: int) -> Block:
         nsample, rate = header.samples_per_frame, header._rate
@@ -150,7 +175,7 @@ class GUPPIParser(ChainedParser):
                 "NPOL 2 is read as one complex polarization, as in baseband, but to DSPSR and "
                 "rawspec it is two; npol=1 or npol=2 settles it"
             )
-        if "NDIM" not in header and header._implies_complex is None:
+        if header._doubts_complex:
             yield (
                 "a single channel is read as real, as in baseband and DSPSR, but to rawspec it is "
                 "complex; complex_data= settles it"

@@ -99,6 +99,21 @@ class LBAParser(Scheduled, BlockParser):
             return None
         return Fraction(start) if 0 <= second < 60 and all(changes.values()) else None
 
+    def _stated(self, header: LBAHeader, option: str) -> Any:
+        if option == "encoding":
+            stated = header.get("ENCODING")
+            if header.bps != 2 or stated not in ("AT", "VLBA"):
+                return None
+            # At 64 MHz the recorder writes AT whatever the header says, and a warning asks.
+            return None if header._run == 4 and stated != "AT" else stated
+        if option == "bps" and self.bps == 10 and header._as_stored().get("NUMBITS") == 16:
+            return None  # the recorder labels 10-bit data so
+        if option == "sample_rate" and self.bandwidth is not None:
+            return None  # the two say the same, and one note is enough
+        if option in ("sample_rate", "bandwidth") and _is_rounded(header):
+            return None
+        return super()._stated(header, option)
+
     def describe(self, block: Block) -> Layout:
         header = block.header
         layout = Layout(header, self.coding(header), block.rate, {"chan": np.arange(header.nchan)})
@@ -117,6 +132,12 @@ class LBAParser(Scheduled, BlockParser):
         stop = block.start + block.nsample / block.rate
         setup = self.setup_between(block.start, stop, station_in_header=header.get("ANTENNAID"))
         return self.labelled(layout, setup)
+
+
+def _is_rounded(header: LBAHeader) -> bool:
+    """Whether the file has the caller's narrow bandwidth, to the recorder's one decimal."""
+    megahertz = header["BANDWIDTH"]
+    return bool(megahertz < 1 and float(f"{megahertz:.1f}") == header._as_stored()["BANDWIDTH"])
 
 
 class LBAStreamReader(StreamReader):

@@ -34,11 +34,14 @@ class Mark4Parser(Taped, tape.TrackParser):
         setup = None if step else self.setup_between(start, start)
         return tape.step_for(setup.sample_rate(), header.samples_per_frame) if setup else step
 
+    def _check_format_string(self, header: Mark4Header) -> None:
+        self.check_string(family="mark4", fanout=header.fanout, nchan=header.nchan, bps=header.bps)
+
     def describe(self, segment: Segment) -> Layout:
         header = segment.header()
         layout = self.layout_for(header, segment, {**MISSING} if self.lacks_date else {})
         layout.sideband = header.sideband
-        self.check_string(family="mark4", fanout=header.fanout, nchan=header.nchan, bps=header.bps)
+        self._check_format_string(header)
         setup = self.setup_for(segment)
         if setup and (setup.is_modulated or setup.is_rolled):
             text = "the VEX file has modulation or a barrel roll, which is not undone in Mark 4"

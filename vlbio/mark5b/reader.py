@@ -116,6 +116,11 @@ class Mark5BParser(Scheduled, FramedParser):
         marked = False if self.ignore_invalid else columns["internal_tvg"]
         return Identity(join_counted(second, number), marked=marked, sane=sane)
 
+    def _stated(self, header: Mark5BHeader, option: str) -> Any:
+        if option == "encoding":
+            return "mark5b"  # the format prescribes it
+        return super()._stated(header, option)
+
     def describe(self, segment: Segment) -> Layout:
         refuse_split_frames(segment.scanner, segment.begin)
         setup = self.setup_for(segment)

@@ -39,21 +39,31 @@ def coding_doubts(header: VDIFHeader, coding: Coding, segment: Segment) -> Itera
             "EDV 0xab of VDIF version 1 is read in the Mark 5B coding, as baseband writes it; DiFX "
             "reads it as offset binary; encoding='mark5b' or encoding='offset_binary' settles it"
         )
-    elif 4 <= coding.levels.bits <= 16 and not header["invalid_data"]:
-        nsample = min(coding.nsample, -(-_SAMPLED_NVALUE // coding.packing.nvalue))
-        nbytes = -(-nsample // coding.packing.block_nsample) * coding.packing.block_nbytes
-        raw = segment.scanner.source.read(segment.head + header.nbytes, nbytes)
-        values = Payload(raw, coding)[:nsample]
-        if _is_hollow(values.view(np.float32), coding.levels):
-            yield (
-                "the samples are mostly near both ends of their range, as two's complement is if "
-                "read as offset binary (the MWA writes it); encoding='twos_complement' or "
-                "encoding='offset_binary' settles it"
-            )
+    elif is_hollow(header, coding, segment):
+        yield (
+            "the samples are mostly near both ends of their range, as two's complement is if "
+            "read as offset binary (the MWA writes it); encoding='twos_complement' or "
+            "encoding='offset_binary' settles it"
+        )
 
 
-def _is_hollow(values: np.ndarray, levels: Levels) -> bool:
-    lowest, highest = levels.decode(np.array([0, (1 << levels.bits) - 1], np.uint32))
+def is_hollow(header: VDIFHeader, coding: Coding, segment: Segment) -> bool:
+    """Return whether the first samples avoid the middle of their range, as if wrongly decoded."""
+    if not 4 <= coding.levels.bits <= 16 or header["invalid_data"]:
+        return False
+    nsample = min(coding.nsample, -(-_SAMPLED_NVALUE // coding.packing.nvalue))
+    nbytes = -(-nsample // coding.packing.block_nsample) * coding.packing.block_nbytes
+    raw = segment.scanner.source.read(segment.head + header.nbytes, nbytes)
+    values = Payload(raw, coding)[:nsample]
+    return _is_mostly_outer(values.view(np.float32), coding.levels)
+
+
+def _is_mostly_outer(values: np.ndarray, levels: Levels) -> bool:
+    # Offset binary has its ends at the first and last codes, and two's complement in the middle.
+    half = 1 << (levels.bits - 1)
+    ends = levels.decode(np.array([0, half - 1, half, 2 * half - 1], np.uint32))
+    lowest = ends.min()
+    highest = ends.max()
     unclipped = values[(values > lowest) & (values < highest)]
     low, high = (unclipped < lowest / 2).sum(), (unclipped > highest / 2).sum()
     count = len(unclipped)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from ..core import (
     lane_grid,
     times,
 )
-from .doubts import coding_doubts, time_doubts
+from .doubts import coding_doubts, is_hollow, time_doubts
 from .fields import SYNC
 from .frame import VDIFFrame
 from .header import VDIFHeader, elapsed, masked_channels
@@ -96,6 +97,19 @@ class VDIFParser(Threaded, FramedParser):
     def lane_setups(self, states: np.ndarray) -> np.ndarray:
         return np.asarray((states >> 32 & 0x7FFFFF) * 1000 ** (states >> 55 & 1))
 
+    def _check_format_string(self, header: VDIFHeader) -> None:
+        if self.format_string is not None:
+            check_headers(self.format_string, header, self.coding(header))
+
+    def _stated(self, header: VDIFHeader, option: str) -> Any:
+        if option in ("bps", "nchan", "complex_data"):
+            header._packing()  # it raises if the header contradicts itself, and asks for these
+        if option == "encoding":
+            # Beyond two bits, the MWA writes two's complement under the same headers.
+            is_open = header._has_exchanged_levels or header._wraps_mark5b or header.bps > 2
+            return None if is_open else "offset_binary"
+        return super()._stated(header, option)
+
     def describe(self, segment: Segment) -> Layout:
         header0 = segment.header()
         notes: list[Note] = []
@@ -103,8 +117,7 @@ class VDIFParser(Threaded, FramedParser):
         # In a mix of EDV 2 and 3, some threads say more than others.
         telling = next((h for h in (header0, *headers.values()) if h._stated_rate), header0)
         coding = self.coding(telling)
-        if self.format_string is not None:
-            check_headers(self.format_string, telling, coding)
+        self._check_format_string(telling)
         setup = self.setup_for(segment, header0.station, list(headers), _polarizations(headers))
         stated, witness = telling._stated_rate, "the header"
         if setup is not None and stated is None:
@@ -148,6 +161,12 @@ class VDIFParser(Threaded, FramedParser):
             meta=_cards(segment.preamble(_MAX_PREAMBLE)),
             lane_headers=headers,
         )
+        if (
+            self.encoding is not None
+            and self.levels is None
+            and is_hollow(telling, coding, segment)
+        ):
+            layout._stated["encoding"] = "offset_binary"  # as the standard and the samples say
         return self.labelled(layout, setup)
 
 

@@ -9,6 +9,7 @@ from .._families import tape
 from .._families.schedules import FormatString, spelling_of
 from .._families.schedules.taped import Taped
 from ..core import FormatError, Layout, Note, Segment, StreamReader
+from ..core.model.contradictions import contradiction
 from . import auxiliary
 from .frame import VLBAFrame
 from .header import UNSTATED, VLBAHeader
@@ -52,6 +53,9 @@ class VLBAParser(Taped, tape.TrackParser):
         elif roles is not None:
             text = "the auxiliary fields do not fit the standard tracks for this fanout= and bps="
             layout.notes.append(Note(f"{text}, which are used, so channels may be mixed up"))
+        if setup and header.modulated != setup.is_modulated:
+            note = contradiction("modulated", header.modulated, setup.is_modulated, "the VEX file")
+            layout.notes.append(note)
         return self.labelled(layout, setup)
 
     def _complete(self, header: VLBAHeader, stated: tuple[int | None, int | None]) -> None:

@@ -170,6 +170,10 @@ class BaseHeader(Documented, Mapping[str, Any]):
         """The shape of one sample of its frame."""
         return self.coding().sample_shape
 
+    def _as_stored(self) -> Self:
+        """This header as the file has it, without what a reader's options have changed."""
+        return type(self)(self.tobytes())  # type: ignore[call-arg]
+
     def copy(self) -> Self:
         """Return an independent copy.
 

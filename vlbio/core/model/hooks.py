@@ -9,17 +9,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..errors import FormatError
+from ..errors import FormatError, Note
+from ..frames.described import DescribedHeader
+from ..frames.facts import given_facts, stated_facts
 from ..frames.fields import Columns
 from ..frames.frame import Frame
 from ..storage.source import Cursor, Source
 from ..storage.window import Pattern, Window
 from ..times import from_posix, rounded, split, to_hertz, to_quantity, to_seconds
 from .clock import COUNTED_SECOND, split_counted
+from .contradictions import agrees, contradiction, fact_contradictions, sky_contradictions
 from .kinds import Identity, Kind
 from .layout import Layout, Stream
 from .segment import Segment
-from .sky import override_sky
+from .sky import channel_axis, override_sky, step_frequencies
 
 SKY = ("frequency", "sideband", "polarization")
 _OFFSET_DIGITS = 15  # of a second that count; beyond them a float has only its rounding
@@ -47,6 +50,10 @@ class Hooks:
 
     stream_options: ClassVar[tuple[str, ...]] = (*SKY, "time_offset")
     """Those of its options that mean nothing frame by frame."""
+
+    # These two are set by `_take_reader_options`.
+    _frequency_step = None
+    _given_facts = None
 
     @classmethod
     def from_options(cls, options: dict[str, Any], others: tuple[str, ...] = ()) -> Any:
@@ -124,13 +131,80 @@ class Hooks:
                 f"time_offset= needs a duration, such as -1 * u.s; got {self.time_offset!r}"
             ) from None
 
+    def _take_reader_options(self, options: dict[str, Any]) -> None:
+        """Keep those of a reader's own options that `_completed` needs, and ignore the rest."""
+        self._given_facts = given_facts(options)
+        self._frequency_step = options.get("frequency_step")
+        if self._frequency_step is not None and self.frequency is None:
+            raise ValueError("frequency_step= needs frequency=, that of the first channel")
+
     def _completed(self, stream: Stream) -> Stream:
-        """A stream with what the caller knows better than the file."""
-        self.fixed_rate(stream.layout.sample_rate)
-        override_sky(stream.layout, self.given_options(SKY))
+        """A stream with what the caller knows better than the file, and notes where they differ."""
+        layout = stream.layout
+        self.fixed_rate(layout.sample_rate)
+        layout.notes += self._contradictions(layout.header0, layout._stated)
+        self._relabel(layout)
         stream.start += self._offset
         split(stream.start)  # it must still be a date
         return stream
+
+    def _relabel(self, layout: Layout) -> None:
+        """Give a layout the caller's sky, and note where that or the facts contradict the file."""
+        if options := self.given_options(SKY):
+            stated = {key: getattr(layout, key) for key in options}
+            override_sky(layout, options)
+            if self._frequency_step is not None:
+                step_frequencies(layout, self._frequency_step)
+            given = {key: getattr(layout, key) for key in options}
+            layout.notes += sky_contradictions(given, stated, channel_axis(layout), self._witness)
+        if self._given_facts:
+            stated = stated_facts(layout.header0, layout.meta)
+            layout.notes += fact_contradictions(
+                self._given_facts, stated, self._find_telescope, self._witness
+            )
+
+    @property
+    def _witness(self) -> str:
+        """In words, where the sky and the facts come from if the caller gives none."""
+        return "the file"
+
+    @staticmethod
+    def _find_telescope(name: str) -> Any:
+        """The same object for all names of one telescope; `None` for an unknown name."""
+        return None
+
+    def _contradictions(self, header: Any, known: dict[str, Any]) -> list[Note]:
+        """Notes on the options that say something else of the frames than a header does.
+
+        ``known`` goes before the header; see ``Layout._stated``.
+        """
+        notes: list[Note] = []
+        for field in dataclasses.fields(self):
+            option = field.name
+            given = getattr(self, option)
+            if given is None or given is field.default or option in self.stream_options:
+                continue
+            try:
+                stated = known[option] if option in known else self._stated(header, option)
+            except (ValueError, TypeError):
+                continue  # the header makes no sense of this without the caller's help
+            if stated is not None and not agrees(option, given, stated):
+                notes.append(contradiction(option, given, stated))
+        return notes
+
+    def _stated(self, header: Any, option: str) -> Any:
+        """The value that a header has for an option; `None` if it leaves that open.
+
+        By default that is its property or field of the same name.  A plain attribute does not
+        count, since it is a default that no byte of the file stands for.
+        """
+        if option == "encoding" and type(header).coding is DescribedHeader.coding:
+            return header._usual_encoding()  # the format prescribes it
+        if isinstance(getattr(type(header), option, None), property):
+            return getattr(header._as_stored(), option)
+        if option in getattr(header, "fields", ()):
+            return header[option]
+        return None
 
     def given_options(self, names: tuple[str, ...]) -> dict[str, Any]:
         """Return those of some options that the caller gave.
@@ -258,6 +332,12 @@ class FramedHooks(Hooks):
             Leap seconds included.
         """
         return from_posix(Fraction(time, self.ticks_per_second))
+
+    def _completed(self, stream: Stream) -> Stream:
+        if self.counted:
+            # Settling the rate has compared the caller's with the header's and with the ticks.
+            stream.layout._stated["sample_rate"] = None
+        return super()._completed(stream)
 
     def _start_of(self, segment: Segment) -> Fraction:
         """The instant at which a segment starts."""

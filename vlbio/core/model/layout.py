@@ -95,6 +95,9 @@ class Layout:
     detected: bool = False
     places: dict[str, np.ndarray] = field(default_factory=dict)
     stored_coords: dict[str, np.ndarray] = field(default_factory=dict)
+    _stated: dict[str, Any] = field(default_factory=dict, init=False)
+    """By option, the file's own value where the first header alone would mislead; `None` if the
+    file leaves it in doubt, so that no value of the option contradicts it."""
 
     @property
     def shape(self) -> tuple[int, ...]:

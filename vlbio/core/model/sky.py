@@ -27,6 +27,11 @@ def override_sky(layout: Layout, given: dict[str, Any]) -> None:
         setattr(layout, key, _fitted(layout, key, readers[key](value)))
 
 
+def channel_axis(layout: Layout) -> str | None:
+    """Return the axis along which the channels lie; `None` if there is only one channel."""
+    return next((axis for axis in _CHANNEL_AXES if len(layout.coords.get(axis, ())) > 1), None)
+
+
 def step_frequencies(layout: Layout, step: Any) -> None:
     """Let a layout's frequency be that of the first channel, and step from there.
 
@@ -36,12 +41,12 @@ def step_frequencies(layout: Layout, step: Any) -> None:
     step = _frequencies(step, "frequency_step")
     if step.ndim or not np.isfinite(step):
         raise ValueError(f"frequency_step= takes one frequency; got {step}")
-    axes = [axis for axis in _CHANNEL_AXES if len(layout.coords.get(axis, ())) > 1]
-    if not axes:
+    axis = channel_axis(layout)
+    if axis is None:
         return
-    along = list(layout.coords).index(axes[0])
+    along = list(layout.coords).index(axis)
     if layout.frequency.shape[along] > 1:
-        raise ValueError(f"with frequency_step=, frequency= must be that of the first {axes[0]}")
+        raise ValueError(f"with frequency_step=, frequency= must be that of the first {axis}")
     shape = [1] * len(layout.shape)
     shape[along] = layout.shape[along]
     names = np.full(shape, "")

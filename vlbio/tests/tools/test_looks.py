@@ -213,7 +213,10 @@ class TestSpectrum:
             np.testing.assert_array_equal(power, fh.read()[:, 0, :: -fh.sideband])
 
     def test_channels_cannot_share_one_frequency(self):
-        with pytest.raises(ValueError, match="each channel its own"):
+        with (
+            pytest.warns(vlbio.DataWarning, match="contradicts the file"),
+            pytest.raises(ValueError, match="each channel its own"),
+        ):
             vlbio.spectrum(io.BytesIO(recording("drspec").raw), frequency=[40, 70] * u.MHz)
 
     def test_a_sideband_is_not_assumed_in_silence(self):
@@ -517,6 +520,7 @@ class TestCommands:
         assert complex(*row["mean"]) == pytest.approx(expected.mean())
         assert (len(row["fractions"]), row["pol"]) == (16, "X")
 
+    @pytest.mark.filterwarnings("always:.*contradicts the file:vlbio.DataWarning")
     def test_spectrum(self, capsys):
         flags = "--nchan", 4, "--frequency", "1,2GHz", "--sideband", "U,L", "--pol", "X"
         found = json.loads(self.run(capsys, "spectrum", SAMPLE_DRX, *flags, "--json"))

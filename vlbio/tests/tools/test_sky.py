@@ -26,6 +26,8 @@ from ..virtual import TERABYTE, Recording, Stretch, heard
 
 EDGES = (8392 + 16 * np.arange(8)) * u.MHz
 SKY = {"frequency": EDGES, "sideband": list("ULULULUL"), "polarization": list("RRLLRRLL")}
+RELABELS = pytest.mark.filterwarnings("ignore:.*contradicts the file:vlbio.DataWarning")
+"""For tests that override a file's sky; that warning has tests of its own."""
 
 
 class TestOptions:
@@ -35,6 +37,7 @@ class TestOptions:
             assert (fh.sideband.tolist(), fh.polarization.tolist()) == ([-1, 1], ["R", "L"])
 
     @pytest.mark.parametrize("format", RECIPES)
+    @RELABELS
     def test_every_format(self, format):
         clean = recording(format)
         frequency = np.arange(clean.data[0].size).reshape(clean.data.shape[1:]) * u.MHz
@@ -43,6 +46,7 @@ class TestOptions:
             assert (fh.frequency == frequency.squeeze()).all()
             assert fh.sideband == -1
 
+    @RELABELS
     def test_a_flat_list_goes_along_the_axis_that_it_can_describe(self):
         with vlbio.open(
             SAMPLE_DRX, frequency=[1 * u.GHz, 2 * u.GHz], polarization=["R", "L"]
@@ -85,6 +89,7 @@ class TestOptions:
                 assert (getattr(again, key) == getattr(fh, key)).all()
 
     @pytest.mark.parametrize("format", ["dada", "guppi", "lba", "drx", "tbn", "drspec"])
+    @RELABELS
     def test_and_of_the_same(self, format):
         clean = recording(format)
         known = vlbio.open(io.BytesIO(clean.raw)).frequency

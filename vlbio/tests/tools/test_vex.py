@@ -220,7 +220,8 @@ class TestVDIF:
 
     def test_the_callers_own_values_win(self, save):
         path = save(vex("DATASTREAMS", A_THREAD_EACH))
-        assert sky(vlbio.open(vdif(), vex=path, sideband="L"))[1] == (8392, "L", "L")
+        with pytest.warns(vlbio.DataWarning, match="sideband=-1 contradicts"):
+            assert sky(vlbio.open(vdif(), vex=path, sideband="L"))[1] == (8392, "L", "L")
 
 
 class TestOtherFormats:
