@@ -151,11 +151,24 @@ class LBAHeader(DescribedHeader, TextHeader):
         header = cls(raw) if len(raw) == 16 else cls._stored_at(file, begin, raw, "HEADERSIZE")
         header.payload_nbytes = file.seek(0, os.SEEK_END) - begin - len(raw)
         file.seek(begin + len(raw))
+        header._check_given_nchan(options.get("nchan"))
         # What the caller adds is for decoding; the stored bytes stay as they are.
         header.update(**options)
         header._stored = raw
         header.verify()
         return header
+
+    def _check_given_nchan(self, nchan: int | None) -> None:
+        """Refuse a caller's number of channels if both NCHAN and a list have another."""
+        stated = self.get("NCHAN")
+        if nchan is None or nchan == stated:
+            return
+        for key in _LISTS:
+            if len(self._text.get(key, "").split()) == stated:
+                raise FormatError(
+                    f"nchan={nchan} contradicts the file, which has {stated} channels and a {key} "
+                    "for each; chan= selects channels"
+                )
 
     def verify(self) -> None:
         """Raise `~vlbio.FormatError` if the time is missing or a list has the wrong length."""

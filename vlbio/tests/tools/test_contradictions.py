@@ -164,6 +164,24 @@ def test_mark5b_states_only_its_encoding():
     assert_contradicts(told, "encoding", "has 'mark5b'")
 
 
+@pytest.mark.parametrize("format", ["mark4", "vlba"])
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_wrong_number_of_tracks_is_refused_by_name(format, is_named):
+    made = recording(format)
+    message = f"ntrack=64 contradicts the file, which has {made.reader.header0.ntrack} tracks"
+    with pytest.raises(vlbio.FormatError, match=message):
+        vlbio.open(
+            io.BytesIO(made.raw), "rs", format if is_named else None, ntrack=64, **made.options
+        )
+
+
+def test_so_is_a_number_of_channels_that_the_lists_of_lba_do_not_fit():
+    with pytest.raises(
+        vlbio.FormatError, match="nchan=2 contradicts .* 4 channels .* chan= selects"
+    ):
+        vlbio.open(SAMPLE_LBA, nchan=2)
+
+
 def test_a_dada_header_beside_its_data(tmp_path):
     (tmp_path / "a.hdr").write_bytes(dada_header())
     (tmp_path / "a.dat").write_bytes(bytes(range(256)))
