@@ -34,6 +34,8 @@ class BlockParser(Parser):
 
     in_time_order: ClassVar[bool] = False
     """Whether blocks follow each other in a file as frames do, rather than each being a file."""
+    _size_key: ClassVar[str | None] = None
+    """The key in a text header whose number a recorder fills in when it closes the file."""
 
     def blocks(self, source: Source, junk: Junk, notes: list[Note]) -> list[Block]:
         """Find all blocks.  By default each file is parsed on its own by `blocks_in`.
@@ -57,6 +59,8 @@ class BlockParser(Parser):
             begin, end = end, end + part.size
             try:
                 found = self._sibling_in(part, stencil) or self._parsed_in(part)
+                if found:
+                    self._allow_completion(part, found[0])
             except (FormatError, EOFError) as error:
                 failure = error if isinstance(error, FormatError) else FormatError(str(error))
                 errors.append(failure._at(part.name, 0))
@@ -82,6 +86,12 @@ class BlockParser(Parser):
         if errors and not blocks:
             raise errors[0]
         return blocks
+
+    def _allow_completion(self, file: Source, first: Block) -> None:
+        """Keep a file that is still being recorded from counting as replaced when it is closed."""
+        is_complete = first.stated_nsample == first.nsample
+        if self._size_key is not None and first.offset and not is_complete:
+            file._expect_completion(first.offset, self._size_key)
 
     def _is_cut(self, block: Block, size: int) -> bool:
         """Whether what follows a block in its file can be the start of its next samples."""

@@ -161,9 +161,7 @@ class InOrder:
         nslot = min(nslot, most_nslot)
 
         held.found = None
-        if recent is not None:
-            held.stretch = recent
-        found = self._read(first, min(first + nslot, self._nslot))
+        found = self._read(first, min(first + nslot, self._nslot), recent)
         if found is not None:
             self._tables.append(found.table)
             if (found.table.offsets[:, :-1] < 0).any():
@@ -171,14 +169,15 @@ class InOrder:
         held.found = found
         return found
 
-    def _read(self, first: int, stop: int) -> Found | None:
+    def _read(self, first: int, stop: int, recent: Stretch | None) -> Found | None:
         """Read some slots with their margins, and tabulate those whose margins are in order."""
         # A frame beyond each margin shows that all of the margin was seen.
         reach = self._margin + 1
         begin = self._offset_before(first - 1) - reach * self._slot_nbytes
         end = begin + (stop - first + 2 * reach + 1) * self._slot_nbytes
         for _ in range(_MAX_WIDENINGS):
-            placed = self._scan(begin, end)
+            placed = self._scan(begin, end, recent or self._held.stretch)
+            recent = None
             rows = self._ordered_rows(placed, first)
             if rows is None:
                 return None
@@ -196,10 +195,10 @@ class InOrder:
                 return None
         return None
 
-    def _scan(self, begin: int, end: int) -> Placed:
+    def _scan(self, begin: int, end: int, recent: Stretch) -> Placed:
         """The segment's frames in a range of bytes, which this thread then holds."""
         held = self._held
-        source = _Overlapping(self._scanner.source, held.stretch)
+        source = _Overlapping(self._scanner.source, recent)
         held.stretch = _NOTHING  # in case this read is interrupted
         held.placed = Placed.join([])
         held.buffers.rotate()

@@ -111,6 +111,12 @@ class Told:
         self._stretches += [hull for hull in _hulls(damage.stretches) if hull[0] in fresh]
         return bool(fresh)
 
+    def forget(self) -> None:
+        """Take all damage for news again."""
+        self._stretches = []
+        self._counts = {}
+        self._edges = set()
+
     def is_last(self, damage: Damage) -> bool:
         """Whether no more of some kind of this damage will be news."""
         return any(self._counts.get(kind) == _MOST_WARNINGS for kind, _, _ in damage.stretches)

@@ -46,6 +46,10 @@ class Decoder:
         self._strands = self._unpack.strand_offsets + stream.layout.payload_offset
         self._scratch, self._held = Scratch(), Scratch()
 
+    def is_for(self, stream: Stream) -> bool:
+        """Return whether it reads a stream."""
+        return self._stream is stream
+
     def read(self, start: int, out: np.ndarray, mask: np.ndarray | None) -> Damage:
         """Fill a contiguous ``out``, and set a cleared ``mask`` of its shape where it is fill."""
         with self._stream.source._ahead:

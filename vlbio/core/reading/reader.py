@@ -19,15 +19,17 @@ from ..memory import allocate
 from ..model.items import PARTS, Items
 from ..model.layout import Repair
 from ..model.sky import step_frequencies
+from ..storage.locks import lock_of
 from ..storage.series import open_source
 from ..storage.source import Source
+from ..storage.stored import confirm_same_files
 from ..times import isot, to_time
 from .chunks import Chunks
 from .damage import Damage, Told
 from .decode import Decoder
 from .growth import check_growth, news
 from .info import FileInfo
-from .intact import SMALL_NVALUE, STEADY_NREAD, none_until
+from .intact import SMALL_NVALUE, STEADY_NREAD, Intact, none_until
 from .position import Position
 from .selection import Selection
 from .workers import count_workers, in_threads
@@ -137,6 +139,7 @@ class StreamReader(Position):
     _parser: Any
     """The instance of ``parser_class`` that has this reader's options."""
     _intact = none_until(0)
+    _kept_decoder: Decoder | None = None
     _next_offset = _nread_on = _asked_at = 0
 
     def __init__(
@@ -222,23 +225,42 @@ class StreamReader(Position):
         ------
         FormatError
             If the new data show another start, rate or shape; the reader is then unchanged.
+        OSError
+            If one of its files was replaced; the reader is then unchanged too.
         """
-        self._check_open()
-        self._source.read(0, 1)  # it raises if the file was replaced
+        with lock_of(self):  # of two at once, the one that saw less might finish last
+            self._check_open()
+            before = copy.copy(self)
+            # Only what has changed is taken over: another thread may have read on, or closed it.
+            changes = {
+                key: value
+                for key, value in before._grown().__getstate__().items()
+                if value is not getattr(before, key, None)
+            }
+            self._drop_cached()
+            vars(self).update(changes)  # in one step, for other threads and for Ctrl-C
+            self._drop_cached()
+            before._release()
+            if self.closed:
+                self._release()
+            return self._stream.nsample
+
+    def _grown(self) -> Self:
+        """A copy of this reader that has the recording as it is now."""
         newer = copy.copy(self)
         source = self._source._origin.opened_again(self._source)
         try:
+            confirm_same_files(self._source, source)
             newer._take_in(source)
+            if self._stream.source is not self._source:  # the samples can be in other files
+                confirm_same_files(self._stream.source, newer._stream.source)
             check_growth(self, newer)
             for note in news(self._notes, newer._notes) if self.verify else ():
                 newer._tell_user(note)
         except BaseException:
             source.close()
             raise
-        self._release()
-        vars(self).clear()
-        vars(self).update(newer.__getstate__())
-        return self._stream.nsample
+        return newer
 
     def _tell_user(self, note: Note, offset: int | None = None) -> None:
         if note.fatal:
@@ -418,8 +440,8 @@ class StreamReader(Position):
         ((100, 8), (32000, 8), 32100)
         """
         is_simple = type(count) is int and out is None and not masked
-        if is_simple and self._has_intact(count):
-            data = self._read_intact(count, None, False)
+        if is_simple and (intact := self._intact_for(count)):
+            data = self._read_intact(intact, count, None, False)
             self.offset += count
             return data
         left = self._stream.nsample - self.offset
@@ -436,8 +458,8 @@ class StreamReader(Position):
                 f"cannot read {count} samples from sample {self.offset}: {self.name} has "
                 f"{self._stream.nsample}"
             )
-        if not is_simple and self._is_ready(out) and self._has_intact(count):
-            data = self._read_intact(count, out, masked)
+        if not is_simple and self._is_ready(out) and (intact := self._intact_for(count)):
+            data = self._read_intact(intact, count, out, masked)
         else:
             data = self._read(self.offset, count, out, masked)
         self.offset += count
@@ -450,19 +472,27 @@ class StreamReader(Position):
     def _suits_kernels(self, out: np.ndarray) -> bool:
         return out.dtype == self.dtype and out.flags.c_contiguous and out.flags.aligned
 
-    def _has_intact(self, count: int) -> bool:
-        held, at = self._intact, self.offset
-        return held.begin <= at < at + count <= held.end or self._holds_next(count)
+    def _intact_for(self, count: int) -> Intact | None:
+        """The frames of the next samples, if they are held.
 
-    def _read_intact(self, count: int, out: np.ndarray | None, masked: bool) -> np.ndarray:
+        A read keeps to what this returns, since ``close`` in another thread drops the reader's own.
+        """
+        held = self._intact
+        if held.begin <= self.offset < self.offset + count <= held.end:
+            return held
+        return self._hold_next(count)
+
+    def _read_intact(
+        self, intact: Intact, count: int, out: np.ndarray | None, masked: bool
+    ) -> np.ndarray:
         data = np.empty((count, *self.sample_shape), self.dtype) if out is None else out
-        self._intact.unpack(self.offset - self._intact.origin, data)
+        intact.unpack(self.offset - intact.origin, data)
         if masked:
             return np.ma.MaskedArray(data, np.zeros(data.shape, bool), fill_value=self.fill_value)
         return data
 
-    def _holds_next(self, count: int) -> bool:
-        """Get hold of the frames ahead, if small reads follow each other; say if this one is in."""
+    def _hold_next(self, count: int) -> Intact | None:
+        """Get hold of the frames ahead, if small reads follow each other and this one is in."""
         at, held = self.offset, self._intact
         # The longer the reader has read on, the more is worth holding; a seek holds nothing.
         self._nread_on = self._nread_on + count if at == self._next_offset else 0
@@ -472,12 +502,14 @@ class StreamReader(Position):
         is_small = 0 < count * math.prod(self._selection.shape) <= SMALL_NVALUE
         is_shunned = held.begin == held.end and self._asked_at <= at < held.end
         if not is_small or is_shunned or self._nread_on < STEADY_NREAD * count or self.closed:
-            return False
+            return None
         if at + count > self._stream.nsample:
-            return False
+            return None
         self._intact, self._asked_at = none_until(0), at
-        self._intact = self._decoder.intact_from(at, 2 * self._nread_on)
-        return self._intact.begin <= at and at + count <= self._intact.end
+        held = self._intact = self._decoder.intact_from(at, 2 * self._nread_on)
+        if held.begin <= at and at + count <= held.end:
+            return held
+        return None
 
     def _check_out(self, out: np.ndarray, count: int | None) -> None:
         if not out.shape or out.shape[1:] != self.sample_shape or count not in (None, len(out)):
@@ -617,9 +649,13 @@ class StreamReader(Position):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:], dtype)
 
-    @cached_property
+    @property
     def _decoder(self) -> Decoder:
-        return Decoder(self._stream, self._selection, self._items)
+        decoder = self._kept_decoder
+        # Another thread may have refreshed the stream while this decoder was being made.
+        if decoder is None or not decoder.is_for(self._stream):
+            decoder = self._kept_decoder = Decoder(self._stream, self._selection, self._items)
+        return decoder
 
     @property
     def _locator(self) -> Any:
@@ -701,8 +737,14 @@ class StreamReader(Position):
     def _report(self, damage: Damage) -> None:
         if not self.verify or not (damage.missing or damage.flagged or damage.repairs):
             return
-        if self.verify == "fix" and not self._told.is_news(damage, self._gap_edges):
-            return
+        try:
+            if self.verify != "fix" or self._told.is_news(damage, self._gap_edges):
+                self._tell_damage(damage)
+        except KeyboardInterrupt:
+            self._told.forget()  # it may count as told what the user has not seen
+            raise
+
+    def _tell_damage(self, damage: Damage) -> None:
         parts = [repair.value for repair in Repair if repair in damage.repairs]
         if damage.detail:
             parts = [damage.detail, *(part for part in parts if part != Repair.JUNK.value)]
@@ -796,13 +838,21 @@ class StreamReader(Position):
         self._stream.source.close()
         self._source.close()
         self._intact = none_until(0)
-        vars(self).pop("_decoder", None)
+        self._kept_decoder = None
+
+    def _is_cached(self, key: str) -> bool:
+        """Whether an attribute is made anew when it is needed."""
+        if key in ("_intact", "_kept_decoder"):
+            return True
+        return isinstance(getattr(type(self), key, None), cached_property)
+
+    def _drop_cached(self) -> None:
+        for key in filter(self._is_cached, vars(self).copy()):
+            vars(self).pop(key, None)
 
     def __getstate__(self) -> dict[str, Any]:
-        def is_cached(key: str) -> bool:
-            return key == "_intact" or isinstance(getattr(type(self), key, None), cached_property)
-
-        return {key: value for key, value in vars(self).items() if not is_cached(key)}
+        state = vars(self).copy()  # another thread may add to it meanwhile
+        return {key: value for key, value in state.items() if not self._is_cached(key)}
 
     def __repr__(self) -> str:
         return self.info._as_text(f"<{type(self).__name__} at sample {self.offset}>")

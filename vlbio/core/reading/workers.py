@@ -1,11 +1,13 @@
 """Dividing a read among threads."""
 
-import contextlib
 import operator
 import os
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
+from queue import SimpleQueue
 from typing import Any
+
+from ..storage.tasks import Task, start_thread
 
 _DEFAULT = 2  # the most that has been measured
 
@@ -23,23 +25,40 @@ def count_workers(workers: int | None) -> int:
 
 
 @cache
-def _pool(process: int) -> Any:
-    """Threads keep their buffers between reads; a forked process needs threads of its own."""
-    from concurrent.futures import ThreadPoolExecutor
+def _idle_threads(process: int) -> list[SimpleQueue[Task]]:
+    """The inbox of each thread that waits for work; a forked process needs threads of its own.
 
-    return ThreadPoolExecutor(256, "vlbio")
+    Threads are kept, since they keep their buffers between reads.  `concurrent.futures` would do
+    that too, but Ctrl-C can leave its pool locked.
+    """
+    return []
+
+
+def _serve(inbox: SimpleQueue[Task]) -> None:
+    while True:
+        inbox.get().run()
+        _idle_threads(os.getpid()).append(inbox)
+
+
+def _offer(task: Task) -> None:
+    """Hand a task to an idle thread, or to a new one."""
+    try:
+        inbox = _idle_threads(os.getpid()).pop()
+    except IndexError:
+        inbox = SimpleQueue()
+        start_thread("vlbio-worker", _serve, inbox)
+    inbox.put(task)
 
 
 def in_threads(work: Callable[[Any], Any], parts: Sequence[Any]) -> list[Any]:
     """Return the result for each part, doing the first in this thread."""
-    futures = []
-    # Once the main thread has ended, Python starts no new work on a pool.
-    with contextlib.suppress(RuntimeError):
-        for part in parts[1:]:
-            futures.append(_pool(os.getpid()).submit(work, part))
+    tasks = [Task(partial(work, part)) for part in parts]
     try:
-        first, rest = work(parts[0]), [work(part) for part in parts[1 + len(futures) :]]
-    finally:
-        for future in futures:
-            future.exception()  # nothing may still be writing to the output when an error leaves
-    return [first, *(future.result() for future in futures), *rest]
+        for task in tasks[1:]:
+            _offer(task)
+        return [task.result() for task in tasks]
+    except BaseException:
+        # Nothing may still be writing to the output when an error leaves.
+        for task in tasks:
+            task.cancel()
+        raise

@@ -2,19 +2,27 @@
 
 It sets in only when reads follow each other and are slow, so a seek costs nothing more, and neither
 does a file in memory.  What is fetched are the bytes that a read would get, whenever that comes.
+
+The reading thread keeps a row of chunks ahead of its position, and offers the filling of each as a
+`Task` to one thread in the background.  That thread does nothing else, so the row has one owner.
 """
 
+import contextlib
 import os
 import threading
 import time
 import weakref
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .exact import may_read_ahead
+from .locks import Lock
+from .tasks import Task, start_thread
 
 _SLOW_NBYTES_PER_SECOND = 3e9  # the page cache is faster, and then another copy would only cost
 _LEAST_NBYTES = 64 << 10  # of a read that counts
@@ -27,86 +35,106 @@ _THREAD_NAME = "vlbio-ahead"
 Read = Callable[[int, memoryview], None]
 
 
+class _Chunk(NamedTuple):
+    """Bytes of the file that are there once the task has given true."""
+
+    begin: int
+    end: int
+    buffer: bytearray
+    task: Task
+
+
+def _serve(inbox: SimpleQueue[Task]) -> None:
+    """Run tasks in their order, until none has come for a while."""
+    with contextlib.suppress(Empty):
+        while True:
+            inbox.get(timeout=_IDLE_SECONDS).run()
+
+
 class _Run:
-    """The bytes from some position on, and the thread that adds to them."""
+    """The bytes from some position on, for one reading thread; others may only `stop` it."""
 
     def __init__(self, read: Read, position: int, size: int, chunk_nbytes: int) -> None:
-        self._read, self._size, self._chunk_nbytes = read, size, chunk_nbytes
-        self.process, self.wanted, self.end = os.getpid(), position, position
+        self.process = os.getpid()
+        self._read = read
         self._origin = position
-        self._chunks: deque[tuple[int, bytearray]] = deque()
+        self._size = size
+        self._chunk_nbytes = chunk_nbytes
+        self._chunks: deque[_Chunk] = deque()
         self._spare: list[bytearray] = []
-        self._changed = threading.Condition()
+        self._inbox: SimpleQueue[Task] = SimpleQueue()
         self._thread: threading.Thread | None = None
-        self._is_over = self._is_reading = False
+        self._fetching = Lock()
+        self._is_over = False
 
-    @property
-    def begin(self) -> int:
-        with self._changed:
-            return self._chunks[0][0] if self._chunks else self.end
-
-    def _has_work(self) -> bool:
-        # The lead grows with what was used, so that little is lost if reading goes elsewhere.
-        lead = self._chunk_nbytes + min(self.wanted - self._origin, _AHEAD_NBYTES)
-        return not self._is_over and self.end < min(self.wanted + lead, self._size)
-
-    def resume(self) -> None:
-        with self._changed:
-            self._changed.notify_all()
-            if self._thread is None and self._has_work():
-                thread = threading.Thread(target=self._work, name=_THREAD_NAME, daemon=True)
-                try:
-                    thread.start()
-                    self._thread = thread
-                except RuntimeError:  # there are no more threads, or Python is ending
-                    self._is_over = True
+    def reaches(self, position: int) -> bool:
+        """Return whether a read from a position on goes on with this run."""
+        chunks = self._chunks
+        if self._is_over or not chunks:
+            return False
+        return chunks[0].begin <= position <= chunks[-1].end + _NEAR_NBYTES
 
     def stop(self, wait: bool = True) -> None:
         """Read no further chunk; with ``wait``, return only once none is being read."""
-        with self._changed:
-            self._is_over = True
-            self._chunks.clear()  # the thread may linger, and would keep them
-            self._spare.clear()
-            self._changed.wait_for(lambda: not (wait and self._is_reading))
+        self._is_over = True
+        # The row is replaced and not cleared, since its owner may be going through it.
+        self._chunks = deque()
+        self._spare = []
+        if wait:
+            with self._fetching:
+                pass
 
-    def _work(self) -> None:
-        while chunk := self._next_chunk():
+    def _fetch(self, position: int, buffer: bytearray) -> bool:
+        """Fill a buffer, and say whether that worked."""
+        with self._fetching:
+            if self._is_over:
+                return False
             try:
-                self._read(self.end, memoryview(chunk))
-            except BaseException:  # whoever wants these bytes meets the error anew
+                self._read(position, memoryview(buffer))
+            except Exception:  # whoever wants these bytes meets the error anew
                 self._is_over = True
-            with self._changed:
-                if not self._is_over:
-                    self._chunks.append((self.end, chunk))
-                    self.end += len(chunk)
-                self._is_reading = False
-                self._changed.notify_all()
+                return False
+        return True
 
-    def _next_chunk(self) -> bytearray | None:
-        """Wait for work, and return a buffer for it; if none comes, the thread is to end."""
-        with self._changed:
-            if not self._changed.wait_for(self._has_work, _IDLE_SECONDS):
-                self._thread = None
-                return None
-            self._is_reading, nbytes = True, min(self._chunk_nbytes, self._size - self.end)
-            is_usual = self._spare and nbytes == self._chunk_nbytes
-            return self._spare.pop() if is_usual else bytearray(nbytes)
+    def move_to(self, position: int) -> None:
+        """Ask for the chunks ahead of a position, and let go of those behind it."""
+        chunks = self._chunks
+        spare = self._spare
+        while len(chunks) > 1 and chunks[0].end < position - _NEAR_NBYTES:
+            passed = chunks.popleft()
+            passed.task.cancel()  # nothing may write to its buffer any more
+            spare.append(passed.buffer)
+
+        # The lead grows with what was used, so that little is lost if reading goes elsewhere.
+        lead = self._chunk_nbytes + min(position - self._origin, _AHEAD_NBYTES)
+        begin = chunks[-1].end if chunks else position
+        while begin < min(position + lead, self._size):
+            end = min(begin + self._chunk_nbytes, self._size)
+            if spare and end - begin == self._chunk_nbytes:
+                buffer = spare.pop()
+            else:
+                buffer = bytearray(end - begin)
+            task = Task(partial(self._fetch, begin, buffer))
+            chunks.append(_Chunk(begin, end, buffer, task))
+            self._offer(task)
+            begin = end
+
+    def _offer(self, task: Task) -> None:
+        self._inbox.put(task)
+        if self._thread is None or not self._thread.is_alive():
+            self._thread = start_thread(_THREAD_NAME, _serve, self._inbox)
 
     def take(self, position: int, into: memoryview) -> int:
-        """Copy as many bytes from a position on as there are, or will be; return their number."""
+        """Copy as many bytes from a position on as can be fetched; return their number."""
         done = 0
-        while done < len(into):
-            with self._changed:
-                at = self.wanted = position + done
-                while self._chunks and self._chunks[0][0] + self._chunk_nbytes < at - _NEAR_NBYTES:
-                    self._spare.append(self._chunks.popleft()[1])
-                self.resume()
-                self._changed.wait_for(lambda: self.wanted < self.end or not self._has_work())
-                held = [(b, chunk) for b, chunk in self._chunks if b <= at < b + len(chunk)]
-            if not held:
+        while done < len(into) and not self._is_over:
+            at = position + done
+            self.move_to(at)
+            chunk = next((one for one in self._chunks if one.begin <= at < one.end), None)
+            if chunk is None or not chunk.task.result():
+                self._is_over = True
                 break
-            begin, chunk = held[0]
-            part = memoryview(chunk)[at - begin :][: len(into) - done]
+            part = memoryview(chunk.buffer)[at - chunk.begin :][: len(into) - done]
             # NumPy lets the other thread go on meanwhile.
             np.frombuffer(into, np.uint8)[done : done + len(part)] = np.frombuffer(part, np.uint8)
             done += len(part)
@@ -132,6 +160,7 @@ class Ahead:
     def __init__(self, chunk_nbytes: int) -> None:
         self._chunk_nbytes, self._reading = chunk_nbytes, _Reading()
         self._runs: weakref.WeakSet[_Run] = weakref.WeakSet()
+        self._lock = Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Ahead, (self._chunk_nbytes,)
@@ -150,7 +179,9 @@ class Ahead:
 
     def stop(self) -> None:
         """End all fetching, before the file is closed."""
-        for run in list(self._runs):
+        with self._lock:
+            runs = list(self._runs)
+        for run in runs:
             if run.process == os.getpid():
                 run.stop()
 
@@ -164,7 +195,7 @@ class Ahead:
         follows = abs(position - reading.end) <= _NEAR_NBYTES
         reading.end = position + len(into)
         if run := self._own_run():
-            if run.begin <= position <= run.end + _NEAR_NBYTES:
+            if run.reaches(position):
                 done = run.take(position, into)
                 return read(position + done, into[done:])
             run.stop(wait=False)
@@ -176,6 +207,8 @@ class Ahead:
         reading.steady_nbytes = reading.steady_nbytes + len(into) if follows and is_slow else 0
         if reading.steady_nbytes >= _STEADY_NBYTES:
             begin = max(reading.end - _LEAST_NBYTES, 0)
-            reading.run = _Run(read, begin, size, self._chunk_nbytes)
-            self._runs.add(reading.run)
-            reading.run.resume()
+            run = _Run(read, begin, size, self._chunk_nbytes)
+            with self._lock:
+                self._runs.add(run)
+            reading.run = run
+            run.move_to(begin)

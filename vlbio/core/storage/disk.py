@@ -7,6 +7,7 @@ import os
 import platform
 import stat
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 from .locks import Lock
@@ -14,6 +15,15 @@ from .source import ObjectSource, Source, name_of
 from .stored import StoredSource
 
 _CAN_READ_BY_POSITION = hasattr(os, "preadv")
+
+
+class _OpenFile(io.FileIO):
+    """A file that closes when the last thread lets go of it.
+
+    Closed any sooner, its descriptor could be that of another file by the time a thread reads it.
+    """
+
+    __del__ = io.FileIO.close  # not a Python function, in which Ctrl-C would get lost
 
 
 class PathSource(StoredSource):
@@ -38,38 +48,57 @@ class PathSource(StoredSource):
     def _anew(self) -> Source:
         return PathSource(self.path)
 
+    @property
+    def _address(self) -> Hashable:
+        return self.path
+
     def _handle(self) -> Any:
         with self._lock:
             if self._file is None:
-                self._file = io.FileIO(self.path)
-                try:
-                    self._confirm_reopened(os.fstat(self._file.fileno()))
-                except BaseException:
-                    self.close()
-                    raise
+                file = _OpenFile(self.path)
+                status = os.fstat(file.fileno())
+                size = status.st_size or self.size  # a device has no size
+                self._confirm_inode(status.st_ino, _stamp_of(status), size)
+                # Even with the old inode and stamp: a new file can get those of a deleted one.
+                self._compare(partial(self._bytes_of, file), _stamp_of(status), size)
+                self._file = file  # only now, since other threads take it without the lock
             return self._file
 
-    def _confirm_reopened(self, status: os.stat_result) -> None:
+    def _confirm_inode(self, inode: int, stamp: Hashable, size: int) -> None:
+        """Raise if a new inode number shows that another file has taken this one's name."""
         # Another machine may number the same file otherwise, or have a copy of it.
-        if status.st_ino != self._inode and platform.node() == self._machine:
+        if inode == self._inode or platform.node() != self._machine:
+            return
+        # A FUSE mount renumbers files.  They are then unchanged, or have grown from a known start.
+        has_grown = size > self.size and self._fingerprint is not None
+        if stamp != self._stamp and not has_grown:
             raise self._replaced()
-        if self._checksums is not None:
-            self._confirm(None, status.st_size)  # a new file can get the inode of a deleted one
 
-    def _read_unchecked(self, position: int, into: memoryview) -> int:
-        file = self._file or self._handle()
+    def _confirm_same(self, newer: Any) -> None:
+        if self.size:
+            self._confirm_inode(newer._inode, newer._stamp, newer.size)
+        super()._confirm_same(newer)
+
+    def _read_from(self, file: Any, position: int, into: memoryview) -> int:
         if _CAN_READ_BY_POSITION:
             return os.preadv(file.fileno(), [into], position)
         with self._lock:
             file.seek(position)
             return file.readinto(into) or 0
 
-    def _read_raw(self, position: int, nbytes: int) -> bytes:
+    def _bytes_of(self, file: Any, position: int, nbytes: int) -> bytes:
         buffer = memoryview(bytearray(nbytes))
-        return bytes(buffer[: self._read_unchecked(position, buffer)])
+        return bytes(buffer[: self._read_from(file, position, buffer)])
+
+    def _read_unchecked(self, position: int, into: memoryview) -> int:
+        return self._read_from(self._file or self._handle(), position, into)
+
+    def _read_raw(self, position: int, nbytes: int) -> bytes:
+        return self._bytes_of(self._handle(), position, nbytes)
 
     def _check(self) -> None:
-        status = os.fstat(self._handle().fileno())
+        file = self._file or self._handle()
+        status = os.fstat(file.fileno())
         self._confirm(_stamp_of(status), status.st_size or self.size)  # a device has no size
 
     def _read_some(self, position: int, into: memoryview) -> int:
@@ -91,17 +120,10 @@ class PathSource(StoredSource):
 
     def close(self) -> None:
         with self._lock:
-            if self._file:
-                self._file.close()
             self._file = None
 
     def _local(self) -> Any:
         return self.path
-
-    def __del__(self) -> None:
-        # Copies sent to other processes have no owner who would close them.
-        if getattr(self, "_file", None):
-            self.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return object.__new__, (PathSource,), {**vars(self), "_file": None}
@@ -123,6 +145,10 @@ class DescriptorSource(PathSource):
 
     def _anew(self) -> Source:
         return DescriptorSource(self._file)
+
+    @property
+    def _address(self) -> Hashable:
+        return id(self._file)
 
     def _local(self) -> Any:
         return self.path if self._file.closed else self._file.fileno()

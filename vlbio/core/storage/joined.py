@@ -22,7 +22,7 @@ class Joined(Source):
         self.size = int(self._begins[-1])
         self.name = files[0].name + (f" (and {len(files) - 1} more)" if len(files) > 1 else "")
         self.seams = tuple(self._begins[1:-1][~np.array(sure, bool)].tolist())
-        self._open: OrderedDict[int, int] = OrderedDict()  # file -> reads under way
+        self._open: OrderedDict[int, None] = OrderedDict()  # the file used last comes last
         self._lock = Lock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -48,17 +48,13 @@ class Joined(Source):
     def _read_some(self, position: int, into: memoryview) -> int:
         file, offset, left = self._find(position)
         with self._lock:
-            self._open[file] = self._open.pop(file, 0) + 1
-            if len(self._open) > MAX_OPEN_FILES:
-                idle = next((number for number, busy in self._open.items() if not busy), None)
-                if idle is not None:
-                    del self._open[idle]
-                    self._files[idle].close()
-        try:
-            return self._files[file]._read_some(offset, into[:left])
-        finally:
-            with self._lock:
-                self._open[file] -= 1
+            self._open[file] = None
+            self._open.move_to_end(file)
+            while len(self._open) > MAX_OPEN_FILES:
+                oldest = next(iter(self._open))
+                self._files[oldest].close()  # a read that is under way keeps its own handle
+                del self._open[oldest]
+        return self._files[file]._read_some(offset, into[:left])
 
     def close(self) -> None:
         for file in self._files:

@@ -1,5 +1,6 @@
 """What a name stands for: itself if it exists, else the files of a template or a glob."""
 
+import fnmatch
 import functools
 import glob
 import os
@@ -107,6 +108,24 @@ class Template:
 
         found = _walk(self.folder, PurePath(self.pattern).parts, match)
         return [path for path in found if not os.path.isdir(path)]
+
+
+def matching(part: str, names: Collection[str], numeric: Collection[str]) -> list[str]:
+    """Return those names in a folder that a part of a pattern stands for, as `expand` would."""
+    if part in names:
+        return [part]
+    shown = [name for name in names if part.startswith(".") or not name.startswith(".")]
+    if not _has_fields(part):
+        return [name for name in shown if fnmatch.fnmatchcase(name, part)]
+    exact = list(filter(_matcher(part, {}, numeric, wildcards=False), shown))
+    return exact or list(filter(_matcher(part, {}, numeric, wildcards=True), shown))
+
+
+def _has_fields(part: str) -> bool:
+    try:
+        return any(map(str.isidentifier, Template("", part).fields))
+    except ValueError:  # unpaired braces
+        return False
 
 
 def _matcher(

@@ -8,9 +8,7 @@ from collections.abc import Callable, Hashable
 from http import HTTPStatus
 from typing import Any, TypeVar
 
-from ..errors import require
-from .disk import PathSource
-from .source import Source
+from .sharing import in_turn
 from .stored import StoredSource
 
 _PAUSES = (0.2, 0.6, 1.8)  # seconds before each new try
@@ -21,34 +19,17 @@ _STAMP_KEYS = ("ETag", "etag", "generation", "LastModified", "last_modified", "m
 Result = TypeVar("Result")
 
 
-class _Refusal(OSError):
+class Refusal(OSError):
     """A failure that another try would not mend."""
 
 
-def is_url(name: str) -> bool:
-    """Return whether a name is one for fsspec."""
-    return re.match(r"[a-zA-Z][\w+:]+://", name) is not None
-
-
-def open_url(url: str, storage_options: dict[str, Any]) -> list[Source]:
-    """Return the files that a URL names; it may have a ``*`` in it."""
-    filesystem, path = require("fsspec", "remote").core.url_to_fs(url, **storage_options)
-    names = {path: url}
-    if "*" in path:
-        found = _with_retries(url, lambda: filesystem.glob(path))
-        names = {one: filesystem.unstrip_protocol(one) for one in found}
-    if "file" in filesystem.protocol and "local" in filesystem.protocol:
-        return [PathSource(one) for one in names]
-    kind = HTTPSource if type(filesystem).__name__ == "HTTPFileSystem" else URLSource
-    return [kind(filesystem, one, name) for one, name in names.items()]
-
-
-def _with_retries(name: str, attempt: Callable[[], Result]) -> Result:
+def ask(filesystem: Any, name: str, request: Callable[[], Result]) -> Result:
+    """Return the result of some calls to a file system; a failure that may pass is tried again."""
     pauses = iter(_PAUSES)
     while True:
         try:
-            return attempt()
-        except (_Refusal, FileNotFoundError, PermissionError, IsADirectoryError):
+            return in_turn(filesystem, request)
+        except (Refusal, FileNotFoundError, PermissionError, IsADirectoryError):
             raise
         except Exception as error:  # each file system has exceptions of its own
             if (pause := next(pauses, None)) is None:
@@ -66,7 +47,7 @@ class URLSource(StoredSource):
         self._filesystem, self._process = filesystem, os.getpid()
         self._path, self.name = path, name
         self._is_remote = filesystem.async_impl  # unlike archives and caches
-        self._stamp, size = _with_retries(name, self._stamp_and_size)
+        self._stamp, size = self._ask(self._stamp_and_size)
         if size is None:
             raise OSError(f"{name}: the server does not give the file's size")
         self.size = size
@@ -82,6 +63,9 @@ class URLSource(StoredSource):
     def _local(self) -> Any:
         return self._path.removeprefix("file://")
 
+    def _ask(self, request: Callable[[], Result]) -> Result:
+        return ask(self.filesystem, self.name, request)
+
     def _stamp_and_size(self) -> tuple[Hashable | None, int | None]:
         """The file's stamp and size, as they are now."""
         info = self.filesystem.info(self._path)
@@ -92,7 +76,7 @@ class URLSource(StoredSource):
         """Some bytes, and the stamp and size of the file that they came from."""
         data = self.filesystem.cat_file(self._path, start=position, end=position + nbytes)
         if len(data) > nbytes:
-            raise _Refusal(f"{self.name}: the server ignores range requests; download the file")
+            raise Refusal(f"{self.name}: the server ignores range requests; download the file")
         return data, *self._stamp_and_size()
 
     def _get_whole(self, position: int, nbytes: int) -> tuple[bytes, Hashable | None, int | None]:
@@ -102,7 +86,7 @@ class URLSource(StoredSource):
                 raise OSError(f"the reply has {len(data)} bytes of a range of {nbytes}")
             return data, stamp, size
 
-        return _with_retries(self.name, attempt)
+        return self._ask(attempt)
 
     def _read_raw(self, position: int, nbytes: int) -> bytes:
         return self._get_whole(position, nbytes)[0]
@@ -142,7 +126,7 @@ class HTTPSource(URLSource):
             size = self._size_in(reply, first, last)
             data = await reply.content.readexactly(nbytes)
             if await reply.content.read(1):
-                raise _Refusal(f"{self.name}: the reply is longer than the range asked for")
+                raise Refusal(f"{self.name}: the reply is longer than the range asked for")
             marks = [reply.headers.get(key) for key in ("ETag", "Last-Modified")]
             return data, (size, *marks) if any(marks) else None, size
 
@@ -153,11 +137,11 @@ class HTTPSource(URLSource):
             raise OSError(answer)
         if reply.status >= HTTPStatus.BAD_REQUEST:
             kinds = {401: PermissionError, 403: PermissionError, 404: FileNotFoundError}
-            raise kinds.get(reply.status, _Refusal)(f"{self.name}: {answer}")
+            raise kinds.get(reply.status, Refusal)(f"{self.name}: {answer}")
         whole_file = first == 0 and reply.content_length == last + 1 == getattr(self, "size", None)
         is_range = reply.status == HTTPStatus.PARTIAL_CONTENT
         if not is_range and not (whole_file and reply.content_type != "text/html"):
-            raise _Refusal(
+            raise Refusal(
                 f"{self.name}: {answer} to a range request; it ignores ranges (then download the "
                 "file), or sent another page, such as a login"
             )
@@ -165,7 +149,7 @@ class HTTPSource(URLSource):
             return None
         match = re.fullmatch(rf"bytes {first}-{last}/(?:([0-9]+)|\*)", stated.strip())
         if match is None:
-            raise _Refusal(
+            raise Refusal(
                 f"{self.name}: asked for the range {first}-{last}, and was sent {stated[:60]!r}"
             )
         return int(match[1]) if match[1] else None

@@ -1,5 +1,6 @@
 """From a name to a source: paths, lists, globs, URLs, Mark 6 sets and FlexBuff folders."""
 
+import contextlib
 import itertools
 import os
 import re
@@ -13,8 +14,11 @@ from . import mark6
 from .disk import PathSource, source_of_object
 from .joined import Joined
 from .names import as_path, expand, is_file_object, is_list, words_and_numbers
-from .remote import is_url, open_url
 from .source import Source
+from .stored import StoredSource
+from .urls import is_url, open_url
+
+_MOST_MARKED = 1024  # files on this machine whose ends are read on opening; it takes two seeks each
 
 _Name = tuple[tuple[str, ...], tuple[int, ...]]
 
@@ -29,14 +33,23 @@ class Origin(NamedTuple):
 
     def opened_again(self, source: Source) -> Source:
         """Return the bytes that there are now, in any new files that a pattern matches too."""
-        folder = "" if os.getcwd() == self.folder else self.folder
 
         def renewed(one: Any) -> Any:
             if not isinstance(one, str):
                 return (one or source)._anew()
-            return one if is_url(one) else os.path.join(folder, one)
+            return as_seen_from(self.folder, one)
 
         return open_source(list(map(renewed, self.names)), self.storage_options, self.numeric)
+
+
+def as_seen_from(folder: str, name: Any) -> Any:
+    """Return a name that means now what it meant when ``folder`` was the working directory."""
+    if not isinstance(name, str | bytes | os.PathLike) or os.getcwd() == folder:
+        return name
+    path = as_path(name)
+    if is_url(path):
+        return path
+    return os.path.join(folder, path)
 
 
 def open_source(
@@ -77,11 +90,33 @@ def open_source(
     if is_unordered:
         names.sort(key=lambda one: words_and_numbers(getattr(one, "name", one)))
     source = join_files(files)
+    _settle([file for file in files if isinstance(file, StoredSource)])
     # A source that referred to itself would keep its file open until the next collection.
     names = [None if one is source else one for one in names]
     source._origin = Origin(names, storage_options, numeric, os.getcwd())
     source._notes += tuple(Note(f"lost the blocks of a disk: {e}", damage=True) for e in errors)
+    source._notes += _doubts_about_old_files(files)
     return source
+
+
+def _doubts_about_old_files(files: list[Source]) -> tuple[Note, ...]:
+    """A note if some of the files, but not all, are ones that a writer has set aside."""
+    old = [file.name for file in files if re.search(r"\.old[0-9]*$", file.name)]
+    if len(old) in (0, len(files)):
+        return ()
+    text = f"the files include {old[0]}, which by its name is left from an older recording"
+    return (Note(f"{text}; a template, or a narrower glob, leaves such files out", damage=True),)
+
+
+def _settle(files: list[StoredSource]) -> None:
+    """Get to know the files of a series, so that one that is touched is told from a new one."""
+    is_affordable = 1 < len(files) <= _MOST_MARKED
+    for file in files:
+        if is_affordable and isinstance(file, PathSource) and file._fingerprint is None:
+            with contextlib.suppress(OSError):  # a bad disk is reported when it is needed
+                file.read(0, 1)
+            file.close()
+        file._is_settled = True
 
 
 def _without_header_files(files: list[Source]) -> list[Source]:
@@ -130,7 +165,8 @@ def _expand(
         raise TypeError(f"expected a path, URL, file object or list of them; got {name!r}")
     path = as_path(name)
     if is_url(path):
-        return sorted(open_url(path, storage_options), key=lambda f: words_and_numbers(f.name))
+        found = open_url(path, storage_options, numeric)
+        return sorted(found, key=lambda file: words_and_numbers(file.name))
     is_pattern = any(sign in path for sign in "*?[{") and not os.path.lexists(path)
     paths = expand(path, numeric) if is_pattern else [path]
     files: list[Source] = []

@@ -3,7 +3,6 @@
 import io
 import os
 import threading
-import weakref
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from ...codecs.reference import SLACK
 from ..errors import FormatError, Note
 from .ahead import Ahead, is_fetching_ahead
-from .locks import Lock
+from .locks import lock_of
 
 _MERGE_GAP = 16 << 10  # reading through a shorter gap is quicker than another call
 _WASTE_RATIO = 2  # of bytes read to bytes wanted, up to which one call is quicker than many
@@ -45,6 +44,9 @@ class Source:
     def _anew(self) -> "Source":
         """This file object's source, with its present size."""
         raise NotImplementedError
+
+    def _expect_completion(self, header_nbytes: int, key: str) -> None:
+        """Allow for a recorder filling in the number after a key, in a text header at the start."""
 
     def _part_at(self, position: int) -> "Source":
         return self
@@ -254,10 +256,6 @@ def name_of(file: Any) -> str:
     return name if isinstance(name, str) else f"<{type(file).__name__}>"
 
 
-_LOCKS: "weakref.WeakValueDictionary[int, Lock]" = weakref.WeakValueDictionary()
-"""For each file object, by its identity; several readers can have the same one."""
-
-
 class ObjectSource(Source):
     """A seekable binary file object, which stays its owner's to close."""
 
@@ -268,14 +266,15 @@ class ObjectSource(Source):
         if not getattr(file, "seekable", lambda: hasattr(file, "seek"))():
             raise OSError(f"{self.name} cannot seek, which reading a recording needs")
         self._file, self._process = file, os.getpid()
-        self._lock = _LOCKS.setdefault(id(file), Lock())
+        self._lock = lock_of(file)
         self._left_at: int | None = None
         self._is_shared = False
         """Whether others have been seen to move the file between our reads."""
-        start = file.tell()
-        file.seek(0, os.SEEK_END)
-        self.size = file.tell()
-        file.seek(start)
+        with self._lock:  # another reader may be at work on it
+            start = file.tell()
+            file.seek(0, os.SEEK_END)
+            self.size = file.tell()
+            file.seek(start)
 
     def _read_some(self, position: int, into: memoryview) -> int:
         if self._process != os.getpid() and descriptor_of(self._file) is not None:
@@ -297,8 +296,7 @@ class ObjectSource(Source):
         return count
 
     def _anew(self) -> Source:
-        with self._lock:
-            return ObjectSource(self._file)
+        return ObjectSource(self._file)
 
     def _read_here(self, into: memoryview) -> int:
         try:
