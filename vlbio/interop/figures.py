@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import printable, require
-from ..core.storage.drafts import target_path
+from ..core.storage.drafts import replacing, target_path
 
 _figure = require("matplotlib.figure", "plot")
 colormaps = require("matplotlib", "plot").colormaps
@@ -18,6 +18,14 @@ _MOST_NAMES = 32  # along an axis; of more, an even selection is shown
 
 class QuickLook(_figure.Figure):  # type: ignore[name-defined]
     """A figure that shows in a notebook without pyplot, which would keep it alive."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Save as matplotlib does, but replace an older picture only with a complete one."""
+        if not isinstance(fname, str | os.PathLike):
+            super().savefig(fname, **options)
+            return
+        with replacing(fname) as draft:
+            super().savefig(draft, **options)
 
     def _repr_png_(self) -> bytes:
         self.savefig(buffer := io.BytesIO(), format="png")

@@ -1,8 +1,15 @@
-"""The names that a writer uses, and what becomes of the files that have them already."""
+"""The names that a writer uses, and what becomes of the files that have them already.
 
+A writer can be killed at any moment.  If it replaced an older series file by file, new and old
+files would then read as one recording.  So before the first byte is written, the other old files
+are removed, or set aside with ``.old`` added to their names.  One that is set aside gets its name
+back, emptied, when the new series reaches it.
+"""
+
+import errno
 import itertools
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import plural, warn
@@ -29,7 +36,8 @@ class Destination:
     """One path, a list of them, or a template.
 
     ``fields`` are what a template may use.  No file of ``spared`` is ever replaced.  Others are,
-    unless ``overwrite`` is false; only if it is true are any removed.
+    unless ``overwrite`` is false; only if it is true are any removed.  ``later`` are the fields of
+    the second file and those after it, as far as they can be foreseen.
     """
 
     def __init__(
@@ -39,6 +47,7 @@ class Destination:
         varying: Varying,
         spared: Source | None = None,
         overwrite: bool | None = None,
+        later: Iterable[Mapping[str, Any]] = (),
     ) -> None:
         self._varying, self._spared, self._overwrite = varying, spared, overwrite
         self._paths = [as_path(one) for one in (name if is_list(name) else [name])]
@@ -50,6 +59,9 @@ class Destination:
         self.first = self.name(0, fields)
         self._claimed: set[str] = set()
         self._old = self._old_series(fields)
+        self._in_the_way = self._following(later) if self._is_dated else self._old
+        self._set_aside: dict[str, str] = {}
+        """The present path of each old file that was set aside, by its own name."""
         for path in self.first, *(() if self._is_dated else self._old):
             self._check(path)
 
@@ -62,12 +74,39 @@ class Destination:
         return self._paths[number]
 
     def claim(self, name: str) -> str:
-        """Return the full path of a name, or raise if it may not be written."""
+        """Return the full path of a name that is about to be written, or raise if it may not be."""
         if name in self._claimed:
             raise ValueError(f"the series has {name} a second time; put {{file_nr}} in its name")
         self._check(name)
+        path = os.path.join(self._folder, name)
+        if not self._claimed:
+            self._clear_the_way(name)
+        elif name in self._set_aside:
+            # The file itself is used again, since it may be a link to another disk.
+            os.truncate(self._set_aside[name], 0)
+            os.rename(self._set_aside.pop(name), path)
         self._claimed.add(name)
-        return os.path.join(self._folder, name)
+        return path
+
+    def _clear_the_way(self, first: str) -> None:
+        """Take the files of an older series out of it, but for the one that is written first."""
+        others = sorted(set(self._in_the_way) - {first}, key=words_and_numbers)
+        first_path = os.path.join(self._folder, first)
+        if others and os.path.exists(first_path) and not os.access(first_path, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), first)
+
+        # From the end, so that what is left at any moment is the start of the old recording.
+        for name in reversed(others):
+            path = os.path.join(self._folder, name)
+            if not os.path.isfile(path):
+                continue
+            if self._overwrite and not (self._is_dated or os.path.islink(path)):
+                os.remove(path)
+            else:
+                spares = (f"{path}.old{number or ''}" for number in itertools.count())
+                spare = next(spare for spare in spares if not os.path.lexists(spare))
+                os.rename(path, spare)
+                self._set_aside[name] = spare
 
     def _check(self, name: str) -> None:
         path = os.path.join(self._folder, name)
@@ -102,25 +141,41 @@ class Destination:
         members = self._template.existing(fixed, changing)
         return [path for path in members if words_and_numbers(path)[1] >= first]
 
+    def _following(self, later: Iterable[Mapping[str, Any]]) -> list[str]:
+        """The old files that follow the first without a break; any others are other scans."""
+        names: list[str] = []
+        for number, fields in enumerate(itertools.islice(later, len(self._old)), 1):
+            name = self.name(number, fields)
+            if name not in self._old or (self._spared is not None and self._spared.reads(name)):
+                break
+            names.append(name)
+        return names
+
     def clear_tail(self) -> None:
-        """Keep what is left of a longer series from reading as the end of this one."""
-        tail = sorted(set(self._old) - self._claimed, key=words_and_numbers)
+        """Settle what becomes of the old files that this series did not reach."""
+        set_aside = self._set_aside
+        left = set(self._old) - self._claimed
+        self._set_aside = {}
         self._old = []
-        if not tail:
-            return
-        which = f"{plural(len(tail), 'older file')} of this series, from {tail[0]} on"
         if self._is_dated:
-            warn(f"left {which}: they may be other scans, but the template reads them too")
-            return
-        for name in tail:
-            path = os.path.join(self._folder, name)
-            if self._overwrite:
-                os.remove(path)
-            else:
-                spares = (f"{path}.old{number or ''}" for number in itertools.count())
-                os.rename(path, next(spare for spare in spares if not os.path.lexists(spare)))
-        if not self._overwrite:
+            for name, spare in set_aside.items():
+                os.rename(spare, os.path.join(self._folder, name))
+            if left:
+                warn(
+                    f"left {_older(left)}: they may be other scans, but the template reads them too"
+                )
+        elif self._overwrite:
+            for spare in set_aside.values():
+                os.remove(spare)
+        elif set_aside:
+            which = _older(set_aside)
             warn(f"added .old to the names of {which}; overwrite=True removes them instead")
+
+
+def _older(names: Collection[str]) -> str:
+    """Some files of an older series, in words."""
+    first = min(names, key=words_and_numbers)
+    return f"{plural(len(names), 'older file')} of this series, from {first} on"
 
 
 def _template_of(path: str, fields: Mapping[str, Any]) -> Template | None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,11 @@ class BlockWriter(StreamWriter):
 
     def _name_fields(self, sample: int) -> dict[str, Any]:
         return {key.lower(): value for key, value in self._header_at(sample, None).items()}
+
+    def _later_starts(self) -> Iterable[int]:
+        if not self._block_nsample:
+            return ()
+        return itertools.count(self._block_nsample, self._block_nsample)
 
     def _finish(self) -> None:
         if self._fresh:

@@ -10,7 +10,7 @@ import os
 import sys
 import weakref
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any, ClassVar
 
@@ -207,7 +207,12 @@ class StreamWriter(Position):
             self._layout.notes.append(Note(text))
 
     def _destination(self, name: Any, spared: Source | None, overwrite: bool | None) -> Destination:
-        return Destination(name, self._name_fields(0), self._varying, spared, overwrite)
+        later = map(self._name_fields, self._later_starts())
+        return Destination(name, self._name_fields(0), self._varying, spared, overwrite, later)
+
+    def _later_starts(self) -> Iterable[int]:
+        """Give the samples with which the files after the first begin, if dates can name them."""
+        return ()
 
     def _make_sink(self, name: Any, spared: Source | None, overwrite: bool | None) -> Sink:
         if not is_file_object(name):
