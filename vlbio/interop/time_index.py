@@ -1,7 +1,13 @@
-"""The time axis for xarray: computed rather than stored, exact, and aware of the date."""
+"""The time axis for xarray: computed rather than stored, exact, and aware of the date.
+
+After ``coarsen``, xarray stores the times and gives them an index of its own.  That drops the unit
+of a label before anything of ours is asked, so it would take ``10 * u.ms`` for 10 s.  xarray has no
+hook for this.  So we mark such times with the class `_Seconds`, and wrap two of xarray's methods:
+one to refuse the label, and one to keep the mark.  For all other arrays they do what they did.
+"""
 
 import datetime
-import inspect
+import functools
 import numbers
 from fractions import Fraction
 from typing import Any, Self
@@ -37,12 +43,16 @@ class _Seconds(pd.Index):
             raise TypeError(_PLAIN_SECONDS)
         return super().slice_indexer(start, end, step)
 
-    def get_loc(self, key: Any) -> Any:
-        _refuse_dropped_units()
-        return super().get_loc(key)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _stored, (self.to_numpy(), self.name)  # pandas would rebuild a plain index
+
+    def append(self, other: Any) -> pd.Index:
+        joined = super().append(other)
+        if joined.dtype != self.dtype:
+            return joined
+        return _stored(joined.to_numpy(), joined.name)
 
     def get_indexer(self, target: Any, method: Any = None, *others: Any, **options: Any) -> Any:
-        _refuse_dropped_units()
         found = super().get_indexer(target, method, *others, **options)
         if method is None or not len(self):
             return found
@@ -50,22 +60,48 @@ class _Seconds(pd.Index):
         return np.where(np.asarray(target) > self.max() + times.DAY, -1, found)
 
 
-def _refuse_dropped_units() -> None:
-    """Raise if xarray is selecting by a duration that it has taken for so many seconds."""
-    # xarray strips the unit before it asks the index, so only its own frame still has the label.
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not xr.indexes.PandasIndex.sel.__code__:
-        frame = frame.f_back
-    for label in frame.f_locals["labels"].values() if frame else ():
-        is_timedelta = getattr(label, "dtype", np.dtype(float)).kind == "m"
-        if is_timedelta or getattr(label, "unit", u.s) != u.s:
-            raise TypeError(_PLAIN_SECONDS)
-
-
 def _stored(seconds: Any, name: Any) -> pd.Index:
     index = pd.Index(seconds, name=name)
     index.__class__ = _Seconds
     return index
+
+
+def _has_other_unit(label: Any) -> bool:
+    """Whether a label is a duration whose number is not one of seconds."""
+    if isinstance(label, xr.DataArray | xr.Variable):
+        label = label.data
+    if isinstance(label, list):
+        return any(map(_has_other_unit, label))
+    if isinstance(label, u.Quantity):
+        return bool(label.unit != u.s)
+    is_timedelta = isinstance(label, datetime.timedelta | TimeDelta)
+    return is_timedelta or getattr(getattr(label, "dtype", None), "kind", None) == "m"
+
+
+_xarrays_sel = xr.indexes.PandasIndex.sel
+_xarrays_coarsen = xr.IndexVariable.coarsen
+
+
+@functools.wraps(_xarrays_sel)
+def _sel(index: Any, labels: Any, *arguments: Any, **options: Any) -> Any:
+    if isinstance(index.index, _Seconds):
+        given = [*labels.values(), *arguments, *options.values()]  # with the tolerance
+        if any(map(_has_other_unit, given)):
+            raise TypeError(_PLAIN_SECONDS)
+    return _xarrays_sel(index, labels, *arguments, **options)
+
+
+@functools.wraps(_xarrays_coarsen)
+def _coarsen(variable: Any, *arguments: Any, **options: Any) -> Any:
+    coarse = _xarrays_coarsen(variable, *arguments, **options)
+    if not isinstance(variable.to_index(), _Seconds):
+        return coarse
+    seconds = _stored(coarse.values, coarse.name)
+    return xr.IndexVariable(coarse.dims, seconds, coarse.attrs, coarse.encoding)
+
+
+xr.indexes.PandasIndex.sel = _sel
+xr.IndexVariable.coarsen = _coarsen
 
 
 class _Times(xr.Variable):

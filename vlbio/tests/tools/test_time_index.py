@@ -14,6 +14,7 @@ import vlbio
 from vlbio.data import SAMPLE_VDIF
 
 from ..engine.test_many_and_huge import vlba_frame
+from ..engine.test_system import python
 from ..helpers import T0, Synthetic, written
 
 xr = pytest.importorskip("xarray")
@@ -179,8 +180,41 @@ def test_a_date_is_not_taken_for_the_last_of_some_stored_times(unit):
 
 @pytest.mark.parametrize("method", [None, "nearest"])
 @pytest.mark.parametrize("label", [10 * u.ms, [0, 10] * u.ms, np.timedelta64(10, "ms")], ids=str)
-def test_a_duration_is_not_taken_for_seconds_after_coarsening(label, method):
+@pytest.mark.parametrize("step", ["nothing", "pickle", "coarsen", "dataset", "join", "pick"])
+def test_a_duration_is_not_taken_for_seconds_after_coarsening(label, method, step):
     coarse = counting().coarsen(time=10, coord_func="min").mean()
-    assert coarse.sel(time=0.01 * u.s, method=method) == 14.5
+    later = {
+        "nothing": lambda: coarse,
+        "pickle": lambda: pickle.loads(pickle.dumps(coarse)),
+        "coarsen": lambda: coarse.coarsen(time=1).mean(),
+        "dataset": lambda: coarse.to_dataset().coarsen(time=1).mean()["samples"],
+        "join": lambda: xr.concat([coarse[:5], coarse[7:]], "time"),
+        "pick": lambda: (coarse + 0 * coarse[:50])[[0, 1, 5]],
+    }[step]()
+    assert later.sel(time=0.01 * u.s, method=method) == 14.5
     with pytest.raises(TypeError, match="plain seconds"):
-        coarse.sel(time=label, method=method)
+        later.sel(time=label, method=method)
+
+
+def test_nor_in_a_process_that_has_only_the_pickle(tmp_path):
+    twice = counting().coarsen(time=10).mean().coarsen(time=2).mean()
+    (tmp_path / "sent").write_bytes(pickle.dumps(twice))
+    result = python(
+        "import pickle, astropy.units as u\n"
+        f"array = pickle.load(open({str(tmp_path / 'sent')!r}, 'rb'))\n"
+        "array.coarsen(time=2).mean().sel(time=10 * u.ms, method='nearest')"
+    )
+    assert "TypeError: these times are plain seconds" in result.stderr
+
+
+def test_nor_as_a_tolerance():
+    with pytest.raises(TypeError, match="plain seconds"):
+        counting().coarsen(time=10).mean().sel(time=5, method="nearest", tolerance=10 * u.ms)
+
+
+def test_other_arrays_are_left_to_xarray():
+    counting()
+    lags = xr.DataArray([1, 2, 3, 4], {"time": np.arange(4).astype("m8[s]")})
+    coarse = lags.coarsen(time=2, coord_func="min").sum()
+    assert coarse.sel(time=np.timedelta64(2000, "ms")) == 7
+    assert type(xr.DataArray([1], {"x": [0.5]}).coarsen(x=1).sum().x.to_index()).__name__ == "Index"
