@@ -34,7 +34,7 @@ def archive_source(filesystem: Any, path: str, name: str) -> URLSource:
             return StoredMember(filesystem, path, name)
         return CompressedMember(filesystem, path, name)
     if type(filesystem.fo).__module__.partition(".")[0] in _COMPRESSING_MODULES:
-        return CompressedMember(filesystem, path, name)
+        return CompressedTarMember(filesystem, path, name)
     return URLSource(filesystem, path, name)
 
 
@@ -122,7 +122,6 @@ class CompressedMember(URLSource):
     def _opened(self) -> Any:
         if self._entry_now() != self._entry:
             raise Refusal(*self._replaced().args)
-        self.filesystem.fo.seek(0)  # a tar archive has one inflater for all, which so starts afresh
         return self.filesystem.open(self._path, "rb")
 
     def close(self) -> None:
@@ -130,3 +129,35 @@ class CompressedMember(URLSource):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_inflated": None}
+
+
+class CompressedTarMember(CompressedMember):
+    """A member of an archive that has one inflater for all, which Ctrl-C can so spoil for all."""
+
+    _inflater: Any = None
+    """The one on which the open member rests."""
+
+    def _inflate(self, inflated: _Inflated, position: int, nbytes: int) -> bytes:
+        filesystem = self.filesystem
+        if getattr(filesystem, "_is_amid_a_read", False):
+            _open_again(filesystem)
+        if filesystem.fo is not self._inflater:
+            inflated.member = None
+            self._inflater = filesystem.fo
+        filesystem._is_amid_a_read = True  # our own mark, for all members to see
+        data = super()._inflate(inflated, position, nbytes)
+        filesystem._is_amid_a_read = False
+        return data
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_inflater": None}
+
+
+def _open_again(filesystem: Any) -> None:
+    """Give a tar file system a new inflater; in place, since all its members share it."""
+    given = filesystem.storage_options.get("fo")
+    if hasattr(given, "seek"):
+        given.seek(0)
+    fresh = type(filesystem)(*filesystem.storage_args, **filesystem.storage_options)
+    # The two trade all they have in one step, and what was the old one is then thrown away.
+    filesystem.__dict__, fresh.__dict__ = fresh.__dict__, filesystem.__dict__

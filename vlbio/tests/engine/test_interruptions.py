@@ -5,6 +5,7 @@ import io
 import itertools
 import os
 import sys
+import tarfile
 import threading
 import zipfile
 from pathlib import Path
@@ -93,6 +94,11 @@ def opener(kind, monkeypatch):
         with zipfile.ZipFile("a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
             archive.write("a")
         name = "zip://a::a.zip"
+    if kind == "tar.gz":
+        pytest.importorskip("fsspec")
+        with tarfile.open("a.tar.gz", "w:gz") as archive:
+            archive.add("a")
+        name = "tar://a::a.tar.gz"
     if kind == "workers":
         monkeypatch.setattr(reader, "_WORKER_NVALUE", 1000)
         options["workers"] = 2
@@ -128,6 +134,20 @@ def test_after_ctrl_c_the_next_read_is_right(kind, monkeypatch):
             assert_same(
                 in_another_thread(fh.__getitem__, slice(350_000, 351_000)), expected[-1000:]
             )
+
+
+@pytest.mark.parametrize("kind", ["zip", "tar.gz"])
+def test_ctrl_c_while_a_member_is_inflated(kind, monkeypatch):
+    source = opener(kind, monkeypatch)()._source
+
+    def inflate():
+        source.close()
+        return source.read(0, 20_000)
+
+    nstep = steps_of(inflate)
+    for point in range(1, nstep, max(nstep // (8 * NPOINT), 1)):
+        steps_of(inflate, point)
+        assert source.read(0, 30_000) == RAW[:30_000]
 
 
 def test_ctrl_c_does_not_cost_the_warning():
