@@ -47,6 +47,7 @@ def steps_of(work, stop_at=None):
         with contextlib.suppress(KeyboardInterrupt):
             sys.setprofile(hook)
             work()
+            sys.setprofile(None)
     finally:
         sys.setprofile(None)
         sys.unraisablehook = complain
