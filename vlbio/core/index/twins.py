@@ -32,7 +32,7 @@ def find_rivalry(
     for later, earlier, kind in overlaps.repeats.tolist():
         if scanner._payloads_differ(earlier, later, scanner.kinds[kind]):
             return Rivalry(earlier, later)
-    frames = overlaps.steps_back
+    frames = overlaps.far_steps
     if survey.is_whole or not len(frames):
         return None  # no frame is unseen, or no clock steps back
     for number, segment in enumerate(survey.segments):

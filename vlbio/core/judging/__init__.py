@@ -1,1 +1,7 @@
-"""From frames to segments: which headers to believe, at what rate, and what goes together."""
+"""From frames to segments: which headers to accept, at what rate, and what goes together.
+
+`header_check` takes a table of frames and applies `rules` to it, after `clock_steps` and
+`lane_clocks` have compared the clocks of the lanes.  `segments` then sorts the accepted frames, and
+`cuts` says where a segment must end.  `ticks` and `rates` settle the frame rate.  `overlaps` and
+`lateness` count what warnings and reports mention, and `blocks` serves formats with few headers.
+"""

@@ -1,4 +1,11 @@
-"""Settling the sample rate, where headers do not give it or may be wrong."""
+"""Settling the sample rate, where headers do not give it or may be wrong.
+
+There can be three sources: the caller, a header, and the frame numbers at the ends of seconds
+(`ticks`).  The caller always wins.  A header wins unless the frame numbers refute it.  If it gives
+8000 frames a second, then a frame number 9000 refutes it, and so do seconds that all end on 3999.
+Seconds that end on 7990 do not, as they may have lost their last frames.  Whenever the sources
+disagree, there is a warning.
+"""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -22,34 +29,43 @@ def settle_frame_rate(
     notes: list[Note],
     witness: str = "the header",
 ) -> Fraction:
-    """Choose the sample rate: the caller's, else that of the second ticks, else the witness's."""
-    refusal = None
+    """Return the sample rate in Hz, for frames of ``nsample``, and add any warnings to ``notes``.
+
+    The caller has ``given`` a rate, and the ``witness`` has ``stated`` one; either may be `None`.
+    """
+    why_unknown = "the headers give none"
     if stated is not None and (stated <= 0 or stated % nsample):
         text = f"it does not fill a second with whole frames of {nsample} samples"
         notes.append(Note(f"ignored {witness}'s sample rate, {to_quantity(stated)}: {text}"))
-        refusal = f"{witness} gives {to_quantity(stated)}, but {text}"
+        why_unknown = f"{witness} gives {to_quantity(stated)}, but {text}"
         stated = None
+
     if given is not None:
         if given % nsample or given // nsample > COUNTED_SECOND:
             raise ValueError(
                 f"sample_rate={to_quantity(given)} does not fill a second with whole frames of "
                 f"{nsample} samples"
             )
-        rate, basis = given, "sample_rate="
-    elif stated is not None and _is_tenable(stated / nsample, ticks):
-        rate, basis = stated, witness
+        rate = given
+        basis = "sample_rate="
+    elif stated is not None and _header_stands(stated / nsample, ticks):
+        rate = stated
+        basis = witness
     elif ticks.crossed:
-        rate, basis = Fraction(ticks.likely * nsample), "the second ticks"
-        notes += [] if stated else _doubts(rate, ticks)  # else the disagreement says it
+        rate = Fraction(ticks.likely * nsample)
+        basis = "the second ticks"
+        if stated is None:  # otherwise there is the warning below
+            notes += _doubts(rate, ticks)
     else:
-        why = "the headers give none" if refusal is None else refusal
         if stated is not None:
-            why = (
-                f"{witness} gives {to_quantity(stated)}, but frame number {ticks.least - 1} occurs"
-            )
-        raise MissingOptionError({"sample_rate": f"{why}, and no second ends within the file"})
+            why_unknown = f"{witness} gives {to_quantity(stated)}"
+            why_unknown += f", but frame number {ticks.least - 1} occurs"
+        why_unknown += ", and no second ends within the file"
+        raise MissingOptionError({"sample_rate": why_unknown})
 
-    others = [f"{witness} gives {to_quantity(stated)}"] if stated and stated != rate else []
+    others = []
+    if stated is not None and stated != rate:
+        others.append(f"{witness} gives {to_quantity(stated)}")
     if not _fits(rate / nsample, ticks):
         at_least = "" if ticks.settled else "at least "
         others.append(f"the frame numbers give {at_least}{to_quantity(ticks.least * nsample)}")
@@ -63,11 +79,13 @@ def _fits(per_second: Fraction, ticks: Ticks) -> bool:
     """Whether the ticks allow a frame rate; the last frames of a second may have been lost."""
     if per_second < ticks.least or ticks.settled:
         return per_second in (ticks.least, ticks.likely)
-    return not ticks.witnessed or ticks.likely > per_second * (1 - limits.LOSS_AT_ONE_TICK)
+    if not ticks.witnessed:
+        return True
+    return ticks.likely > per_second * (1 - limits.LOSS_AT_ONE_TICK)
 
 
-def _is_tenable(per_second: Fraction, ticks: Ticks) -> bool:
-    """Whether a header's frame rate stands."""
+def _header_stands(per_second: Fraction, ticks: Ticks) -> bool:
+    """Whether a header's frame rate is to be used, if need be with a warning."""
     if _fits(per_second, ticks):
         return True
     if per_second < ticks.least:
@@ -87,11 +105,10 @@ def _doubts(rate: Fraction, ticks: Ticks) -> list[Note]:
     is_usual = megahertz.denominator == 1 and megahertz.numerator.bit_count() == 1
     if ticks.settled or (ticks.witnessed and is_usual):
         return []
-    why = (
-        "only one second was seen to end on its highest frame number"
-        if ticks.witnessed
-        else "frames are lost, or the clock steps, at every second tick seen"
-    )
+    if ticks.witnessed:
+        why = "only one second was seen to end on its highest frame number"
+    else:
+        why = "frames are lost, or the clock steps, at every second tick seen"
     text = f"{why}, so the sample rate may be higher than {to_quantity(rate)}"
     return [Note(f"{text}; sample_rate= settles it", damage=not ticks.witnessed)]
 
@@ -113,14 +130,20 @@ def common_step(gaps: np.ndarray, candidates: Iterable[int]) -> int:
     """
     values, counts = np.unique(gaps, return_counts=True)
     divides = {int(step): values % step == 0 for step in candidates}
-    possible = values[np.any([np.zeros(len(values), bool), *divides.values()], axis=0)]
-    if not len(possible):
+    is_possible = np.zeros(len(values), bool)
+    for fits in divides.values():
+        is_possible |= fits
+    if not is_possible.any():
         return 0
-    # A wild time makes long gaps, which some smaller step may divide by chance.
-    counts = counts * (values // limits.NEAR_NSLOT <= possible[0])
-    votes = {step: counts[fits].sum() for step, fits in divides.items()}
+
+    # A bad header makes long gaps, which some smaller step may divide by chance.
+    shortest = values[is_possible][0]
+    can_vote = values // limits.NEAR_NSLOT <= shortest
+    votes = {step: counts[fits & can_vote].sum() for step, fits in divides.items()}
     most = max(votes.values())
-    return max(step for step, count in votes.items() if (most - count) * limits.RIVAL_RATIO < count)
+    # Half the true step divides every gap that it does, so of the good ones take the largest.
+    good = [step for step, count in votes.items() if (most - count) * limits.RIVAL_RATIO < count]
+    return max(good)
 
 
 def commonest_values(gaps: np.ndarray, least: int) -> list[int]:

@@ -163,7 +163,7 @@ class Runs(ColumnTable):
         order = order_by(*keys, self.first)
         fresh = changes([key[order] for key in keys], len(self))
         first, last = self.first[order], self.last[order]
-        # Nothing that is believed fits in so small a hole, and a lossy file makes few runs.
+        # Nothing that is accepted fits in so small a hole, and a lossy file makes few runs.
         longest_step = (limits.RARE_NFRAME + 1) * self.step[order[1:]]
         fresh[1:] |= first[1:] > running_max(last, fresh)[:-1] + longest_step
         starts = np.flatnonzero(fresh)

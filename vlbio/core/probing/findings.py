@@ -38,7 +38,7 @@ class Survey:
     overlaps: Overlaps
     clock_steps: ClockSteps
     is_in_order: bool
-    """Whether no believed frame was seen after a later one, of any lane."""
+    """Whether no accepted frame was seen after a later one, of any lane."""
     page_nbytes: int
     page_times: PageTimes | None = None
     """After a full pass."""

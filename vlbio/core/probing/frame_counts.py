@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import limits
-from ..judging.judge import Verdict
+from ..judging.header_check import CheckedFrames
 from ..judging.lateness import is_late
 from ..model.clock import Clock
 from ..model.segment import Segment
@@ -69,17 +69,17 @@ class FrameCounts:
         self._last_end: int | None = None
         """Where the last frame so far ends."""
 
-    def add(self, verdict: Verdict, is_new: np.ndarray) -> None:
+    def add(self, checked: CheckedFrames, is_new: np.ndarray) -> None:
         """Count the new ones among some frames; the others only show which of those are late."""
-        frames = verdict.frames
+        frames = checked.frames
         self._add_junk_between(frames[is_new])
-        rejected = frames[is_new & ~verdict.believed]
+        rejected = frames[is_new & ~checked.accepted]
         self._add_junk(rejected.begin, rejected.end, "header does not fit")
-        is_spoiled = verdict.believed & (frames.flag == Flag.SPOILED)
+        is_spoiled = checked.accepted & (frames.flag == Flag.SPOILED)
         spoiled = frames[is_new & is_spoiled]
         self._add_junk(spoiled.begin, spoiled.end, "partly lost frame")
 
-        is_whole = verdict.believed & ~is_spoiled
+        is_whole = checked.accepted & ~is_spoiled
         late = is_late(frames[is_whole], self._longest_lag)
         if (is_whole & is_new).any():
             self._words.add(_words_for(frames[is_whole & is_new], late[is_new[is_whole]]))

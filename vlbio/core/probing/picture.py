@@ -3,8 +3,8 @@
 from functools import cached_property
 
 from ..judging.clock_steps import ClockSteps
-from ..judging.judge import Judge
-from ..judging.segments import Findings, organise
+from ..judging.header_check import HeaderCheck
+from ..judging.segments import Findings, find_segments
 from ..scanning.steps import with_steps
 from .byte_counts import ByteCounts, SeenSegment, seen_segments
 from .probes import Probes
@@ -15,19 +15,19 @@ class Picture:
 
     def __init__(self, probes: Probes, known_steps: ClockSteps) -> None:
         scanner = probes.scanner
-        judge = Judge(scanner, known_steps)
+        check = HeaderCheck(scanner, known_steps)
         self._probes = probes
         self.frames = with_steps(scanner, probes.frames)
-        self.verdict = judge(self.frames, probes.seen)
-        self.rejected = self.frames[~self.verdict.believed]
-        runs = self.verdict.runs(self.verdict.believed)
-        findings = Findings(runs, self.verdict.seconds, self.rejected, probes.seen)
-        self.segments = organise(scanner, judge, findings)
+        self.checked = check(self.frames, probes.seen)
+        self.rejected = self.frames[~self.checked.accepted]
+        runs = self.checked.runs(self.checked.accepted)
+        findings = Findings(runs, self.checked.seconds, self.rejected, probes.seen)
+        self.segments = find_segments(check, findings)
 
     @cached_property
     def seen(self) -> list[SeenSegment]:
         """The frames of each segment.  Like `byte_counts`, ask for it before probing further."""
-        return seen_segments(self.segments, self.frames[self.verdict.believed], self._probes)
+        return seen_segments(self.segments, self.frames[self.checked.accepted], self._probes)
 
     @cached_property
     def byte_counts(self) -> ByteCounts:
@@ -51,4 +51,4 @@ class Picture:
             return False
         if not self.seen[0].interleaving.in_time_order:
             return False
-        return self.byte_counts.all_add_up and self._probes.show_order(self.verdict.frames)
+        return self.byte_counts.all_add_up and self._probes.show_order(self.checked.frames)

@@ -1,4 +1,15 @@
-"""Applying rules 2 and 3 of `rules` to a table of frames."""
+"""Deciding which of the frames that a scan found are accepted: rules 2 and 3 of `rules`.
+
+One flipped bit can give a header another thread, set-up or year.  Taken at its word, it would add a
+thread or a segment, or make the recording years long.  So before any of that is settled, we:
+
+1. correct the times of lanes whose clocks are wrong throughout, or those would all be rejected;
+2. reject headers that the recorder marked as invalid and that fit in nowhere;
+3. reject a rare set-up, lane or state that no frame nearby confirms (rule 2);
+4. reject a time that is far from all others (rule 3).
+
+A *series* is the frames of one set-up, lane and state: what will be one lane of one segment.
+"""
 
 import dataclasses
 from dataclasses import dataclass, field
@@ -29,23 +40,24 @@ from .lane_clocks import clock_errors
 from .ticks import Seconds, find_seconds
 
 Seen = tuple[np.ndarray, np.ndarray]
-"""The byte ranges that were scanned."""
+"""Where the ranges of bytes that were scanned begin, and where they end; ascending."""
 
 
-class Verdict(NamedTuple):
-    """What is made of some frames."""
+class CheckedFrames(NamedTuple):
+    """Some frames, and what checking them has shown."""
 
     frames: Frames
     """With the errors of lanes' clocks taken off their times."""
     series: Grouping
-    believed: np.ndarray
+    accepted: np.ndarray
+    """For each frame, whether it is."""
     seconds: Seconds
     clock_steps: ClockSteps
 
     @property
     def is_in_order(self) -> bool:
-        """Whether no believed frame comes after a later one, of any lane."""
-        time = self.frames.time[self.believed]
+        """Whether no accepted frame comes after a later one, of any lane."""
+        time = self.frames.time[self.accepted]
         return bool((time[1:] >= time[:-1]).all())
 
     def runs(self, rows: np.ndarray) -> Runs:
@@ -54,8 +66,8 @@ class Verdict(NamedTuple):
 
 
 @dataclass
-class Judge:
-    """Judges a file's frames, all at once or part after part."""
+class HeaderCheck:
+    """Checks a file's frames, all at once or part after part."""
 
     scanner: Scanner
     known_steps: ClockSteps = field(default_factory=lambda: ClockSteps.join([]))
@@ -63,7 +75,9 @@ class Judge:
     clock_errors: dict[tuple[int, int], dict[int, int]] = field(default_factory=dict)
     """By kind and set-up, the ticks by which the clocks of some lanes are off."""
     _known_series: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The `digest` of each series that earlier parts of the file have confirmed."""
     _known_times: dict[int, tuple[int, int]] = field(default_factory=dict)
+    """By the `digest` of a set-up, the first and last time that earlier parts have shown."""
 
     def __post_init__(self) -> None:
         parser = self.scanner.parser
@@ -71,13 +85,13 @@ class Judge:
         self.counted = parser.counted
         self.frames_per_second = parser.frames_per_second
 
-    def __call__(self, frames: Frames, seen: Seen) -> Verdict:
-        """Judge frames that are in file order; what earlier calls have shown is taken as known."""
-        believed = np.zeros(len(frames), bool)
+    def __call__(self, frames: Frames, seen: Seen) -> CheckedFrames:
+        """Check frames that are in file order; what earlier calls have shown is taken as known."""
+        accepted = np.zeros(len(frames), bool)
         seconds = Seconds.join([])
         if not len(frames):
             by_lane = Grouping.by(frames.lane)
-            return Verdict(frames, by_lane, believed, seconds, ClockSteps.join([]))
+            return CheckedFrames(frames, by_lane, accepted, seconds, ClockSteps.join([]))
 
         clock_steps = self._clock_steps(frames, seen)
         frames = self._with_clocks_aligned(frames, clock_steps)
@@ -88,15 +102,15 @@ class Judge:
         rows = rows[~self._unconfirmed(frames[rows], setup[rows])]
         for of_setup in groups(setup[rows]):
             own = rows[of_setup]
-            believed[own] = self._has_sound_time(frames[own], by_series.number[own], seen)
+            accepted[own] = self._has_sound_time(frames[own], by_series.number[own], seen)
 
-        kept = frames[believed]
-        kept_series = by_series.of_rows(believed)
+        kept = frames[accepted]
+        kept_series = by_series.of_rows(accepted)
         first_of_each = kept[kept_series.order[kept_series.fresh]]
         self._known_series = distinct(np.append(self._known_series, _series_of(first_of_each)))
         if self.counted and len(kept):
             seconds = find_seconds(kept, kept_series, seen)
-        return Verdict(frames, by_series, believed, seconds, clock_steps)
+        return CheckedFrames(frames, by_series, accepted, seconds, clock_steps)
 
     def _clock_steps(self, frames: Frames, seen: Seen) -> ClockSteps:
         """Where the clock of one lane steps while those of others run on."""
@@ -104,6 +118,7 @@ class Judge:
         frames = frames[(frames.flag != Flag.MARKED) & (frames.step != 0)]
         for rows in groups(frames.kind, frames.setup, frames.step):
             own = frames[rows]
+            # If one clock steps, the lanes' times can no longer be in order.
             if not (own.time[1:] >= own.time[:-1]).all():
                 slot, _ = self._rough_clock(own).slots(own.time)
                 found.append(find_clock_steps(own, slot, seen[0]))
@@ -124,9 +139,10 @@ class Judge:
                     own, self.ticks_per_second, self.scanner.source
                 )
             if errors := self.clock_errors.get(key):
-                lanes, index = np.unique(frames.lane[rows], return_inverse=True)
+                lanes, which = np.unique(frames.lane[rows], return_inverse=True)
+                error_of_lane = np.array([errors.get(lane, 0) for lane in lanes.tolist()])
                 time = time.copy()
-                time[rows] -= np.array([errors.get(lane, 0) for lane in lanes.tolist()])[index]
+                time[rows] -= error_of_lane[which]
         return dataclasses.replace(frames, time=time)
 
     def _has_real_header(self, frames: Frames, by_series: Grouping) -> np.ndarray:
@@ -141,7 +157,7 @@ class Judge:
         series, order, starts_series = by_series
         time = frames.time[order]
         nslot = np.diff(time) // np.maximum(frames.step[order[1:]], 1)
-        if self.counted:
+        if self.counted:  # the rate is not known yet, so suppose that a second ended just there
             second, number = split_counted(time)
             nslot = np.where(np.diff(second) == 1, number[1:] + 1, nslot)
         carries_on = ~starts_series[1:] & (nslot != 0) & (np.abs(nslot) <= limits.NEAR_NSLOT)
@@ -151,7 +167,7 @@ class Judge:
         is_simultaneous = (np.diff(frames.time) == 0) & (np.diff(series) != 0)
         is_real[1:] |= is_simultaneous
         is_real[:-1] |= is_simultaneous
-        if not is_real.any():
+        if not is_real.any():  # then these headers are all that we have to go by
             return ~is_real
         return is_real
 
@@ -176,7 +192,7 @@ class Judge:
         return found
 
     def _has_sound_time(self, frames: Frames, series: np.ndarray, seen: Seen) -> np.ndarray:
-        """Rule 3, for the frames of one set-up."""
+        """Rule 3: for each frame of one set-up, whether its time is accepted."""
         is_in_order = rules.step_around(frames.time, series) == 0
         clock = self._rough_clock(frames[is_in_order])
         slot, is_on_grid = clock.slots(frames.time)
@@ -190,16 +206,19 @@ class Judge:
                 is_alone &= (slot < known[0]) | (slot > known[1])
             is_misplaced = ~is_in_order & rules.in_place_of_another(slot, series)
             moves_an_end = rules.beyond(slot, slot[~is_alone & ~is_misplaced], known)
-            raises_rate = ~is_on_grid & self.counted
+            raises_rate = ~is_on_grid & self.counted  # its number is beyond the end of a second
             is_sound = ~is_alone & ~(is_misplaced & (moves_an_end | raises_rate))
 
+        # Rule 3 again: a few frames long before or after all others, as left in a buffer.
         slots_per_second = clock.per_second or self.ticks_per_second / clock.step
         most = max(limits.STALE_SECONDS * slots_per_second, limits.STALE_NSLOT)
         probe = seen[0].searchsorted(frames.begin[is_sound], "right")
         is_far = rules.far_outside(slot[is_sound], limits.NEAR_NSLOT, most, known, probe)
         is_sound[is_sound] = ~is_far
 
-        times = np.append(frames.time[is_sound], self._known_times.get(key, frames.time[:0]))
+        times = frames.time[is_sound]
+        if key in self._known_times:
+            times = np.append(times, self._known_times[key])
         self._known_times[key] = int(times.min()), int(times.max())
         return is_sound
 
@@ -219,7 +238,7 @@ class Judge:
         if self.frames_per_second:
             return Clock(origin, 1, self.frames_per_second)
         second, number = split_counted(frames.time)
-        if np.ptp(second) == 0:
+        if np.ptp(second) == 0:  # within one second, the rate does not matter
             return Clock(origin, 1, COUNTED_SECOND)
         return Clock(origin, 1, rules.highest_number(number) + 1)
 
@@ -229,11 +248,14 @@ def _with_states_known(frames: Frames) -> Frames:
     if frames.state.all() or not frames.state.any():
         return frames
     order = np.lexsort([frames.lane, frames.setup, frames.kind])
-    tells = changes([frames.lane[order]], len(order)) | (frames.state[order] != 0)
+    starts_lane = changes([frames.lane[order]], len(order))
+    keeps_own = starts_lane | (frames.state[order] != 0)
+    latest_with_own = np.maximum.accumulate(np.where(keeps_own, np.arange(len(order)), 0))
     state = np.empty_like(frames.state)
-    state[order] = frames.state[order][np.maximum.accumulate(np.arange(len(order)) * tells)]
+    state[order] = frames.state[order[latest_with_own]]
     return dataclasses.replace(frames, state=state)
 
 
 def _series_of(frames: Frames) -> np.ndarray:
+    """For each frame, a number for its series that is the same in every part of the file."""
     return digest(series_columns(frames, frames.time))
