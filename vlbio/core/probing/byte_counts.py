@@ -21,6 +21,7 @@ from .probes import Probes, Unseen
 from .seen_frames import SeenFrames
 
 _UNEVEN_FRACTION = 0.1  # by which frames of no fixed size may be longer than is usual
+_LARGE_FRACTION = 1 / 512  # of all unseen bytes
 
 
 class SeenSegment(NamedTuple):
@@ -86,9 +87,10 @@ class ByteCounts:
         disorder_nslot = _usual_lateness(segment.frames, self.unseen)
         pairs = segment.frames.pairs()
         nframe = pairs.last - pairs.first - 1
-        # Disorder can make a pair run back a little, and that evens out.  A clock that steps back
-        # tells nothing of the bytes.
-        nframe[nframe < -2 * disorder_nslot - 1] = 0
+        # With one frame early and the next late, a pair runs back a little.  Its negative count
+        # evens out with those around it.  But a clock that steps back tells nothing of the bytes.
+        clock_steps_back = pairs.first - pairs.last > 2 * disorder_nslot
+        nframe[clock_steps_back] = 0
         nbytes = nframe * float(interleaving.stride)
 
         # Each pair has the unseen ranges from `start` up to `stop` between its frames.
@@ -139,6 +141,7 @@ class ByteCounts:
     def is_exact(self) -> np.ndarray:
         """Which ranges hold just the frames between those that were seen on either side."""
         excess = self.size - self._needed_by_neighbours
+        # A few bytes too many can be the start of a frame, and that of a lane we have not seen.
         may_have_one_more = self._may_end_in_a_frame & (excess > 0)
         return np.asarray((np.abs(excess) < self._stride) & ~may_have_one_more)
 
@@ -170,6 +173,7 @@ class ByteCounts:
         The sum is right even where the blocks of a lane were spread over the wrong ranges.
         """
         excess = float((self.size - self._needed)[which].sum())
+        # Disorder gives each range an error of its own, and those add in quadrature.
         tolerance = self._stride - 1 + self._disorder_nbytes * np.sqrt(len(self.size))
         if excess > tolerance:
             return excess
@@ -202,7 +206,8 @@ class ByteCounts:
 
         It is positive for too many, negative for too few, and 0 where chance could explain it.
         """
-        is_large = self.size * limits.BLIND_PROBES >= self.size.sum()
+        # The usual losses are measured on large ranges, since the small ones lie around faults.
+        is_large = self.size >= _LARGE_FRACTION * self.size.sum()
         is_large &= needed > 0
         if not is_large.any():
             return np.zeros(len(self.size))
@@ -238,7 +243,7 @@ def _measure(unseen: Unseen, frames: Frames, probe_nbytes: int) -> _Measured:
     end = np.where(is_followed, begin_after, unseen.end)
 
     to_nearest_frame = np.minimum(unseen.begin - end_before, begin_after - unseen.end)
-    is_junk = to_nearest_frame >= limits.MAJORITY * probe_nbytes
+    is_junk = to_nearest_frame >= probe_nbytes / 2
     return _Measured(np.maximum(end - begin, 0), is_junk, ~is_followed)
 
 

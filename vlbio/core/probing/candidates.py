@@ -58,7 +58,8 @@ def between(
 
     needed_nbytes = (last - first) * float(interleaving.stride)
     lacks_room = needed_nbytes > _ROOM_RATIO * (unseen.size[low] + unseen.size[high])
-    # A lane that has its usual share of the bytes between two frames was there all along.
+    # A lane that has its usual share of the bytes between two frames was there all along, so the
+    # probes between have merely fallen on the blocks of other lanes.
     all_lanes_nbytes = needed_nbytes * limits.PACE_RATIO * interleaving.nlane
     has_its_share = all_lanes_nbytes >= pairs.end - pairs.begin
     steps_back = pairs.last < pairs.first
@@ -94,7 +95,8 @@ def _further_in(
     first = np.minimum.reduceat(np.minimum(pairs.first, pairs.last), groups)
     last = np.maximum.reduceat(np.maximum(pairs.first, pairs.last), groups)
 
-    # The distance from a seen frame within which each range counts as large.
+    # The distance from a seen frame within which each range counts as large.  If the lane's next
+    # block is that far off, each of the groups of lanes has had a block on the way.
     distance = unseen.size * (_PROBES_PER_BLOCK * interleaving.ngroup)
     distance[unseen.size <= finest] = -np.inf
     reaches_back_to = unseen.begin - distance

@@ -13,6 +13,7 @@ from .seen_frames import FAR, Pairs
 
 AT_ONCE = 16
 """Ranges that are probed for one reason in one round; the others wait for the next."""
+_PROBES_IN_JUNK = 192  # if it filled the file; a little closer than we probe elsewhere
 
 
 def largest(amounts: np.ndarray, count: int = AT_ONCE) -> np.ndarray:
@@ -69,7 +70,7 @@ def _junk(counts: ByteCounts, file_nbytes: int) -> np.ndarray:
     size = counts.unseen.size
     junk = np.where(counts.is_junk, size, 0)
     if junk.sum() > limits.JUNK_NBYTES:
-        is_large = size * limits.SPREAD_PROBES * limits.RIVAL_RATIO > file_nbytes
+        is_large = size * _PROBES_IN_JUNK > file_nbytes
         junk = np.where(is_large, junk, 0)
     return largest(junk)
 

@@ -32,7 +32,7 @@ class RateWatch:
         self._nhalving = 0
         self._nmeasurement = 0
         self._considered = np.zeros(0, np.int64)
-        """A byte of each probe that `measure` has had before it."""
+        """An offset within each probe that `measure` is done with; probes can grow and merge."""
 
     def lacking(self, segments: list[Segment], counts: ByteCounts) -> np.ndarray:
         """Return the bytes lacking in each unseen range, where that could hide a slower scan."""

@@ -2,6 +2,8 @@
 
 If a probe has frame 1500 of some second, that second began 1500 time steps earlier in a clean file.
 So we look there first.  If frames were lost it is not there, and we close in on it by halving.
+
+A *tick* here is the end of a second.  It is not the parser's unit of time, which has that name too.
 """
 
 import itertools
