@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core import Columns, FormatError, Identity, Kind, Scanner, limits
 from ..core.model.tables import Flag
-from ..core.scanning.discovery import FILL_NBYTES
+from ..core.scanning.fill import FILL_NBYTES
 from .header import FIELDS, PAYLOAD_NBYTES, Mark5BHeader
 
 _FRAME_NBYTES = Mark5BHeader.size + PAYLOAD_NBYTES

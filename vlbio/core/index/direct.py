@@ -14,7 +14,7 @@ from ..model.clock import Clock
 from ..model.layout import UNRECORDED, Layout
 from ..model.segment import Segment
 from ..model.tables import Flag, distinct
-from ..scanning.discovery import FILL_NBYTES
+from ..scanning.fill import FILL_NBYTES
 from ..scanning.scanner import Scanner
 from ..storage.exact import may_read_ahead
 from ..storage.source import Scratch

@@ -1,10 +1,10 @@
 """Finding the next frame, for reading frame by frame."""
 
-import contextlib
 from typing import Any
 
 from .. import limits
 from ..errors import FormatError
+from ..model.kinds import Kind
 from ..model.tables import Frames
 from .scanner import Scanner
 
@@ -15,44 +15,60 @@ class FrameFinder:
     """Steps over junk between frames."""
 
     def __init__(self, scanner: Scanner) -> None:
-        self._scanner, self._frames, self._scanned = scanner, Frames.join([]), (0, 0)
+        self._scanner = scanner
+        self._scanned = range(0)
+        self._frames = Frames.join([])
+        """Those in the bytes that were scanned last; the next call mostly needs no others."""
 
     def __call__(self, position: int) -> tuple[int, bool, dict[str, Any]]:
-        scanner, begin, nbytes = self._scanner, position, limits.DISCOVERY_NBYTES
-        offset, kind = scanner.source.size, None
+        """Return where the next frame is, whether junk lies before it, and its header's options."""
+        scanner = self._scanner
+        offset, kind = self._next_frame(position)
+        if offset > position and scanner.evenly_spaced and self._leads_to(position, offset):
+            # That was no junk, but frames too rare for the scanner to know their kind.
+            offset = position
+            kind = None
+        prefix = 0 if kind is None else kind.prefix
+        has_junk = offset - position > prefix
+        return offset, has_junk, scanner.parser.header_options(kind)
+
+    def _next_frame(self, position: int) -> tuple[int, Kind | None]:
+        """The offset and kind of the next frame that the scanner finds; else the file's size."""
+        scanner = self._scanner
+        begin = position
+        nbytes = limits.DISCOVERY_NBYTES
         while begin < scanner.source.size:
-            if not self._scanned[0] <= begin < self._scanned[1]:
-                self._scanned = begin, begin + max(nbytes, scanner.stride)
-                self._frames = scanner.scan(*self._scanned, nbytes)
+            if not self._scanned.start <= begin < self._scanned.stop:
+                end = begin + max(nbytes, scanner.stride)
+                self._frames = scanner.scan(begin, end, nbytes)
+                self._scanned = range(begin, end)
             row = int(self._frames.begin.searchsorted(begin))
             if row < len(self._frames):
-                offset, kind = int(self._frames.begin[row]), scanner.kinds[self._frames.kind[row]]
-                break
-            begin, nbytes = self._scanned[1], limits.PAGE_NBYTES
+                return int(self._frames.begin[row]), scanner.kinds[self._frames.kind[row]]
+
+            begin = self._scanned.stop
+            nbytes = limits.PAGE_NBYTES
             if not scanner.kinds and begin - position > limits.WIDE_SEARCH_NBYTES:
                 megabytes = limits.WIDE_SEARCH_NBYTES >> 20
                 raise FormatError(
                     f"expected a {scanner.parser.name} frame within {megabytes} MB",
                     *scanner.source.place(position),
                 )
-        if offset > position and scanner.evenly_spaced and self._leads_to(position, offset):
-            offset, kind = position, None
-        return (
-            offset,
-            offset - position > (kind.prefix if kind else 0),
-            scanner.parser.header_options(kind),
-        )
+        return scanner.source.size, None
 
-    def _leads_to(self, position: int, offset: int) -> bool:
+    def _leads_to(self, start: int, offset: int) -> bool:
         """Whether frames, each perhaps of its own kind, run from one place to the other."""
-        scanner, start = self._scanner, position
-        with contextlib.suppress(FormatError, EOFError):
-            for _ in range(_MAX_UNLIKE):
+        scanner = self._scanner
+        position = start
+        for _ in range(_MAX_UNLIKE):
+            try:
                 position += scanner.parser.read_header(scanner.source, position, None).frame_nbytes
-                if position >= offset:
-                    # A header with too little after it can still be read as a header.
-                    return position == offset or (
-                        offset == scanner.source.size and (start == 0 or bool(scanner.kinds))
-                    )
-            return True
-        return False
+            except (FormatError, EOFError):
+                return False
+            if position == offset:
+                return True
+            if position > offset:
+                # The last frame of a file may be cut, and its header can still be read.
+                is_credible = start == 0 or bool(scanner.kinds)
+                return offset == scanner.source.size and is_credible
+        return True

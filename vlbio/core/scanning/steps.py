@@ -1,4 +1,7 @@
-"""Filling in the time between frames, where headers do not give it."""
+"""Filling in the time between frames, where headers do not give it.
+
+A TBN header has its time but not its rate, so the parser must work that out from the times of many.
+"""
 
 import dataclasses
 
@@ -14,10 +17,11 @@ def with_steps(scanner: Scanner, frames: Frames) -> Frames:
     if not len(unknown):
         return frames
     step = frames.step.copy()
-    for rows in groups(frames.kind[unknown], frames.setup[unknown]):
-        rows = unknown[rows]
-        kind, times = scanner.kinds[frames.kind[rows[0]]], distinct(frames.time[rows])
-        if len(times) == 1:
+    for group in groups(frames.kind[unknown], frames.setup[unknown]):
+        rows = unknown[group]
+        kind = scanner.kinds[frames.kind[rows[0]]]
+        times = distinct(frames.time[rows])
+        if len(times) == 1:  # a file may be cut just after the header that gives a second time
             times = np.union1d(times, scanner._time_at(int(frames.end[rows[-1]]), kind))
         header = scanner.header_at(int(frames.begin[rows[0]]), kind)
         steps = np.broadcast_to(scanner.parser.steps(header, times), times.shape)
