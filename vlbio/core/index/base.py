@@ -71,9 +71,11 @@ class Junk:
         is_cut : bool
             Whether it is just the part of a frame with which the recording begins or ends.
         """
-        begins, sizes = np.atleast_1d(begins), np.atleast_1d(ends - begins)
+        sizes = np.atleast_1d(ends - begins)
+        begins = np.atleast_1d(begins)
         self.nbytes += int(sizes.sum())
-        self.cut_nbytes += int(sizes.sum()) * is_cut
+        if is_cut:
+            self.cut_nbytes += int(sizes.sum())
         room = limits.MAX_LISTED - len(self.rows)
         for begin, size in zip(begins[:room].tolist(), sizes[:room].tolist(), strict=True):
             name, offset = source.place(begin)

@@ -54,9 +54,11 @@ class BlockParser(Parser):
         """
         blocks: list[Block] = []
         errors: list[FormatError] = []
-        end, stencil = 0, None
+        end = 0
+        stencil = None
         for part in source.parts:
-            begin, end = end, end + part.size
+            begin = end
+            end = end + part.size
             try:
                 found = self._sibling_in(part, stencil) or self._parsed_in(part)
                 if found:
@@ -99,15 +101,21 @@ class BlockParser(Parser):
         return not is_whole and size - block.end < self.coding(block.header).packing.block_nbytes
 
     def _parsed_in(self, file: Source) -> list[Block]:
-        return [block for block in self.blocks_in(file) if block.nsample] if file.size else []
+        if not file.size:
+            return []
+        return [block for block in self.blocks_in(file) if block.nsample]
 
     def _sibling_in(self, file: Source, stencil: Stencil | None) -> list[Block]:
         """The block of a file that is just like an earlier one but for its time; else none."""
         if stencil is None or file.size != stencil.block.end:
             return []
         changes = stencil.changes(file.read(0, stencil.nbytes))
-        start = None if changes is None else self.start_of_sibling(stencil.block, changes)
-        return [] if start is None else [stencil.block.sibling(0, start)]
+        if changes is None:
+            return []
+        start = self.start_of_sibling(stencil.block, changes)
+        if start is None:
+            return []
+        return [stencil.block.sibling(0, start)]
 
     def may_differ(self, key: str) -> bool:
         """Return whether a key can differ between headers that need not both be parsed.
@@ -177,7 +185,8 @@ class BlockParser(Parser):
         raise NotImplementedError
 
     def catalogue(self, source: Source, effort: Effort) -> Index:
-        junk, notes = Junk(), list[Note]()
+        junk = Junk()
+        notes = list[Note]()
         blocks = self.blocks(source, junk, notes)
         if not blocks:
             raise FormatError(
@@ -190,6 +199,7 @@ class BlockParser(Parser):
         notes += _doubts(source, blocks)
         index = BlockIndex(source, blocks, self.describe, not self.in_time_order, junk, notes)
         headers = Counter(id(block.header) for block in blocks)
+        # A sibling has another block's header, but a user must get its own as ``header0``.
         for segment in index.segments:
             if headers[id(segment[0].header)] > 1:
                 segment[0] = self._with_own_header(source, segment[0])

@@ -4,7 +4,7 @@ import bisect
 import contextlib
 import itertools
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,15 @@ from .walk import ChainHooks, Walker
 _COMPARED_NHEADER = 12  # at the start; enough to outvote some lost blocks
 _LONE_SCORE = 0.3  # of a header that no other follows; it may be the preamble of another format
 _BROKEN_SCORE = 0.1
+_CARD_NBYTES = 80  # enough to see whether a header begins
+
+
+class _Walked(NamedTuple):
+    blocks: list[Block]
+    cut_block: Block | None
+    """The last, if it is not whole."""
+    refused: list[FormatError]
+    """Why some headers give no block."""
 
 
 @dataclass(kw_only=True, eq=False)
@@ -127,10 +136,13 @@ class ChainedParser(ChainHooks):
         return implied | super().given_options(names)
 
     def detect(self, source: Source, reach: int) -> float:
-        found = (walker := Walker(self, source)).search(0, reach)
+        walker = Walker(self, source)
+        found = walker.search(0, reach)
         if found is None or not self.is_own(found.header):
-            return _BROKEN_SCORE * (self.broken_start(source) is not None)
-        return 1 if found.end == source.size or walker.at(found.end) else _LONE_SCORE
+            return 0 if self.broken_start(source) is None else _BROKEN_SCORE
+        if found.end == source.size or walker.at(found.end):
+            return 1
+        return _LONE_SCORE
 
     def blocks(self, source: Source, junk: Junk, notes: list[Note]) -> list[Block]:
         self._cut = None
@@ -141,62 +153,90 @@ class ChainedParser(ChainHooks):
             """One that spans two files, with perhaps one missing between, needs its successor."""
             if _is_in_one_file(source, block.begin, block.end):
                 return False
-            stop = block.start + (block.nsample - block.overlap) / block.rate
-            return block.end != source.size and starts.get(block.end) != stop
+            return block.end != source.size and starts.get(block.end) != block._next_start
 
         blocks = [block for block in blocks if not is_spliced(block)]
         self._add_junk(source, blocks, junk)
         return blocks
 
     def _add_junk(self, source: Source, blocks: list[Block], junk: Junk) -> None:
-        usual = blocks[0].end - blocks[0].begin if blocks else 0
-        begins = [*(block.begin for block in blocks), source.size]
-        for before, begin in zip([None, *blocks], begins, strict=True):
-            end = 0 if before is None else before.end
-            if begin <= end or (
-                before and begin == self._padded(end) and self.is_padded(before.header)
-            ):
+        """List the bytes before, between and after the blocks, but for padding."""
+        reason = "no whole block"
+        if not blocks:
+            if source.size:
+                junk.add(source, 0, source.size, reason, False)
+            return
+
+        # Less than a block at an end of the recording only shows that it was cut there.
+        usual_nbytes = blocks[0].end - blocks[0].begin
+        if blocks[0].begin > 0:
+            junk.add(source, 0, blocks[0].begin, reason, blocks[0].begin < usual_nbytes)
+        next_begins = [block.begin for block in blocks[1:]] + [source.size]
+        for block, next_begin in zip(blocks, next_begins, strict=True):
+            if next_begin <= block.end:
                 continue
-            is_cut = begin - end < usual
-            if before is not None and is_cut:
-                is_cut = begin == source.size and self.may_begin_header(source.read(end, 80))
-            junk.add(source, end, begin, "no whole block", is_cut)
+            if next_begin == self._padded(block.end) and self.is_padded(block.header):
+                continue
+            is_short_end = next_begin == source.size and next_begin - block.end < usual_nbytes
+            is_cut = is_short_end and self.may_begin_header(source.read(block.end, _CARD_NBYTES))
+            junk.add(source, block.end, next_begin, reason, is_cut)
 
     def _walk(self, source: Source, notes: list[Note]) -> list[Block]:
         """The blocks that are whole, and what there is of the last."""
-        blocks: list[Block] = []
-        errors = [error._at(*source.place(0))] if (error := self.broken_start(source)) else []
-        notes += [Note(f"skipped the first block: {error.reason}", damage=True) for error in errors]
-        firsts = [
-            one for one, _ in itertools.islice(Walker(self, source).walk(0), _COMPARED_NHEADER)
-        ]
-        for nbad in range(len(firsts)):
+        errors = []  # the first is raised if there is no block
+        if error := self.broken_start(source):
+            errors.append(error._at(*source.place(0)))
+            notes.append(Note(f"skipped the first block: {errors[0].reason}", damage=True))
+
+        walk = Walker(self, source).walk(0)
+        firsts = [found for found, _ in itertools.islice(walk, _COMPARED_NHEADER)]
+        self._learn_options([found.header for found in firsts], notes)
+        walked = _Walked([], None, [])
+        if firsts:
+            walked = self._walk_from(source, firsts[0].begin)
+        blocks, cut_block, refused = walked
+
+        if refused:
+            text = f"skipped {plural(len(refused), 'block')} with a bad header; the first is in"
+            notes.append(Note(f"{text} {refused[0]}", damage=True))
+            errors += refused
+        if cut_block is not None:
+            if cut_block.end > source.size:
+                blocks += self._rest_of(cut_block, source, blocks, notes)
+            nbytes = cut_block.end - cut_block.offset
+            text = f"expected a block of {nbytes} bytes after the header; it is cut short"
+            errors.append(FormatError(text, *source.place(cut_block.begin)))
+        if errors and not blocks:
+            raise errors[0]
+        return blocks
+
+    def _learn_options(self, headers: list[Any], notes: list[Note]) -> None:
+        """Keep what the first few headers imply for all."""
+        for nbad in range(len(headers)):
             with contextlib.suppress(FormatError):  # that header is reported when its block is made
-                self._implied = self.implied_by([one.header for one in firsts[nbad:]], notes)
-                break
-        walker, last, refused = Walker(self, source), None, list[FormatError]()
-        for found, is_whole in walker.walk(firsts[0].begin) if firsts else ():
+                self._implied = self.implied_by(headers[nbad:], notes)
+                return
+
+    def _walk_from(self, source: Source, begin: int) -> _Walked:
+        """Make a block of each header from an offset on."""
+        blocks = []
+        cut_block = None
+        refused = []
+        walker = Walker(self, source)
+        for found, is_whole in walker.walk(begin):
             try:
                 block = found.sibling or self.block_of(found.header, found.begin)
             except FormatError as error:
                 refused.append(error._at(*source.place(found.begin)))
                 continue
-            last = None if is_whole else block
-            blocks += [block] * is_whole
+            if is_whole:
+                blocks.append(block)
+                cut_block = None
+            else:
+                cut_block = block  # of use only if the recording ends in it
             if found.sibling is None:
                 walker.expect_more_like(block)
-        if refused:
-            text = f"skipped {plural(len(refused), 'block')} with a bad header; the first is in"
-            notes.append(Note(f"{text} {refused[0]}", damage=True))
-            errors += refused
-        if last is not None and last.end > source.size:
-            blocks += self._rest_of(last, source, blocks, notes)
-        if last is not None and not blocks:
-            text = f"expected a block of {last.end - last.offset} bytes after the header"
-            errors.append(FormatError(f"{text}; it is cut short", *source.place(last.begin)))
-        if errors and not blocks:
-            raise errors[0]
-        return blocks
+        return _Walked(blocks, cut_block, refused)
 
     def _rest_of(
         self, block: Block, source: Source, before: list[Block], notes: list[Note]
@@ -206,7 +246,8 @@ class ChainedParser(ChainHooks):
         nsample = int(self._nsample_in(block.header, nbytes).max())
         is_latest = all(other.start < block.start for other in before)
         in_one_file = _is_in_one_file(source, block.begin, source.size)
-        if nsample <= block.overlap * bool(before) or not (is_latest and in_one_file):
+        nshared = block.overlap if before else 0
+        if nsample <= nshared or not is_latest or not in_one_file:
             return []
         text = f"the recording ends {nbytes} bytes into a block of {block.end - block.offset}"
         notes.append(Note(f"{text}; what that lacks of its channels is masked"))
@@ -217,8 +258,13 @@ class ChainedParser(ChainHooks):
         """For each value of a sample, how many samples have it in the first bytes of a block."""
         coding = self.coding(header)
         packing = coding.packing
-        strands = np.zeros(packing.nvalue, int) if packing.strands is None else packing.strands
-        left = np.maximum(nbytes - strands[:: 1 + coding.complex_data] * packing.strand_nbytes, 0)
+        # Each channel may have a stretch of the block to itself, so a cut takes the last ones.
+        strands = packing.strands
+        if strands is None:
+            strands = np.zeros(packing.nvalue, int)
+        if coding.complex_data:
+            strands = strands[::2]
+        left = np.maximum(nbytes - strands * packing.strand_nbytes, 0)
         return np.minimum(left // packing.block_nbytes * packing.block_nsample, coding.nsample)
 
     def stops_in(self, first: Block) -> np.ndarray | None:
@@ -237,17 +283,19 @@ class ChainedParser(ChainHooks):
         if (cut := self._cut) is None or cut.setup != first.setup:
             return None
         counts = self._nsample_in(cut.header, cut.end - cut.offset)
-        shared = cut.overlap * (cut.begin != first.begin)  # those come from the block before
-        return round((cut.start - first.start) * first.rate) + np.maximum(counts, shared)
+        if cut.begin != first.begin:  # then the block before has what they share
+            counts = np.maximum(counts, cut.overlap)
+        return round((cut.start - first.start) * first.rate) + counts
 
     def frame_finder(self, source: Source) -> FindFrame:
         def find(position: int) -> tuple[int, bool, dict[str, Any]]:
-            first = None
+            # The first whole block; failing that, the first header.
+            offset = source.size
             for found, is_whole in Walker(self, source).walk(position):
-                first = found.begin if first is None or is_whole else first
                 if is_whole:
+                    offset = found.begin
                     break
-            offset = source.size if first is None else first
+                offset = min(offset, found.begin)
             options = self.given_options(self.frame_class._header_options)
             return offset, offset > self._padded(position), options
 

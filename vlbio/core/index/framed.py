@@ -18,7 +18,8 @@ from .clock_notes import constant_error_note, step_notes
 from .locate import FrameLocator
 
 _TEXT_NBYTES = 1 << 16  # of a preamble that are looked at
-_LEAST_TEXT, _LEAST_VARIETY = 16, 4  # characters, and different ones, that are no mere pattern
+_LEAST_TEXT = 16  # characters; fewer can be printable by chance
+_LEAST_VARIETY = 4  # different characters; fewer are a mere pattern
 _COMPARED_LANES = 16  # whose headers are read to say how segments differ
 
 
@@ -26,16 +27,21 @@ class FramedIndex(Index):
     """The segments that a survey found."""
 
     def __init__(self, survey: Survey, junk: Junk, locator_class: type[FrameLocator]) -> None:
-        self._survey, self._locator_class, self.junk = survey, locator_class, junk
+        self._survey = survey
+        self._locator_class = locator_class
+        self.junk = junk
         self._parser: FramedHooks = survey.scanner.parser
         self._source = survey.scanner.source
         self.extents = [(s.begin, min(s.end, self._source.size)) for s in survey.segments]
         self.notes = [*self._outer_junk_notes(), *self._rejection_notes(), *self._doubt_notes()]
 
     def _is_text(self, begin: int, end: int) -> bool:
+        """Whether some bytes are a text that a recorder or a person has added, and so no junk."""
         raw = self._source.read(begin, min(end - begin, _TEXT_NBYTES))
         text = raw.rstrip(b"\0").decode("utf-8", "replace")
-        is_printable = "\ufffd" not in text and "".join(text.lstrip("\ufeff").split()).isprintable()
+        is_utf8 = "\ufffd" not in text
+        without_space = "".join(text.lstrip("\ufeff").split())  # and without a byte-order mark
+        is_printable = is_utf8 and without_space.isprintable()
         return is_printable and len(text) > _LEAST_TEXT and len(set(text)) > _LEAST_VARIETY
 
     def _outer_junk_notes(self) -> list[Note]:
@@ -68,6 +74,7 @@ class FramedIndex(Index):
         return notes
 
     def _begins_frame(self, offset: int, kind: Kind) -> bool:
+        """Whether as much as the file has of a header at an offset fits a kind."""
         raw = self._source.read(offset, len(kind.pattern.mask))
         parts = zip(raw, kind.pattern.mask, kind.pattern.value, strict=False)
         return all(byte & mask == value for byte, mask, value in parts)
@@ -126,11 +133,13 @@ class FramedIndex(Index):
         return locator if isinstance(locator, FrameLocator) else None
 
     def _clock(self, segment: Segment, layout: Layout) -> tuple[Clock, Fraction]:
+        """What gives the slots of a segment's times, and its start in seconds."""
         if not self._parser.counted:
             return Clock(segment.first, segment.step), self._parser._start_of(segment)
-        per_second = (
-            layout.burst[0] if layout.burst else int(layout.sample_rate / layout.coding.nsample)
-        )
+        if layout.burst:
+            per_second = layout.burst[0]
+        else:
+            per_second = int(layout.sample_rate / layout.coding.nsample)
         if segment._ticks is not None and segment._ticks.least <= per_second:
             layout.notes += self._set_aside_high_numbers(segment, per_second)
         second, number = split_counted(segment.first)
@@ -155,28 +164,33 @@ class FramedIndex(Index):
         return [set_aside_note(len(too_high), "frame", f"near {where}")]
 
     def audit(self, segment: int, stream: Stream) -> Audit:
-        counts, locator = self._survey.frame_counts, stream.locator
+        counts = self._survey.frame_counts
+        locator = stream.locator
         if counts is None or not isinstance(locator, FrameLocator):
             raise TypeError("only for a stream of this index, if its frames were counted")
-        found, slots = self._survey.segments[segment], locator._slots
+        found = self._survey.segments[segment]
+        slots = locator._slots
         # Flags that are left to an amendment still cost samples.
         are_void = stream.layout.ignore_flags and stream.layout.amend is None
         found_gaps = counts.gap_list(
             found, locator._clock, locator._nslot, are_void, locator._is_missing
         )
         gaps = found_gaps.gaps
+        # A gap begins and ends in slots there, but in samples in a report.
         gaps[:, 1] = slots.first_sample(gaps[:, 1])
         gaps[:, 2] = slots.first_sample(gaps[:, 2] - 1) + stream.layout.coding.nsample
         expected = np.full(len(found.lanes), locator._nslot)
         return Audit({"expected": expected, **found_gaps.counts}, gaps, found_gaps.ngap)
 
     def differences(self, segment: int, other: int) -> str:
-        this, that = self._survey.segments[segment], self._survey.segments[other]
+        this = self._survey.segments[segment]
+        that = self._survey.segments[other]
         _, ours, theirs = np.intersect1d(this.lanes, that.lanes, return_indices=True)
         lanes: list[tuple[Any, Any]] = list(zip(ours, theirs, strict=True))[:_COMPARED_LANES]
         found: dict[str, str] = {}
         for lane, other_lane in lanes or [(None, None)]:
-            header, other_header = this.header(lane), that.header(other_lane)
+            header = this.header(lane)
+            other_header = that.header(other_lane)
             for key in _settings(header):
                 for text in describe_differences(header, other_header, [key]):
                     found.setdefault(key, text)

@@ -23,9 +23,9 @@ from ..model.tables import Frames
 from ..scanning.scanner import Scanner
 from ..storage.exact import may_read_ahead
 from ..storage.source import Scratch, Source
-from .direct import Stretch
 from .offsets import Home, OffsetTable, Placed, tabulate
 from .pages import Pages
+from .regular import Stretch
 
 _SPAN_NBYTES = 6 << 20  # of frames that are read at a time, besides the margins
 _CLOSE_NBYTES = 128 << 10  # from the place that is sought, within which a probe is near enough
@@ -44,7 +44,7 @@ class Found(NamedTuple):
     """Where in the file the buffer begins."""
 
 
-class _Mark(NamedTuple):
+class _Seen(NamedTuple):
     """A frame that was seen."""
 
     offset: int
@@ -108,8 +108,8 @@ class InOrder:
 
         # One frame of each page is enough to start a search from.
         _, rows = np.unique(seen.offset // pages.nbytes, return_index=True)
-        self._mark_offsets = np.append(seen.offset[rows], segment.end)
-        self._mark_slots = np.append(seen.slot[rows], self._nslot)
+        self._seen_offsets = np.append(seen.offset[rows], segment.end)
+        self._seen_slots = np.append(seen.slot[rows], self._nslot)
 
         step_nbytes = self._nlane * segment.kind.stride
         self._margin = min(max(limits.ORDER_NBYTES // step_nbytes, 1), limits.NEAR_NSLOT)
@@ -253,9 +253,9 @@ class InOrder:
         if len(near) and near.slot[0] <= slot < near.slot[-1]:
             return int(near.offset[np.argmax(near.slot > slot) - 1])
 
-        row = max(int(self._mark_slots.searchsorted(slot, "right")), 1)
-        low = _Mark(int(self._mark_offsets[row - 1]), int(self._mark_slots[row - 1]))
-        high = _Mark(int(self._mark_offsets[row]), int(self._mark_slots[row]))
+        row = max(int(self._seen_slots.searchsorted(slot, "right")), 1)
+        low = _Seen(int(self._seen_offsets[row - 1]), int(self._seen_slots[row - 1]))
+        high = _Seen(int(self._seen_offsets[row]), int(self._seen_slots[row]))
         for count in range(_MAX_PROBES):
             # Losses only bring frames closer together, so this errs on the early side.
             before_high = high.offset - (high.slot - slot) * self._slot_nbytes
@@ -270,22 +270,22 @@ class InOrder:
                 at = (begin + latest) // 2
             else:
                 at = low.offset + int(share * (high.offset - low.offset))
-            mark = self._mark_at(min(max(at, begin + 1), latest - self._segment.kind.stride))
-            if mark is None:
+            frame = self._frame_at(min(max(at, begin + 1), latest - self._segment.kind.stride))
+            if frame is None:
                 break
-            if mark.slot <= slot:
-                low = mark
+            if frame.slot <= slot:
+                low = frame
             else:
-                high = mark
+                high = frame
         return begin
 
-    def _mark_at(self, offset: int) -> _Mark | None:
+    def _frame_at(self, offset: int) -> _Seen | None:
         """A frame just after an offset; the one with the median slot, in case another is wild."""
         placed = self._place(self._scanner.scan(offset, offset + self._scanner._probe_nbytes))
         if not len(placed):
             return None
         row = np.argsort(placed.slot, kind="stable")[len(placed) // 2]
-        return _Mark(int(placed.offset[row]), int(placed.slot[row]))
+        return _Seen(int(placed.offset[row]), int(placed.slot[row]))
 
 
 def _repeats(placed: Placed, nlane: int) -> np.ndarray:

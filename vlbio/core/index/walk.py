@@ -1,4 +1,12 @@
-"""Going from header to header, where each gives the size of its block."""
+"""Going from header to header, where each gives the size of its block.
+
+If no header is where a block should end, something is wrong with that block or after it.  We then
+search on from its own header, for some bytes that every header has: its *mark*.  A header that
+turns up before the block's end shows that it was cut short.  One further on shows mere junk.
+
+Parsing a text header is slow, and most differ from the last in their time alone.  Such a header is
+recognised by a `Stencil`, and its block is a *sibling* of that last one.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -63,7 +71,8 @@ class Walker:
     """Finds the headers in a source."""
 
     def __init__(self, parser: ChainHooks, source: Source) -> None:
-        self._parser, self._source = parser, source
+        self._parser = parser
+        self._source = source
         self._options = parser.given_options(parser.frame_class._header_options)
         self._stencil: Stencil | None = None
 
@@ -75,8 +84,12 @@ class Walker:
         if (stencil := self._stencil) is None:
             return None
         changes = stencil.changes(self._source.read(offset, stencil.nbytes))
-        start = None if changes is None else self._parser.start_of_sibling(stencil.block, changes)
-        return None if start is None else stencil.block.sibling(offset, start)
+        if changes is None:
+            return None
+        start = self._parser.start_of_sibling(stencil.block, changes)
+        if start is None:
+            return None
+        return stencil.block.sibling(offset, start)
 
     def at(self, offset: int) -> Found | None:
         """Return the header that begins at an offset, if any."""
@@ -96,7 +109,10 @@ class Walker:
         """Return the first header from ``begin`` on that has its mark before ``end``."""
         if found := self.at(begin):
             return found
-        source, mark, at, tries = self._source, self._parser.mark, begin, 0
+        source = self._source
+        mark = self._parser.mark
+        at = begin
+        tries = 0
         while at < min(end, source.size) and tries < _MAX_TRIES:
             ahead = source.read(at, min(_SEARCH_NBYTES, end - at) + len(mark)).find(mark)
             if ahead < 0:
@@ -106,23 +122,28 @@ class Walker:
             start = self._parser.header_with_mark(source, at, max(begin, at - _LONGEST_HEADER))
             if found := self.at(start):
                 return found
-            at, tries = at + 1, tries + 1
+            at += 1
+            tries += 1
         return None
 
     def walk(self, position: int) -> Iterator[tuple[Found, bool]]:
         """Yield each header from a position on, and whether all its data follow."""
-        size, found = self._source.size, self.search(position, position + _LONGEST_SEARCH)
+        size = self._source.size
+        found = self.search(position, position + _LONGEST_SEARCH)
         while found is not None:
             after = self.at(found.end) or self.at(self._parser._padded(found.end))
             if after is None and found.end != size:
                 after = self.search(found.begin + found.header.nbytes, size)
             elif after is not None and after.sibling is None:
                 after = self._whole_of(after, found)
-            yield found, found.end <= (size if after is None else after.begin)
+            room_ends = size if after is None else after.begin
+            yield found, found.end <= room_ends
             found = after
 
     def _whole_of(self, found: Found, before: Found) -> Found:
         """The header of which one may be just the end, if the block before lacks a few cards."""
         earliest = max(before.begin + before.header.nbytes, found.begin - before.header.nbytes)
         begin = self._parser.header_with_mark(self._source, found.begin, earliest)
-        return (begin < found.begin and self.at(begin)) or found
+        if begin < found.begin and (whole := self.at(begin)):
+            return whole
+        return found

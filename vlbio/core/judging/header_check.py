@@ -206,13 +206,16 @@ class HeaderCheck:
                 is_alone &= (slot < known[0]) | (slot > known[1])
             is_misplaced = ~is_in_order & rules.in_place_of_another(slot, series)
             moves_an_end = rules.beyond(slot, slot[~is_alone & ~is_misplaced], known)
-            raises_rate = ~is_on_grid & self.counted  # its number is beyond the end of a second
+            raises_rate = np.zeros(len(frames), bool)
+            if self.counted:
+                raises_rate = ~is_on_grid  # its number is beyond the end of a second
             is_sound = ~is_alone & ~(is_misplaced & (moves_an_end | raises_rate))
 
         # Rule 3 again: a few frames long before or after all others, as left in a buffer.
         slots_per_second = clock.per_second or self.ticks_per_second / clock.step
         most = max(limits.STALE_SECONDS * slots_per_second, limits.STALE_NSLOT)
-        probe = seen[0].searchsorted(frames.begin[is_sound], "right")
+        probe_begins, _ = seen
+        probe = probe_begins.searchsorted(frames.begin[is_sound], "right")  # its number, by frame
         is_far = rules.far_outside(slot[is_sound], limits.NEAR_NSLOT, most, known, probe)
         is_sound[is_sound] = ~is_far
 

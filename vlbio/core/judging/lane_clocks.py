@@ -23,6 +23,7 @@ from ..storage.source import Source
 
 _SLOW_FRAME_RATE = 2  # frames a second up to which neighbours cannot tell one second from the next
 _LEAST_HANDOVERS = 3  # as in A B A B; a recording that lies between two copies of another has two
+_COMMON_FRACTION = 0.25  # of a lane's frames; gaps and disorder can put the rest a second off
 _END_TOLERANCE = 0.5  # of an error, by which a lane's ends may miss it and yet be nearer it than 0
 
 
@@ -137,7 +138,7 @@ def _error(times: np.ndarray, leads: _Leads, reference: _Reference, second: int)
     error = _median(leads.seconds) * second
     shows_error = leads.seconds * second == error
     fraction_showing = shows_error.mean()
-    rest = _median(leads.ticks[shows_error] - error)
+    fraction_of_second = _median(leads.ticks[shows_error] - error)
     if _SLOW_FRAME_RATE * step >= second:
         # With frames this long the leads can be a second off, so let the ends choose.
         choices = error + second * np.array([-1, 0, 1])
@@ -146,13 +147,14 @@ def _error(times: np.ndarray, leads: _Leads, reference: _Reference, second: int)
     elif first_ahead == last_ahead and first_ahead % second == 0:
         # Lanes that come in long blocks have no neighbours to go by, but their ends can agree.
         error = first_ahead
-        rest = 0
+        fraction_of_second = 0
         fraction_showing = 1.0
 
-    # A lag of some seconds is conceivable, so a small error must be exact.
-    is_exact = rest in (-step, 0, step) and fraction_showing > limits.MAJORITY
+    # A lag of some seconds is conceivable, so a small error must be exact: but for it, the
+    # reference's next frame must be of the same time step, or of one beside that.
+    is_exact = fraction_of_second in (-step, 0, step) and fraction_showing > limits.MAJORITY
     is_too_large_for_lag = abs(error) > limits.LONGEST_LAG_SECONDS * second
-    is_common = fraction_showing > 1 / (limits.RIVAL_RATIO + 1)
+    is_common = fraction_showing > _COMMON_FRACTION
     is_steady = is_exact or (is_too_large_for_lag and is_common)
     ends_show_it = np.abs(ends_ahead - error).max() < _END_TOLERANCE * abs(error)
     exceeds_disorder = abs(error) >= limits.LEAST_CLOCK_ERROR_NSLOT * step

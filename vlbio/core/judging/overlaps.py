@@ -1,6 +1,7 @@
 """Counting the signs that a lane passes the same times twice.
 
-Three things cause that, and ``index/twins`` tells them apart by these counts and by the samples:
+Three things cause that, and ``index/conflicts`` tells them apart by these counts and by the
+samples:
 
     1 2 3 3 4 5         a packet came twice: one repeat, with the same samples
     1 2 3 4 2 3 4 5     the clock stepped back: one step back, then repeats with other samples

@@ -175,7 +175,8 @@ def _estimated_nframe(segment: Segment, seen: Seen) -> int:
 def _is_minor(nframe: int, most_nframe: int) -> bool:
     """Whether so few frames, beside so many, are likely to be left over from something else.
 
-    More than a handful must be outnumbered by far: 100 frames are minor beside 30,000.
+    The more there are, the less likely that is, so the ratio must grow with their number: 10 frames
+    are minor beside 300, but 100 only beside 30,000.
     """
     if nframe <= limits.RARE_NFRAME:
         return bool(is_outnumbered(nframe, most_nframe))

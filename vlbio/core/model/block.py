@@ -46,6 +46,11 @@ class Block:
         if self.rate <= 0:
             raise FormatError(f"expected a sample rate above 0; found {float(self.rate)} Hz")
 
+    @property
+    def _next_start(self) -> Fraction:
+        """When the block after it is due."""
+        return self.start + (self.nsample - self.overlap) / self.rate
+
     def sibling(self, begin: int, start: Fraction) -> "Block":
         """Make a block that is like this one.
 

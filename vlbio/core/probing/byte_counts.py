@@ -21,7 +21,7 @@ from .probes import Probes, Unseen
 from .seen_frames import SeenFrames
 
 _UNEVEN_FRACTION = 0.1  # by which frames of no fixed size may be longer than is usual
-_LARGE_FRACTION = 1 / 512  # of all unseen bytes
+_LARGE_FRACTION = 1 / 512  # of all unseen bytes; evenly spread probes leave larger ranges
 
 
 class SeenSegment(NamedTuple):
@@ -148,6 +148,7 @@ class ByteCounts:
     @property
     def all_add_up(self) -> bool:
         """Whether the bytes are just those of a clean file."""
+        # A probe that misses a lane shifts that lane's frame to the next range, but loses no byte.
         differences = self.size - self._needed
         if abs(differences.sum()) >= 1:
             return False

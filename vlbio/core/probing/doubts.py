@@ -51,7 +51,7 @@ def _where_lanes_end(segment: SeenSegment, counts: ByteCounts) -> np.ndarray:
     steps_back = pairs[pairs.last < pairs.first - limits.MOST_DISORDER_NSLOT]
 
     open_ends = Pairs.join([before_firsts, after_lasts, steps_back])
-    finest = segment.interleaving.block_nbytes // 2
+    finest = segment.interleaving.block_nbytes // 2  # no block of the lane can hide in less
     ranges = distinct(between(open_ends, counts.unseen, segment.interleaving, finest).unseen)
     return ranges[~counts.is_exact[ranges] & ~counts.is_junk[ranges]]
 

@@ -126,7 +126,11 @@ def _headers(parser: FramedHooks, window: Window, kind: Kind, low: int, high: in
 
 
 def _matches(window: Window, kind: Kind, low: int, high: int) -> np.ndarray:
-    """Where a kind's pattern is, but for the rest of a sync of equal bytes that began earlier."""
+    """Where a kind's pattern is, from ``low`` on.
+
+    In a long run of ones, a sync of all ones matches at every byte.  If such a run began before
+    ``low``, we leave it out, or the result would depend on where the search begins.
+    """
     found = window.search(kind.pattern, low, high)
     if low == 0 or not len(found) or found[0] != low:
         return found

@@ -29,6 +29,7 @@ def flag_filled(flag: np.ndarray, after_headers: np.ndarray, other_points: np.nd
     nother = len(other_points) // len(flag)
     frame = np.append(first_filled, others_filled // nother)  # for each point that has fill
     nfilled = np.bincount(frame, minlength=len(flag))
+    # A frame that its own header calls invalid has lost nothing, however much of it is fill.
     is_on_purpose = (nfilled == 1 + nother) | (flag == Flag.MARKED)
     flag[frame] = np.where(is_on_purpose[frame], Flag.FILLED, Flag.SPOILED)
 

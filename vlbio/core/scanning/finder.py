@@ -69,6 +69,7 @@ class FrameFinder:
                 return True
             if position > offset:
                 # The last frame of a file may be cut, and its header can still be read.
+                # Elsewhere than at the start, junk could pass for one, unless frames were found.
                 is_credible = start == 0 or bool(scanner.kinds)
                 return offset == scanner.source.size and is_credible
         return True

@@ -131,7 +131,7 @@ class Scanner:
         """
         # One frame before shows which matches lie inside it; one after, which frames are cut.
         low = max(begin - self.stride, 0)
-        high = end + self.stride + 1
+        high = end + self.stride + 1  # one past the last byte at which that can begin
         pattern_nbytes = max((len(kind.pattern.mask) for kind in self.kinds), default=0)
         window = Window(source, low, high + pattern_nbytes + limits.ZEROS_NBYTES, scratch)
         if not self.kinds:
@@ -246,6 +246,7 @@ class Scanner:
 
     def _payloads_differ(self, offset: int, other: int, kind: Kind) -> bool:
         """Whether two frames have different samples."""
+        # The last few bytes are left out, as in a text format those are the end of the line.
         nbytes = min(kind.nbytes - kind.header_nbytes - FILL_NBYTES, limits.PROBE_NBYTES)
         samples = self.source.read(offset + kind.header_nbytes, nbytes)
         other_samples = self.source.read(other + kind.header_nbytes, nbytes)

@@ -65,8 +65,8 @@ def _is_followed_on(
         times = identity.time[np.broadcast_to(identity.lane, offsets.shape) == frame.lane[0]]
         # If headers do not give the step, it takes a few more frames to see what is usual.
         has_enough = len(times) > limits.RARE_NFRAME
-        must_do = len(times) > 1 and (step != 0 or count == _LOOKS_AHEAD[-1])
-        if has_enough or must_do:
+        must_suffice = len(times) > 1 and (step != 0 or count == _LOOKS_AHEAD[-1])
+        if has_enough or must_suffice:
             return parser.follows(times, step)
 
     # The lane ends here; then the others must not be more than a step further.

@@ -1,5 +1,8 @@
 """The short cut for files in which every sampled frame is where arithmetic puts it.
 
+With 4 lanes and frames of 8032 bytes, lane 2 has slot 1000 at byte (4 * 1000 + 2) * 8032.  No
+search is needed, and the bytes are read once, straight into the buffer that is decoded.
+
 Each header is still checked on the way.  If one disagrees, the general search takes over; that
 prefers a frame in its arithmetic place too, so both give the same answer.
 """
@@ -60,7 +63,7 @@ class _Held(Scratch):
     """With the lanes and the number of slots; the next read is likely to have the same."""
 
 
-class Direct:
+class RegularLocator:
     """Finds frames at ``starts[lane] + slot * step``."""
 
     def __init__(
@@ -72,11 +75,19 @@ class Direct:
         starts: np.ndarray,
         step: int,
     ) -> None:
-        self._segment, self._clock, self._starts, self._step = segment, clock, starts, step
-        self._kind, self._scanner, self._origin = segment.kind, scanner, int(starts.min())
+        self._segment = segment
+        self._clock = clock
+        self._starts = starts
+        self._step = step
+        self._kind = segment.kind
+        self._scanner = scanner
+        self._origin = int(starts.min())
         self._within = np.append(starts - self._origin, UNRECORDED)
+        """Where each lane's frame is in a slot; the last entry serves lane -1, never recorded."""
         self._extent = int(self._within.max()) + self._kind.stride
         """The bytes from a slot's first frame to the end of its last."""
+        self._is_interleaved = step == self._extent == len(starts) * self._kind.stride
+        """Whether the frames of a slot adjoin, and so do the slots."""
         self._in_file_order = np.argsort(starts)
         self._worst_flag = Flag.MARKED if layout.ignore_flags else Flag.GOOD
         self._fill_points = self._scanner._fill_points(self._kind)
@@ -86,22 +97,31 @@ class Direct:
     def if_regular(
         cls, scanner: Scanner, segment: Segment, clock: Clock, layout: Layout, placed: Placed
     ) -> Self | None:
-        """Return the short cut, if a sample of the segment's frames allows it.
+        """Return the short cut, if the frames that opening has ``placed`` allow it.
 
         The lanes may be interleaved, or follow one another alone or in groups.
         """
-        slot, lane, offset = placed.slot, placed.lane, placed.offset
-        stride, nlane = segment.kind.stride, len(segment.lanes)
+        stride = segment.kind.stride
+        nlane = len(segment.lanes)
         if stride >= LARGE_FRAME or nlane * stride > _MAX_STEP_NBYTES or segment._errors:
             return None
-        if len(distinct(lane)) < nlane:
+        if len(distinct(placed.lane)) < nlane:
             return None
-        first, last = np.flatnonzero(lane == lane[0])[[0, -1]]
-        nslot = int(slot[last] - slot[first])
-        step = int(offset[last] - offset[first]) // nslot if nslot > 0 else nlane * stride
-        starts, ahead = np.zeros(nlane, np.int64), offset - slot * step
-        starts[lane] = ahead
-        if (starts[lane] != ahead).any() or step % stride or not 0 < step <= nlane * stride:
+
+        # The first and last frame of one lane give the bytes from one slot to the next.
+        first, last = np.flatnonzero(placed.lane == placed.lane[0])[[0, -1]]
+        nslot = int(placed.slot[last] - placed.slot[first])
+        step = nlane * stride
+        if nslot > 0:
+            step = int(placed.offset[last] - placed.offset[first]) // nslot
+        if step % stride or not 0 < step <= nlane * stride:
+            return None
+
+        # Each frame then says where its lane starts, and all of a lane must agree.
+        implied_start = placed.offset - placed.slot * step
+        starts = np.zeros(nlane, np.int64)
+        starts[placed.lane] = implied_start
+        if (starts[placed.lane] != implied_start).any():
             return None
         return cls(scanner, segment, clock, layout, starts, step)
 
@@ -118,58 +138,71 @@ class Direct:
         """Return offsets and bytes for slots from ``first`` on; perhaps fewer than asked for."""
         held = self._held
         held.refused = None
-        if not (held.lanes is lanes and held.first <= first < held.stop):
+        has_lanes = held.lanes is lanes
+        if not (has_lanes and held.first <= first < held.stop):
             # When reading on, read ever further ahead: checking costs little more for more frames.
             ahead = 0
-            if held.lanes is lanes and first == held.stop and may_read_ahead():
+            if has_lanes and first == held.stop and may_read_ahead():
                 ahead = 4 * (held.stop - held.first)
             wanted = stop - first
-            if not (
-                self._read(first, max(ahead, wanted), lanes)
-                or (ahead > wanted and self._read(first, wanted, lanes))
-            ):
+            is_read = self._read(first, max(ahead, wanted), lanes)
+            if not is_read and ahead > wanted:  # the fault may lie beyond what is wanted
+                is_read = self._read(first, wanted, lanes)
+            if not is_read:
                 return None
-        return held.found[0][first - held.first : stop - held.first], held.found[1]
+        offsets, buffer = held.found
+        return offsets[first - held.first : stop - held.first], buffer
 
     def _read(self, first: int, nslot: int, lanes: np.ndarray) -> bool:
         """Hold some slots from ``first`` on, if their frames are all in place."""
-        held, kind, source = self._held, self._kind, self._scanner.source
-        held.lanes, begin = None, self._origin + first * self._step
-        is_sparse = self._step > len(lanes) * (kind.stride + _WORTH_SKIPPING) and lanes.min() >= 0
-        apart = is_sparse or not self._step == self._extent == len(self._starts) * kind.stride
-        most = _SPAN_NBYTES // (len(lanes) * kind.stride if apart else self._step)
-        room = (source.size + kind.prefix - begin - self._extent) // self._step + 1
-        nslot = min(nslot, max(most, 1), room)
-        end = begin + (nslot - 1) * self._step + self._extent
-        if (
-            nslot < 1
-            or begin < 0
-            or (apart and lanes.min() < 0)
-            or bisect.bisect(source.seams, end) > bisect.bisect(source.seams, begin)
-        ):
+        held = self._held
+        kind = self._kind
+        source = self._scanner.source
+        held.lanes = None  # until the new bytes have passed their checks
+
+        # Whole slots are read in one piece, unless they are not in one or few lanes are wanted.
+        is_sparse = self._step > len(lanes) * (kind.stride + _WORTH_SKIPPING)
+        one_by_one = not self._is_interleaved or (is_sparse and lanes.min() >= 0)
+        if one_by_one and lanes.min() < 0:
             return False
+        slot_nbytes = len(lanes) * kind.stride if one_by_one else self._step
+
+        begin = self._origin + first * self._step
+        nslot_in_file = (source.size + kind.prefix - begin - self._extent) // self._step + 1
+        nslot = min(nslot, max(_SPAN_NBYTES // slot_nbytes, 1), nslot_in_file)
+        end = begin + (nslot - 1) * self._step + self._extent
+        spans_files = bisect.bisect(source.seams, end) > bisect.bisect(source.seams, begin)
+        if nslot < 1 or begin < 0 or spans_files:
+            return False
+
         # The header after a frame shows that the frame is whole; so does the end of the file.
         at_end = end - kind.prefix == source.size
-        if apart and at_end and nslot > 1:
+        if one_by_one and at_end and nslot > 1:
             return self._read(first, nslot - 1, lanes)
         if not at_end and end + kind.pattern.nbytes > source.size:
             return nslot > 1 and self._read(first, nslot - 1, lanes)
-        if apart:
+
+        if one_by_one:
             places = begin + np.arange(nslot)[:, None] * self._step + self._within[lanes]
             buffer, offsets = source.fetch(places, kind.stride + kind.pattern.nbytes, held, at_end)
             after = offsets[places + kind.nbytes < source.size] + kind.stride
             checks = self._checks(offsets, offsets.ravel(), after, lanes)
         else:
-            nbytes = source.size - begin if at_end else end + kind.pattern.nbytes - begin
+            checks = self._checks_of_block(nslot, lanes)
+            nbytes = end + kind.pattern.nbytes - begin
+            if at_end:
+                checks = checks._replace(heads=checks.heads[:-1])
+                nbytes = source.size - begin
             buffer = held.take(nbytes)
             source.read_into(begin, buffer.data[:nbytes])
-            checks = self._checks_of_block(nslot, lanes)
-            checks = checks._replace(heads=checks.heads[:-1]) if at_end else checks
+
         if not self._agree(buffer, checks, first):
-            if not apart:
+            if not one_by_one:
                 held.refused = Stretch(begin, buffer[:nbytes])
             return False
-        held.first, held.stop, held.found = first, first + nslot, (checks.offsets, buffer)
+        held.first = first
+        held.stop = first + nslot
+        held.found = checks.offsets, buffer
         held.lanes = lanes
         return True
 
@@ -178,7 +211,8 @@ class Direct:
         known = self._held.checks
         if known is not None and known[0] is lanes and known[1] == nslot:
             return known[2]
-        within, end = self._within[lanes], nslot * self._step
+        within = self._within[lanes]
+        end = nslot * self._step
         offsets = np.arange(0, end, self._step)[:, None] * (within >= 0) + within
         offsets.flags.writeable = False
         starts = np.arange(0, end, self._kind.stride)
@@ -189,15 +223,18 @@ class Direct:
     def _checks(
         self, offsets: np.ndarray, starts: np.ndarray, after: np.ndarray, lanes: np.ndarray
     ) -> _Checks:
-        heads, tails = np.append(starts, after), (starts[:, None] + self._fill_points).ravel()
+        heads = np.append(starts, after)
+        tails = (starts[:, None] + self._fill_points).ravel()
         return _Checks(
             offsets, heads, tails, self._segment.lanes[lanes], self._segment.states[lanes]
         )
 
     def _agree(self, buffer: np.ndarray, checks: _Checks, first: int) -> bool:
         """Whether frames are those of their lanes in successive slots, and good."""
-        kind, segment = self._kind, self._segment
-        nslot, nlane = len(checks.offsets), len(checks.lanes)
+        kind = self._kind
+        segment = self._segment
+        nslot = len(checks.offsets)
+        nlane = len(checks.lanes)
         heads = rows(buffer, checks.heads, kind.header_nbytes + FILL_NBYTES)
         if np.count_nonzero(kind.pattern.matches(heads)) < len(heads):
             return False
