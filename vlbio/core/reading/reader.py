@@ -18,7 +18,6 @@ from ..index.base import Effort, Index, Parser
 from ..memory import allocate
 from ..model.items import PARTS, Items
 from ..model.layout import Repair
-from ..model.sky import step_frequencies
 from ..storage.locks import lock_of
 from ..storage.series import open_source
 from ..storage.source import Source
@@ -170,12 +169,9 @@ class StreamReader(Position):
         self.subset = () if subset is None else subset if isinstance(subset, tuple) else (subset,)
         self.offset, self._effort = 0, effort_of(scan, segment is not None)
         self._labels, self._segment = labels, segment
-        self._given_facts = given_facts(
-            {"source": source, "position": position, "telescope": telescope}
-        )
-        self._frequency_step = frequency_step
-        if frequency_step is not None and self._parser.frequency is None:
-            raise ValueError("frequency_step= needs frequency=, that of the first channel")
+        facts = {"source": source, "position": position, "telescope": telescope}
+        self._given_facts = given_facts(facts)
+        self._parser._take_reader_options({"frequency_step": frequency_step, **facts})
         recording = open_source(name, storage_options, self._parser.numeric_fields())
         try:
             self._take_in(recording)
@@ -194,8 +190,6 @@ class StreamReader(Position):
             self._segment = _segment_number(self._segment, self._nsegment)
         self._stream = self._parser._completed(index.stream(self._segment or 0))
         self._layout = self._stream.layout
-        if self._frequency_step is not None:
-            step_frequencies(self._layout, self._frequency_step)
         notes = index.notes + self._layout.notes
         if self._segment is None and self._nsegment > 1:
             notes.append(_segments_note(index))

@@ -239,6 +239,12 @@ class TestSky:
     def test_frequencies_need_not_have_the_digits_of_a_tuning_word(self):
         assert told_on_opening(recording("drx").raw, frequency=[42, 74] * u.MHz) == []
 
+    def test_frequencies_are_compared_after_their_steps(self):
+        options = {"frequency": 1398.5 * u.MHz}
+        assert told_on_opening(guppi(GBT), **options, frequency_step=1 * u.MHz) == []
+        told = told_on_opening(guppi(GBT), **options, frequency_step=2 * u.MHz)
+        assert_contradicts(told, "frequency", "1398.5, 1400.5")
+
     def test_check_compares_frequencies_after_their_steps(self):
         raw = guppi(GBT)
         options = {"frequency": 1398.5 * u.MHz}
@@ -301,8 +307,9 @@ FACT_CASES = [
 
 
 @pytest.mark.parametrize(("keys", "options", "part"), FACT_CASES)
-def test_check_compares_source_position_and_telescope(keys, options, part):
+def test_source_position_and_telescope(keys, options, part):
     notes = vlbio.check(io.BytesIO(dada(**keys)), **options).notes
+    assert told_on_opening(dada(**keys), **options) == [f"<BytesIO>: {text}" for text in notes]
     if part is None:
         assert notes == []
     else:

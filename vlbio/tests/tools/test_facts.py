@@ -103,7 +103,9 @@ class TestReading:
     def test_options_override(self, tmp_path):
         given = SkyCoord(0, 0, unit="deg", frame="galactic")
         name = dada(tmp_path / "a.dada", **KEYS)
-        with vlbio.open(name, source="Sgr A", position=given, telescope="GBT") as fh:
+        with pytest.warns(vlbio.DataWarning, match="contradicts the file"):
+            fh = vlbio.open(name, source="Sgr A", position=given, telescope="GBT")
+        with fh:
             assert (fh.info.source, fh.info.station) == ("Sgr A", "GBT")
             assert fh.info.position.separation(given) < 1 * u.mas
             assert "17:45:37.1" in repr(fh)
