@@ -117,13 +117,13 @@ class FormatGroup:
         self, name: Any, source: Source, format: str | None, options: dict[str, Any]
     ) -> tuple[Source, Format]:
         """A recording's format, and those files of a template that this format can have named."""
-        options.pop("storage_options", None)
+        storage_options = options.pop("storage_options", None)
         found = self._detect(source, options) if format is None else self._spelled(format, options)
         numeric = found.parser.numeric_fields()
         template = Template.of(as_path(name)) if isinstance(name, str | os.PathLike) else None
         if template is not None and numeric & {field.lower() for field in template.fields}:
             source.close()
-            source = open_source(name, None, numeric)
+            source = open_source(name, storage_options, numeric)
         return source, found
 
     def _detect(self, source: Source, options: dict[str, Any]) -> Format:

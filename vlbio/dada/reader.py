@@ -80,6 +80,7 @@ class DADAParser(BlockParser):
     name = "dada"
     axes = ("pol", "chan")
     frame_class = DADAFrame
+    _size_key = "FILE_SIZE"
 
     order: str | None = None
 

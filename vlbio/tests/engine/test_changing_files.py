@@ -15,6 +15,7 @@ from vlbio import DataWarning, FormatError
 from vlbio.core.storage import series
 
 from ..helpers import T0, assert_same, join, vdif_frame, vdif_stream
+from ..virtual import heard
 
 FRAMES, DATA = vdif_stream(600)
 RAW = join(FRAMES)
@@ -265,3 +266,37 @@ class TestPictures:
         figure.savefig("a")
         assert Path("far").read_bytes()[1:4] == b"PNG"
         assert Path("far").stat().st_mode & 0o777 == 0o600
+
+
+class TestGrowingDADA:
+    @pytest.mark.parametrize("nsample", [100, 5000, 100_000])
+    @pytest.mark.parametrize("per_file", [None, 1.5])
+    def test_is_followed_to_its_end(self, nsample, per_file):
+        samples = np.arange(2 * nsample) % 100
+        name = "a.{file_nr}.dada"
+        options = {"samples_per_frame": int(per_file * nsample)} if per_file else {}
+        options["read_by"] = "vlbio"
+        with heard() as told:
+            with vlbio.open(name, "ws", time=T0, sample_rate=1 * u.MHz, **options) as fw:
+                fw.write(samples[:nsample])
+                fh = vlbio.open(name)
+                sent = pickle.dumps(fh)
+                fw.write(samples[nsample:])
+            assert_same(pickle.loads(sent).read(), samples[:nsample])
+            assert_same(fh[:], samples[:nsample])
+            assert fh.refresh() == len(samples)
+            assert_same(fh.read(), samples)
+        assert not told
+
+    @pytest.mark.parametrize("change", [{"time": T0 + 1 * u.s}, {"value": 2}])
+    def test_but_not_into_another_recording(self, change):
+        def record(nsample, time=T0, value=1):
+            fw = vlbio.open("a.dada", "ws", time=time, sample_rate=1 * u.MHz)
+            fw.write(np.full(nsample, value))
+            return fw
+
+        with record(50_000):
+            fh = vlbio.open("a.dada")
+        record(60_000, **change).close()
+        with pytest.raises(OSError, match="replaced"):
+            fh.read()
