@@ -146,6 +146,12 @@ def test_in_http_a_question_mark_begins_the_query(http, name):
         vlbio.open(http % name + "?token=wrong")
 
 
+def test_a_template_with_a_field_of_the_header_keeps_its_storage_options():
+    archive_of("zip")
+    with vlbio.open("zip://d*/s.{seconds:02d}.vdif", storage_options={"fo": "a.zip"}) as fh:
+        assert_same(fh.read(), DATA)
+
+
 def test_threads_and_copies_read_right(url):
     with vlbio.open(url.replace("%s", "d*/s.0*.vdif")) as fh:
         assert_same(read_on_threads(fh), DATA)
