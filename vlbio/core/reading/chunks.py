@@ -9,7 +9,10 @@ class Chunks:
     """An iterator whose length is the number of chunks to come, so that tqdm can show a bar."""
 
     def __init__(self, reader: Any, count: int, overlap: int, masked: bool) -> None:
-        self._reader, self._count, self._overlap, self._masked = reader, count, overlap, masked
+        self._reader = reader
+        self._count = count
+        self._overlap = overlap
+        self._masked = masked
         self._start = self._reached = reader.offset
 
     def __iter__(self) -> Self:
@@ -28,7 +31,8 @@ class Chunks:
         stop = min(self._start + self._count, reader._stream.nsample)
         reader.offset = self._start
         data: np.ndarray = reader.read(stop - self._start, masked=self._masked)
-        self._start, self._reached = max(stop - self._overlap, self._start), stop
+        self._start = max(stop - self._overlap, self._start)
+        self._reached = stop
         return data
 
     def close(self) -> None:

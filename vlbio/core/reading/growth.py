@@ -26,7 +26,7 @@ def check_growth(before: Any, now: Any) -> None:
     raise FormatError(f"the recording now {change}; open it again", before.name)
 
 
-def news(before: list[Note], now: list[Note]) -> list[Note]:
+def new_notes(before: list[Note], now: list[Note]) -> list[Note]:
     """Return the notes that are new in more than their numbers, which grow with the file."""
 
     def gist(note: Note) -> str:

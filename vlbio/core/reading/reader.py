@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import itertools
 import math
 import operator
 from functools import cached_property
@@ -17,20 +18,20 @@ from ..frames.facts import FACTS, given_facts, stated_facts
 from ..index.base import Effort, Index, Parser
 from ..memory import allocate
 from ..model.items import PARTS, Items
-from ..model.layout import Repair
 from ..storage.locks import lock_of
 from ..storage.series import open_source
 from ..storage.source import Source
 from ..storage.stored import confirm_same_files
 from ..times import isot, to_time
 from .chunks import Chunks
-from .damage import Damage, Told
+from .damage import Damage
 from .decode import Decoder
-from .growth import check_growth, news
+from .growth import check_growth, new_notes
 from .info import FileInfo
 from .intact import SMALL_NVALUE, STEADY_NREAD, Intact, none_until
 from .position import Position
 from .selection import Selection
+from .warning_log import WarningLog, describe
 from .workers import count_workers, in_threads
 
 OPTIONS = (
@@ -56,7 +57,9 @@ def effort_of(scan: str, thorough: bool) -> Effort:
     """Return how hard to look at a file, given the ``scan`` option."""
     if scan not in ("auto", "full"):
         raise ValueError(f"scan must be 'auto' or 'full'; got {scan!r}")
-    return Effort.FULL if scan == "full" else Effort.THOROUGH if thorough else Effort.QUICK
+    if scan == "full":
+        return Effort.FULL
+    return Effort.THOROUGH if thorough else Effort.QUICK
 
 
 def _segment_number(segment: int, count: int) -> int:
@@ -165,19 +168,27 @@ class StreamReader(Position):
         self._parser = self.parser_class.from_options(options, tuple({*OPTIONS, *axes}))
         if verify not in ("fix", True, False):
             raise ValueError(f"verify must be 'fix', True or False; got {verify!r}")
-        self.squeeze, self.verify, self._workers = squeeze, verify, count_workers(workers)
-        self.subset = () if subset is None else subset if isinstance(subset, tuple) else (subset,)
-        self.offset, self._effort = 0, effort_of(scan, segment is not None)
-        self._labels, self._segment = labels, segment
+        self.squeeze = squeeze
+        self.verify = verify
+        self._workers = count_workers(workers)
+        if subset is None:
+            subset = ()
+        self.subset = subset if isinstance(subset, tuple) else (subset,)
+        self.offset = 0
+        self._effort = effort_of(scan, segment is not None)
+        self._labels = labels
+        self._segment = segment
         facts = {"source": source, "position": position, "telescope": telescope}
         self._given_facts = given_facts(facts)
         self._parser._take_reader_options({"frequency_step": frequency_step, **facts})
         recording = open_source(name, storage_options, self._parser.numeric_fields())
         try:
             self._take_in(recording)
-            self._items, self._told = Items.of(self._layout.coding, dtype, fill_value), Told()
-            for note in self._notes if verify else ():
-                self._tell_user(note)
+            self._items = Items.of(self._layout.coding, dtype, fill_value)
+            self._warning_log = WarningLog()
+            if verify:
+                for note in self._notes:
+                    self._tell_user(note)
         except BaseException:
             recording.close()
             raise
@@ -185,7 +196,8 @@ class StreamReader(Position):
     def _take_in(self, source: Source) -> None:
         """Find the stream in a recording's bytes."""
         index = self._parser.catalogue(source, self._effort)
-        self._source, self._nsegment = source, len(index.extents)
+        self._source = source
+        self._nsegment = len(index.extents)
         if self._segment is not None:
             self._segment = _segment_number(self._segment, self._nsegment)
         self._stream = self._parser._completed(index.stream(self._segment or 0))
@@ -200,7 +212,8 @@ class StreamReader(Position):
 
     def _follow_own_clock(self) -> None:
         """Lanes that agree keep their own time, if no other is read and none was chosen."""
-        stream, lanes = self._stream, self._selection.lanes[self._selection.lanes >= 0]
+        stream = self._stream
+        lanes = self._selection.lanes[self._selection.lanes >= 0]
         is_open = stream.clock_errors.any() and getattr(self._parser, "clock_from", None) is None
         if is_open and len(np.unique(stream.clock_errors[lanes])) == 1:
             stream.follow_clock_of(int(lanes[0]))
@@ -249,8 +262,9 @@ class StreamReader(Position):
             if self._stream.source is not self._source:  # the samples can be in other files
                 confirm_same_files(self._stream.source, newer._stream.source)
             check_growth(self, newer)
-            for note in news(self._notes, newer._notes) if self.verify else ():
-                newer._tell_user(note)
+            if self.verify:
+                for note in new_notes(self._notes, newer._notes):
+                    newer._tell_user(note)
         except BaseException:
             source.close()
             raise
@@ -310,7 +324,8 @@ class StreamReader(Position):
     @property
     def dims(self) -> tuple[str, ...]:
         """The names of the axes of what `read` returns, ``"time"`` first."""
-        return ("time", *self._selection.dims, *["part"] * self._items.has_parts)
+        dims = ("time", *self._selection.dims)
+        return (*dims, "part") if self._items.has_parts else dims
 
     @property
     def coords(self) -> dict[str, np.ndarray]:
@@ -487,7 +502,8 @@ class StreamReader(Position):
 
     def _hold_next(self, count: int) -> Intact | None:
         """Get hold of the frames ahead, if small reads follow each other and this one is in."""
-        at, held = self.offset, self._intact
+        at = self.offset
+        held = self._intact
         # The longer the reader has read on, the more is worth holding; a seek holds nothing.
         self._nread_on = self._nread_on + count if at == self._next_offset else 0
         self._next_offset = at + count
@@ -499,7 +515,8 @@ class StreamReader(Position):
             return None
         if at + count > self._stream.nsample:
             return None
-        self._intact, self._asked_at = none_until(0), at
+        self._intact = none_until(0)
+        self._asked_at = at
         held = self._intact = self._decoder.intact_from(at, 2 * self._nread_on)
         if held.begin <= at and at + count <= held.end:
             return held
@@ -542,7 +559,8 @@ class StreamReader(Position):
         ...     [len(chunk) for chunk in fh.chunks(30000, overlap=1000)]
         [30000, 30000, 22000]
         """
-        count, overlap = self._samples(count), self._samples(overlap)
+        count = self._samples(count)
+        overlap = self._samples(overlap)
         if not 0 <= overlap < count:
             raise ValueError(f"need 0 <= overlap < count; got overlap {overlap} and count {count}")
         return Chunks(self, count, overlap, masked)
@@ -557,30 +575,35 @@ class StreamReader(Position):
             if not (0 if isinstance(first, Time) else -nsample) <= at < nsample:
                 raise IndexError(f"there is no sample {at}: the stream has {nsample}")
             return self._read(at % nsample, 1, None, False)[(0, *rest)]
-        # A time before the start is no index from the end.
-        start, stop = (
-            bound
-            if bound is None
-            else max(
-                self._position(bound, 0, nsample), 0 if isinstance(bound, Time) else -nsample - 1
-            )
-            for bound in (first.start, first.stop)
-        )
-        wanted = range(nsample)[
-            start : stop : None if first.step is None else self._samples(first.step)
-        ]
+        return self._read_slice(first, tuple(rest))
+
+    def _read_slice(self, times: slice, subset: tuple[Any, ...]) -> np.ndarray:
+        """Read a slice of the stream, and take a subset of each sample."""
+        start = self._slice_bound(times.start)
+        stop = self._slice_bound(times.stop)
+        step = None if times.step is None else self._samples(times.step)
+        wanted = range(self._stream.nsample)[start:stop:step]
+
+        # For a long slice it pays to decode only the subset.
         reader = self
-        if (
-            rest
-            and not self._items.has_parts
-            and len(wanted) > self._piece_nsample
-            and np.broadcast_to(0, self.shape[1:])[tuple(rest)].size
-        ):
-            reader = self._narrowed(tuple(rest)) or self
-        data = reader._read_every(wanted if wanted.step > 0 else wanted[::-1])
-        return data[
-            (slice(None, None, 1 if wanted.step > 0 else -1), *(rest if reader is self else ()))
-        ]
+        if subset and not self._items.has_parts and len(wanted) > self._piece_nsample:
+            is_empty = np.broadcast_to(0, self.shape[1:])[subset].size == 0
+            if not is_empty and (narrow := self._narrowed(subset)) is not None:
+                reader = narrow
+                subset = ()
+
+        direction = 1 if wanted.step > 0 else -1
+        data = reader._read_every(wanted[::direction])
+        return data[(slice(None, None, direction), *subset)]
+
+    def _slice_bound(self, bound: Any) -> int | None:
+        """The index that a bound of a slice stands for."""
+        if bound is None:
+            return None
+        index = self._position(bound, 0, self._stream.nsample)
+        if isinstance(bound, Time):  # a time before the start is no index from the end
+            return max(index, 0)
+        return index
 
     def _limits(self, start: Any, stop: Any, duration: Any) -> tuple[int, int]:
         """The first and the stop sample of a part of the stream."""
@@ -599,7 +622,8 @@ class StreamReader(Position):
 
     def _narrowed(self, subset: tuple[Any, ...]) -> Self | None:
         """A reader on the same file that decodes only a part of each sample."""
-        narrow, selection = copy.copy(self), self._selection.narrowed(self._layout, subset)
+        narrow = copy.copy(self)
+        selection = self._selection.narrowed(self._layout, subset)
         if selection is None:
             return None
         narrow._selection = selection
@@ -630,7 +654,8 @@ class StreamReader(Position):
             return self._read(wanted.start, len(wanted), None, False)
         self._check_open()
         item_type = self._items.item_type
-        out, damage = allocate((len(wanted), *self._selection.shape), item_type), Damage()
+        out = allocate((len(wanted), *self._selection.shape), item_type)
+        damage = Damage()
         batch = max(self._piece_nsample // wanted.step, 1)
         for done in range(0, len(wanted), batch):
             part = wanted[done : done + batch]
@@ -684,22 +709,8 @@ class StreamReader(Position):
         if out_has_mask:  # NumPy's masked array, or astropy's
             data = getattr(out, "unmasked", np.ma.getdata(data))
         mask = np.zeros(shape, bool) if masked or out_has_mask else None
-        nworker = (
-            min(self._workers, data.size // _WORKER_NVALUE) if isinstance(data, np.ndarray) else 1
-        )
-        if nworker <= 1:
-            damage = self._fill(start, data, mask)
-        else:
-            edges = [count * i // nworker for i in range(nworker + 1)]
-            parts = [slice(edges[i], edges[i + 1]) for i in range(nworker)]
-            damage, *others = in_threads(
-                lambda part: self._fill(
-                    start + part.start, data[part], None if mask is None else mask[part]
-                ),
-                parts,
-            )
-            for other in others:
-                damage.add(other)
+
+        damage = self._fill_on_threads(start, data, mask)
         if tally is None:
             self._report(damage)
         else:
@@ -711,7 +722,26 @@ class StreamReader(Position):
             return np.ma.MaskedArray(data, mask, fill_value=self.fill_value)
         return data if out is None else out
 
+    def _fill_on_threads(self, start: int, out: np.ndarray, mask: np.ndarray | None) -> Damage:
+        """Divide a read among the workers, if it is large enough to be worth that."""
+        nworker = 1
+        if isinstance(out, np.ndarray):  # other outputs may not bear threads
+            nworker = min(self._workers, out.size // _WORKER_NVALUE)
+        if nworker <= 1:
+            return self._fill(start, out, mask)
+
+        def fill_part(part: slice) -> Damage:
+            return self._fill(start + part.start, out[part], None if mask is None else mask[part])
+
+        edges = [len(out) * number // nworker for number in range(nworker + 1)]
+        parts = [slice(first, stop) for first, stop in itertools.pairwise(edges)]
+        damage, *others = in_threads(fill_part, parts)
+        for other in others:
+            damage.add(other)
+        return damage
+
     def _fill(self, start: int, out: np.ndarray, mask: np.ndarray | None) -> Damage:
+        """Decode straight into an output if it suits the kernels, and else piece by piece."""
         if isinstance(out, np.ndarray) and self._suits_kernels(out):
             items = out.view(self._items.item_type)[..., 0] if self._items.has_parts else out
             return self._decoder.read(start, items, mask)
@@ -729,38 +759,24 @@ class StreamReader(Position):
         return self._stream.locator.gap_edges(sample, self._selection.lanes)
 
     def _report(self, damage: Damage) -> None:
+        """Warn of what a read has met, or raise an error, as ``verify`` has it."""
         if not self.verify or not (damage.missing or damage.flagged or damage.repairs):
             return
-        try:
-            if self.verify != "fix" or self._told.is_news(damage, self._gap_edges):
-                self._tell_damage(damage)
-        except KeyboardInterrupt:
-            self._told.forget()  # it may count as told what the user has not seen
-            raise
+        log = self._warning_log
+        reads_on = self.verify == "fix"
 
-    def _tell_damage(self, damage: Damage) -> None:
-        parts = [repair.value for repair in Repair if repair in damage.repairs]
-        if damage.detail:
-            parts = [damage.detail, *(part for part in parts if part != Repair.JUNK.value)]
-        if damage.missing and self._stream.locator.is_sampled:
-            parts.append("the file was sampled, so scan='full' may find more")
-        offset = None
-        if damage.flagged:
-            parts.insert(0, f"{damage.flagged} samples in frames flagged as invalid read as fill")
-        if (first := damage.first_missing) is not None:
-            offset = self._stream.locator.place(first)
-            near = "" if offset is None else f", near byte {self._stream.source.place(offset)[1]}"
-            where = f"the first is sample {first} at {isot(self._instant(first))}{near}"
-            fate = "" if self.verify is True else " and read as fill"
-            parts.insert(0, f"{damage.missing} samples are missing{fate} ({where})")
-        if self._told.is_last(damage):
-            parts.append("further damage of this kind is filled and masked without a warning")
-        # A flag is the format working as designed, so it is no reason to refuse the file.
-        is_damage = bool(damage.missing or damage.repairs)
-        if is_damage or self.verify == "fix":
-            self._tell_user(
-                Note(f"{'; '.join(parts)}; vlbio.check gives the details", is_damage), offset
-            )
+        def time_of(sample: int) -> str:
+            return isot(self._instant(sample))
+
+        try:
+            if reads_on and not log.add(damage, self._gap_edges):
+                return
+            note, offset = describe(damage, self._stream, time_of, reads_on, log.is_last(damage))
+            if note.damage or reads_on:
+                self._tell_user(note, offset)
+        except KeyboardInterrupt:
+            log.forget()  # it may have noted a warning that the user has not seen
+            raise
 
     def plot(self, **options: Any) -> Any:
         """Draw a quick look: bandpasses, a dynamic spectrum and a histogram of the levels.

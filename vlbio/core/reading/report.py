@@ -43,8 +43,10 @@ def segment_table(index: Index, streams: Sequence[Stream | FormatError]) -> QTab
             row["problem"] = printable(stream.reason)
         else:
             layout = stream.layout
-            row["start_time"], row["stop_time"] = stream.start, stream.instant(stream.nsample)
-            row["sample_rate"], row["nsample"] = float(layout.sample_rate), stream.nsample
+            row["start_time"] = stream.start
+            row["stop_time"] = stream.instant(stream.nsample)
+            row["sample_rate"] = float(layout.sample_rate)
+            row["nsample"] = stream.nsample
             row["bps"] = layout.coding.levels.bits
             row["lanes"] = "; ".join(
                 f"{axis} {brief(labels)}" for axis, labels in layout.coords.items()
@@ -156,10 +158,12 @@ class Report:
 
     def _sections(self) -> list[tuple[str, Table]]:
         """The tables worth showing, cut to a readable length."""
-        lanes, title = self.lanes, "Frames"
+        lanes = self.lanes
+        title = "Frames"
         damaged = _damaged(lanes)
         if len(lanes) > _SHOWN_ROWS and damaged.any():
-            lanes, title = lanes[damaged], "Frames, where there is damage"
+            lanes = lanes[damaged]
+            title = "Frames, where there is damage"
         segments = self.segments.copy(copy_data=False)
         segments.rename_column("lanes", "holds")
         segments.remove_columns(["differs"] if len(segments) == 1 else [])

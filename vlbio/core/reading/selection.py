@@ -165,14 +165,15 @@ class Selection:
         index = [places.get(axis, at).ravel() for axis, at in self.index.items()]
         inner_shape = layout.coding.sample_shape
         nouter = layout.lanes.ndim
-        outer, inner, self.columns = index[:nouter], index[len(index) - len(inner_shape) :], None
+        outer = index[:nouter]
+        inner = index[len(index) - len(inner_shape) :]
+        self.columns = None
         if nouter + len(inner_shape) > len(index):
             block, within = np.divmod(outer[-1], inner_shape[0])
-            (outer[-1], block), (inner[0], within) = (
-                _in_order_of_use(block),
-                _in_order_of_use(within),
-            )
-            along, length = block * len(inner[0]) + within, len(outer[-1]) * len(inner[0])
+            (outer[-1], block) = _in_order_of_use(block)
+            (inner[0], within) = _in_order_of_use(within)
+            along = block * len(inner[0]) + within
+            length = len(outer[-1]) * len(inner[0])
             if not np.array_equal(along, np.arange(length)):
                 shape = [*map(len, outer[:-1]), length, *map(len, inner[1:])]
                 axes = [along if i == nouter - 1 else np.arange(n) for i, n in enumerate(shape)]
@@ -200,8 +201,10 @@ class Selection:
         lane, value = np.divmod(flat, math.prod(layout.coding.sample_shape))
         lane = np.where(np.min(stored, axis=0).ravel() < 0, -1, layout.lanes.ravel()[lane])
         if self._scattered is not None:
-            lane, value = lane[self._scattered], value[self._scattered]
-        (self.lanes, lane), (self.values, value) = _in_order_of_use(lane), _in_order_of_use(value)
+            lane = lane[self._scattered]
+            value = value[self._scattered]
+        (self.lanes, lane) = _in_order_of_use(lane)
+        (self.values, value) = _in_order_of_use(value)
         self.columns = lane * len(self.values) + value
 
     def _narrow(self, array: np.ndarray) -> np.ndarray:
