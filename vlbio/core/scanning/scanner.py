@@ -167,23 +167,7 @@ class Scanner:
         if not is_followed.all():
             rows = np.flatnonzero(~is_followed)
             flag[rows[self._ends_in_zeros(window, offsets[rows], kind)]] = Flag.SPOILED
-
-        def column(values: Any) -> np.ndarray:
-            if isinstance(values, np.ndarray):
-                return values
-            return np.full(len(offsets), values)
-
-        frames = Frames(
-            begin=offsets,
-            end=offsets + kind.stride,
-            kind=column(number),
-            time=column(identity.time),
-            lane=column(identity.lane),
-            step=column(identity.step),
-            setup=column(identity.setup),
-            state=column(identity.state),
-            flag=flag,
-        )
+        frames = as_frames(identity, offsets, number, kind.stride, flag)
         if identity.sane is True:
             return frames
         return frames[identity.sane]
@@ -251,3 +235,26 @@ class Scanner:
         samples = self.source.read(offset + kind.header_nbytes, nbytes)
         other_samples = self.source.read(other + kind.header_nbytes, nbytes)
         return samples != other_samples
+
+
+def as_frames(
+    identity: Identity, offsets: np.ndarray, kind: int, stride: int, flag: np.ndarray
+) -> Frames:
+    """Return what some headers say as a table, the impossible ones included."""
+
+    def column(values: Any) -> np.ndarray:
+        if isinstance(values, np.ndarray):
+            return values
+        return np.full(len(offsets), values)
+
+    return Frames(
+        begin=offsets,
+        end=offsets + stride,
+        kind=column(kind),
+        time=column(identity.time),
+        lane=column(identity.lane),
+        step=column(identity.step),
+        setup=column(identity.setup),
+        state=column(identity.state),
+        flag=flag,
+    )

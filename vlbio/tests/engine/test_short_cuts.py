@@ -14,10 +14,12 @@ from hypothesis import strategies as st
 import vlbio
 from vlbio._conversion import moving
 from vlbio.core.model.layout import FLAGGED, MISSING, Span
+from vlbio.core.model.tables import Frames
 from vlbio.core.reading.damage import Damage
+from vlbio.core.scanning.batch import scan_batch
 from vlbio.core.storage import ahead
 
-from ..faults import Faults, pieces_of, rewritten
+from ..faults import FILL, Faults, pieces_of, rewritten
 from ..helpers import ONE_HEADER, RECIPES, T0, join, recording, two_bits, vdif_stream, written
 from ..virtual import NBYTES, NSAMPLE, Recording, Stretch, heard
 
@@ -333,3 +335,21 @@ def test_damage_is_counted_sample_by_sample(offsets, data):
     for why in MISSING, FLAGGED:
         covered = {at for kind, *ends in damage.stretches if kind == why for at in range(*ends)}
         assert covered & {*range(100, 100 + nsample)} == {*(100 + (samples == why).nonzero()[0])}
+
+
+@pytest.mark.parametrize("format", ["vdif", "drx", "tbw", "mark5b", "mark4"])
+@pytest.mark.parametrize("seed", range(6))
+def test_probes_in_a_batch_find_what_single_scans_do(format, seed):
+    faults = Faults(format, rng := np.random.default_rng(seed))
+    for name in rng.choice(["lose", "repeat", "swap", "overwrite", "junk", "cut"], seed):
+        getattr(faults, name)()
+    raw = bytearray(join(piece.raw for piece in faults.pieces))
+    at = len(faults.pieces[0].raw) * 9
+    raw[at - 16 : at] = FILL * 4
+    fh = vlbio.open(io.BytesIO(raw), verify=False, **recording(format).options)
+    scanner = fh._stream.locator.scanner
+    begins, ends = np.sort(rng.choice(len(raw), 24, replace=False)).reshape(-1, 2).T
+    frames, is_done = scan_batch(scanner, begins, ends)
+    expected = Frames.join(list(map(scanner.scan, begins[is_done], ends[is_done])))
+    np.testing.assert_equal(vars(frames), vars(expected))
+    assert seed or len(frames) > len(faults.pieces) // 8
