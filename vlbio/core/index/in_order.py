@@ -27,7 +27,7 @@ from .offsets import Home, OffsetTable, Placed, tabulate
 from .pages import Pages
 from .regular import Stretch
 
-_SPAN_NBYTES = 6 << 20  # of frames that are read at a time, besides the margins
+_SPAN_NBYTES = 4 << 20  # of frames that are read at a time, besides the margins
 _CLOSE_NBYTES = 128 << 10  # from the place that is sought, within which a probe is near enough
 _MAX_PROBES = 80  # every second one halves the range, and no file has 2**40 such places
 _MAX_WIDENINGS = 4  # of a window in which junk has left too little room for the frames

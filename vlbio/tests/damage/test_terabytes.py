@@ -57,7 +57,8 @@ def test_a_clean_terabyte_opens_with_two_megabytes(nthread, nbytes):
 
 
 def test_threads_that_follow_one_another_are_read_once():
-    fh = vlbio.open(file := Recording(*LAYOUTS["one after another"]))
+    # A worker that happens to get both halves of a read takes that for reading on, and reads ahead.
+    fh = vlbio.open(file := Recording(*LAYOUTS["one after another"]), workers=1)
     for slot in 1_000_000, TERABYTE // 4 - 100:
         file.nbytes_read = 0
         fh.seek(slot * NSAMPLE)
